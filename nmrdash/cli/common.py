@@ -1,0 +1,42 @@
+"""Options and output that the commands share."""
+
+import functools
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import click
+
+from nmrdash.plain import to_plain
+
+json_option = click.option("--json", "as_json", is_flag=True, help="One JSON object per line.")
+
+_METADATA_OPTIONS = {
+    "frequency_mhz": ("--frequency-mhz", "Spectrometer frequency (MHz)."),
+    "sweep_width_hz": ("--sweep-width-hz", "Sweep width (Hz)."),
+    "tr_s": ("--tr", "Time between frames (s)."),
+    "flip_deg": ("--flip-deg", "Flip angle (degrees)."),
+    "centre_ppm": ("--centre-ppm", "Shift at the centre of the spectrum (ppm)."),
+}
+
+
+def metadata_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options that override a file's metadata.
+
+    The command receives them as `metadata`, the keyword arguments of `nmrdash.io.load`.
+    """
+
+    @functools.wraps(function)
+    def gathered(**arguments: Any) -> Any:
+        metadata = {name: arguments.pop(name) for name in _METADATA_OPTIONS}
+        return function(metadata=metadata, **arguments)
+
+    command: Callable[..., Any] = gathered
+    for name, (flag, text) in reversed(_METADATA_OPTIONS.items()):
+        command = click.option(flag, name, type=float, help=text)(command)
+    return command
+
+
+def print_json(record: Mapping[str, Any]) -> None:
+    """Print one line of JSON on standard output."""
+    click.echo(json.dumps(to_plain(record), allow_nan=False))

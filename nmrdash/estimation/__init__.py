@@ -1,0 +1,1 @@
+"""Estimators, their numba kernels and Fisher information."""

@@ -1,0 +1,1 @@
+"""Data files in; data files, results and reports out."""

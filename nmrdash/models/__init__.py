@@ -1,0 +1,1 @@
+"""Line shapes, temporal models, presets and simulation."""

@@ -1,0 +1,1 @@
+"""The dashboard: for each page, a state class without widgets and a view."""
