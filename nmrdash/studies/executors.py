@@ -1,0 +1,244 @@
+"""Where tasks run: in the calling thread, in local worker processes, or on a Dask cluster.
+
+One value, `workers`, chooses:
+
+- `None`: the local cores. The calling thread works until the first worker answers, so a short
+  job starts no process and a long one never waits for one.
+- `1`: the calling thread alone. A larger number: that many local processes.
+- `"dask"`: a Dask cluster started on this machine for the job. An address such as
+  `"tcp://host:8786"`, or a `distributed.Client`: that cluster.
+
+Processes are used, not threads, because a fit spends much of its time in Python. They are shared
+by all jobs, run at low priority and leave when idle. BLAS has one thread in every task, which
+keeps results the same to the last bit wherever they are computed on one kind of machine.
+"""
+
+from __future__ import annotations
+
+import functools
+import os
+import signal
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import AbstractContextManager
+from typing import Any, Protocol, TypeVar
+
+from nmrdash.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Workers = Any  # None, a count, "dask", a scheduler's address or a distributed.Client.
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_ALONE_SECONDS = 0.5
+_IDLE_SECONDS = 120
+_POLL_SECONDS = 0.1
+_ATTEMPTS = 3
+
+
+class WorkerLostError(RuntimeError):
+    """One task ended its worker process again and again."""
+
+
+def run_tasks(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    *,
+    workers: Workers = None,
+    cancelled: Callable[[], bool] | None = None,
+) -> Generator[tuple[int, Result], None, None]:
+    """Yield `(index, function(item))` for each item, in the order in which they finish.
+
+    `function` may be a closure or a lambda. Items are read only as workers need them. The task
+    of a lost worker is run again, and an exception in a task is raised here. Nothing more is
+    started once `cancelled()` is true or the generator is closed.
+    """
+    workers = check_workers(workers)
+    stop = cancelled or (lambda: False)
+    tasks = enumerate(items)
+    if workers is None or workers == 1:
+        count = 1 if workers == 1 else local_cores()
+        start = time.monotonic()
+        for index, item in tasks:
+            if stop():
+                return
+            yield index, _call(function, item)
+            if count > 1 and time.monotonic() - start > _ALONE_SECONDS:
+                yield from _dispatch(_LocalPool(count), function, tasks, stop, helping=True)
+    elif isinstance(workers, int):
+        yield from _dispatch(_LocalPool(workers), function, tasks, stop)
+    else:
+        with _dask_pool(workers) as pool:
+            yield from _dispatch(pool, function, tasks, stop)
+
+
+def check_workers(workers: Workers) -> Workers:
+    """Read the `workers` option, which may be text from a command line."""
+    if isinstance(workers, str):
+        text = workers.strip()
+        if text.lower() == "dask" or "://" in text:
+            return text if "://" in text else "dask"
+        if text.lower() == "auto":
+            return None
+        if text.isdecimal():
+            workers = int(text)
+    if workers is None or hasattr(workers, "submit") or (isinstance(workers, int) and workers > 0):
+        return workers
+    raise InputError(
+        f"Workers cannot be {workers!r}. Give a number of processes, 'dask' for a local Dask "
+        "cluster, or a scheduler's address such as tcp://host:8786."
+    )
+
+
+@functools.cache
+def local_cores() -> int:
+    """The cores that this process may use, within any container's quota."""
+    import loky
+
+    return loky.cpu_count()
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread while any thread of this process is in a task."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._controller: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._controller is None:
+                import scipy.linalg  # noqa: F401  (SciPy loads a BLAS of its own.)
+                import threadpoolctl
+
+                self._controller = threadpoolctl.ThreadpoolController()
+            if self._users == 0:
+                self._limit = self._controller.limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+_blas_limit = _BlasLimit()
+
+
+def _call(function: Callable[[Item], Result], item: Item) -> Result:
+    with _blas_limit:
+        return function(item)
+
+
+class _Pool(Protocol):
+    def size(self) -> int: ...
+
+    def submit(self, function: Callable[[Any], Any], item: Any) -> Future: ...
+
+
+def _dispatch(
+    pool: _Pool,
+    function: Callable[[Item], Result],
+    tasks: Iterator[tuple[int, Item]],
+    stop: Callable[[], bool],
+    helping: bool = False,
+) -> Iterator[tuple[int, Result]]:
+    """Keep two tasks in flight for each worker, so that jobs which share a pool take turns."""
+    running: dict[Future, tuple[int, Item]] = {}
+    lost: deque[tuple[int, Item]] = deque()
+    losses: Counter[int] = Counter()
+    try:
+        while not stop():
+            # Tasks lost with a worker run singly, which tells the cause from the bystanders.
+            if lost and not running:
+                running[pool.submit(function, lost[0][1])] = lost[0]
+            while not lost and len(running) < (1 if helping else 2) * pool.size():
+                if (task := next(tasks, None)) is None:
+                    break
+                running[pool.submit(function, task[1])] = task
+            if not running:
+                return
+            done, _ = wait(running, 0 if helping else _POLL_SECONDS, FIRST_COMPLETED)
+            helping = helping and not done and (task := next(tasks, None)) is not None
+            if helping and task:
+                yield task[0], _call(function, task[1])
+            for future in done:
+                index, item = running.pop(future)
+                if losses[index]:
+                    lost.popleft()
+                if not isinstance(future.exception(), BrokenExecutor):
+                    yield index, future.result()
+                    continue
+                losses[index] += 1
+                if losses[index] == _ATTEMPTS:
+                    raise WorkerLostError(
+                        f"Task {index + 1} ended its worker {_ATTEMPTS} times, perhaps for lack "
+                        "of memory. Run it with one worker to see why."
+                    ) from future.exception()
+                lost.append((index, item))
+    finally:
+        for future in running:
+            future.cancel()
+
+
+class _LocalPool:
+    """A handle on the process pool of its size, which is started anew if a worker dies."""
+
+    _lock = threading.Lock()
+    _executors: dict[int, Any] = {}  # noqa: RUF012  (Shared on purpose.)
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    def size(self) -> int:
+        return self._count
+
+    def submit(self, function: Callable[[Any], Any], item: Any) -> Future:
+        import loky
+
+        with self._lock:
+            if self._count in self._executors:
+                try:
+                    return self._executors[self._count].submit(_call, function, item)
+                except RuntimeError:  # Broken, or shut down.
+                    pass
+            self._executors[self._count] = executor = loky.ProcessPoolExecutor(
+                self._count,
+                timeout=_IDLE_SECONDS,
+                initializer=_prepare_worker,
+                initargs=(os.getpid(),),
+                env=_ONE_THREAD,
+            )
+            return executor.submit(_call, function, item)
+
+
+def _prepare_worker(parent: int) -> None:
+    """Give way to the dashboard, leave Ctrl-C to the parent, and never outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name != "posix":
+        return
+    os.nice(5)
+
+    def follow() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
+def _dask_pool(cluster: Workers) -> AbstractContextManager[_Pool]:
+    try:
+        from nmrdash.studies.dask_pool import connect
+    except ImportError:
+        raise InputError(
+            'Dask is not installed. In the project\'s folder, run: pip install ".[dask]"'
+        ) from None
+    return connect(cluster, local_cores(), _call)
