@@ -1,0 +1,42 @@
+"""Removal of the delay that a spectrometer's digital filter puts before the FID."""
+
+import math
+
+import numpy as np
+
+from nmrdash.errors import InputError
+
+_CONTINUATION = 64
+_BLOCK_SAMPLES = 2**20
+
+
+def remove_delay(fids: np.ndarray, delay: float, name: str) -> np.ndarray:
+    """Resample `[frames, points]` so that the first point lies `delay` points into the record.
+
+    The result is `ceil(delay)` points shorter: nothing is wrapped round, added or padded. The
+    fraction of the delay is an all-pass shift, so that white noise stays white.
+    """
+    points = fids.shape[1]
+    if not 0 <= delay < points - 1:
+        raise InputError(
+            f"{name} has {points} points, no more than its digital filter's delay of {delay:g}. "
+            "Copy the whole experiment again."
+        )
+    whole = math.floor(delay)
+    if delay == whole:
+        return fids[:, whole:]
+    length = 1 << (points + 2 * _CONTINUATION).bit_length()
+    shift = np.exp(2j * np.pi * np.fft.fftfreq(length) * (delay - whole))
+    shifted = np.empty((len(fids), points - whole - 1), complex)
+    step = _BLOCK_SAMPLES // length + 1
+    for start in range(0, len(fids), step):
+        spectra = np.fft.fft(_continued(fids[start : start + step]), length)
+        shifted[start : start + step] = np.fft.ifft(spectra * shift)[:, whole : points - 1]
+    return shifted
+
+
+def _continued(fids: np.ndarray) -> np.ndarray:
+    """Fade each FID out with its mirror image, since an abrupt end would ring when shifted."""
+    mirror = fids[:, -2 : -2 - _CONTINUATION : -1].conj()
+    fade = np.cos(np.linspace(0, np.pi / 2, mirror.shape[1])) ** 2
+    return np.hstack([fids, np.exp(2j * np.angle(fids[:, -1:])) * mirror * fade])

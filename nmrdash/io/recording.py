@@ -1,0 +1,70 @@
+"""What a reader returns: a dataset, and the facts about its file that a dataset does not hold."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One experiment as it was read.
+
+    Attributes:
+        filter_points: Points of each stored FID that went with the digital filter's delay.
+        started_s: When it was acquired, in seconds from any fixed origin.
+        echo_time_s: Orders a series whose files differ in it.
+        gain: What the signal's size is proportional to: summed scans times receiver gain.
+        width_ppm: The width of a spectrum on a ppm axis. With the frequency it gives hertz.
+        centre_hz: The middle of an axis in Hz that is not centred on zero.
+    """
+
+    dataset: Dataset
+    filter_points: int = 0
+    started_s: float | None = None
+    echo_time_s: float | None = None
+    gain: float = 1.0
+    width_ppm: float | None = None
+    centre_hz: float | None = None
+
+    def with_metadata(self, **metadata: Any) -> Dataset:
+        """The dataset with metadata supplied or overridden, and what follows from them."""
+        dataset = self.dataset.with_metadata(**metadata)
+        frequency = dataset.frequency_mhz
+        if self.width_ppm and metadata.get("sweep_width_hz") is None:
+            if frequency:
+                dataset = dataset.replace(sweep_width_hz=self.width_ppm * frequency)
+        elif self.width_ppm and frequency is None:
+            dataset = dataset.replace(frequency_mhz=metadata["sweep_width_hz"] / self.width_ppm)
+        if self.centre_hz and frequency and dataset.centre_ppm is None:
+            dataset = dataset.replace(centre_ppm=self.centre_hz / frequency)
+        return dataset
+
+
+def nucleus_name(text: str | None) -> str | None:
+    """`13C` for `C13`, `^13C` or `<13c>`; `None` for what names no nucleus."""
+    text = (text or "").strip("<>^\"' ").lower()
+    text = {"proton": "1h", "deuterium": "2h"}.get(text, text)
+    for element, symbol in (("carbon", "c"), ("fluorine", "f"), ("phosphorus", "p")):
+        text = text.replace(element, symbol)
+    match = re.fullmatch(r"(\d{1,3})-?([a-z]{1,2})|([a-z]{1,2})-?(\d{1,3})", text)
+    return f"{match[1] or match[4]}{(match[2] or match[3]).capitalize()}" if match else None
+
+
+def acquired_rows(samples: np.ndarray, planned: int, name: str, notes: list[str]) -> np.ndarray:
+    """The indices of the rows that hold signal. A run that was stopped leaves zeros or nothing."""
+    rows = np.flatnonzero(samples.any(axis=1))
+    if rows.size == 0:
+        raise InputError(f"{name} holds no acquired FID. Copy it again once the run has ended.")
+    if rows.size < planned:
+        notes.append(
+            f"Only {rows.size} of the {planned} planned frames are in the file (the run was "
+            "stopped, or the copy is incomplete); the others are left out."
+        )
+    return rows

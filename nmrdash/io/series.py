@@ -1,0 +1,125 @@
+"""Numbered experiments in one folder, joined into one series."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.io import limits
+from nmrdash.io.recording import Recording
+
+
+class SeveralExperimentsError(InputError):
+    """A folder or archive holds experiments that do not form one series."""
+
+    def __init__(self, message: str, paths: Sequence[Path] = ()) -> None:
+        super().__init__(message)
+        self.paths = tuple(paths)
+
+
+def join(paths: Sequence[Path], read: Callable[[Path], Recording], name: str) -> Recording:
+    """Read single FIDs or spectra that are numbered and alike, in the order of acquisition."""
+
+    def refusal(reason: str) -> SeveralExperimentsError:
+        listed = ", ".join(path.name for path in paths[:6]) + (", …" if len(paths) > 6 else "")
+        return SeveralExperimentsError(
+            f"{name} holds {len(paths)} experiments ({listed}) that are not one series: "
+            f"{reason}. Choose one of them.",
+            paths,
+        )
+
+    if not are_numbered(paths):
+        raise refusal("they are not numbered")
+    groups: dict[tuple, dict[str, Recording]] = defaultdict(dict)
+    samples = misfits = 0
+    for path in paths:
+        recording = read(path)
+        dataset = recording.dataset
+        if dataset.frames > 1 or dataset.domain == "amplitudes":
+            misfits += 1
+            if 3 * misfits > len(paths):
+                raise refusal(f"{path.name} is a series itself")
+            continue
+        samples += dataset.points
+        limits.check_shape(name, [samples])
+        groups[_settings(recording)][path.name] = recording
+    members = max(groups.values(), key=len)
+    if len(members) < len(paths) and 3 * len(members) <= 2 * len(paths):
+        raise refusal("they differ in nucleus, frequency, sweep width or number of points")
+    notes = []
+    if others := [path.name for path in paths if path.name not in members]:
+        notes.append(f"Left out, since acquired with other settings: {', '.join(others)}.")
+    return _stacked(list(members.values()), name, notes)
+
+
+def are_numbered(paths: Sequence[Path]) -> bool:
+    """Whether the names differ only in numbers, or all begin with one."""
+    patterns = {re.sub(r"\d+([.p]\d+)?", "0", path.name.casefold()) for path in paths}
+    return len(patterns) == 1 or all(pattern.startswith("0") for pattern in patterns)
+
+
+def _settings(recording: Recording) -> tuple:
+    dataset = recording.dataset
+    scales = (dataset.sweep_width_hz, recording.width_ppm)
+    widths = tuple(f"{value or 0:.5g}" for value in scales)
+    axis = (dataset.centre_ppm, recording.centre_hz) if dataset.domain == "spectrum" else ()
+    field = round(dataset.frequency_mhz or 0)
+    return dataset.format, dataset.domain, dataset.nucleus, dataset.points, widths, field, axis
+
+
+def _stacked(recordings: list[Recording], name: str, notes: list[str]) -> Recording:
+    times = _times(recordings, notes)
+    if times is not None:
+        order = np.argsort(times, kind="stable")
+        recordings, times = [recordings[index] for index in order], times[order]
+    first = recordings[0]
+    gains = np.array([recording.gain for recording in recordings])
+    if not np.allclose(gains, first.gain):
+        notes.append(
+            "The experiments differ in scans or receiver gain. All are scaled to the first, so "
+            "their noise differs."
+        )
+    samples = np.vstack([_aligned(recording.dataset, first.dataset) for recording in recordings])
+    samples *= (first.gain / gains)[:, None]
+    flips = [recording.dataset.flip_deg for recording in recordings]
+    dataset = first.dataset.replace(
+        samples=samples,
+        times_s=times,
+        flip_deg=None if any(flip is None for flip in flips) else np.concatenate(flips),  # type: ignore[arg-type]
+        b_values_s_m2=None,
+        name=name,
+        notes=(*notes, *first.dataset.notes),
+    )
+    return replace(first, dataset=dataset)
+
+
+def _times(recordings: list[Recording], notes: list[str]) -> np.ndarray | None:
+    joined = f"{len(recordings)} experiments are joined"
+    echoes = [recording.echo_time_s for recording in recordings]
+    if None not in echoes and len(set(echoes)) > 1:
+        notes.insert(0, f"{joined} in the order of their echo times.")
+        return np.array(echoes)
+    stamps = [recording.started_s for recording in recordings]
+    if None not in stamps and len(set(stamps)) == len(stamps):
+        notes.insert(0, f"{joined} on their time stamps, counted from the first.")
+        return np.array(stamps) - np.array(stamps).min()
+    notes.insert(0, f"{joined} in the order of their numbers; they have no usable time stamps.")
+    return None
+
+
+def _aligned(dataset: Dataset, first: Dataset) -> np.ndarray:
+    """The samples on the first experiment's axis, where the carrier was moved in between.
+
+    With the carrier unchanged, another centre only means that one of them was referenced later.
+    """
+    known = dataset.centre_ppm is not None and first.centre_ppm is not None
+    moved = dataset.frequency_mhz != first.frequency_mhz
+    if not (known and moved and dataset.domain == "fid" and dataset.sweep_width_hz):
+        return dataset.samples
+    turns = first.to_hz(dataset.centre_ppm) / dataset.sweep_width_hz * np.arange(dataset.points)
+    return dataset.samples * np.exp(2j * np.pi * turns)
