@@ -1,0 +1,191 @@
+"""An experiment whose truth is known: the source of simulations and of bounds."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.models.analysis import Analysis, Peak
+from nmrdash.models.lines import LineModel
+from nmrdash.models.parameters import ParameterSet, check_names
+from nmrdash.models.temporal import Schedule, TemporalModel
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Line shapes times a temporal model, at true values.
+
+    A parameter that is fixed counts as known, both in bounds and in `analysis()`.
+    """
+
+    lines: LineModel
+    model: TemporalModel
+    parameters: ParameterSet
+    frequency_mhz: float | None = None
+    centre_ppm: float | None = None
+    nucleus: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        lines: LineModel,
+        model: TemporalModel,
+        values: Mapping[str, float],
+        known: tuple[str, ...] = (),
+        **metadata: Any,
+    ) -> Experiment:
+        """Build one from the true values by name; `known` lists those that a fit is given."""
+        blank = cls(lines, model, ParameterSet(model.parameters()), **metadata)
+        return blank.with_values(values).knowing(*known)
+
+    @property
+    def truth(self) -> dict[str, float]:
+        return self.parameters.as_dict() | self.lines.parameters.as_dict()
+
+    def _changed(self, changes: Mapping[str, Mapping[str, Any]]) -> Experiment:
+        line_parameters = self.lines.parameters
+        check_names(changes, self.parameters, line_parameters)
+        of_lines = {name: c for name, c in changes.items() if name in line_parameters}
+        of_model = {name: c for name, c in changes.items() if name in self.parameters}
+        return dataclasses.replace(
+            self,
+            lines=self.lines.with_parameters(line_parameters.changed(of_lines)),
+            parameters=self.parameters.changed(of_model),
+        )
+
+    def with_values(self, values: Mapping[str, float]) -> Experiment:
+        """Change true values, of the lines or of the temporal model."""
+        return self._changed({name: {"value": float(value)} for name, value in values.items()})
+
+    def knowing(self, *names: str, known: bool = True) -> Experiment:
+        """Mark parameters as known or, with `known=False`, as to be estimated."""
+        return self._changed({name: {"fixed": known} for name in names})
+
+    def rescheduled(self, schedule: Schedule) -> Experiment:
+        """The same sample under other times, b-values or flip angles."""
+        model = self.model.rescheduled(schedule)
+        parameters = ParameterSet(
+            self.parameters[p.name] if p.name in self.parameters else p  # noqa: SIM401
+            for p in model.parameters()
+        )
+        return dataclasses.replace(self, model=model, parameters=parameters)
+
+    def amplitudes(self) -> np.ndarray:
+        """`[frames, species]`."""
+        return self.model.amplitudes(self.parameters.values)
+
+    def signal(self) -> np.ndarray:
+        """`[frames, points]` the FIDs with no noise."""
+        return self._signal
+
+    @cached_property
+    def _signal(self) -> np.ndarray:
+        signal = mix(self.amplitudes(), self.lines.shapes())
+        signal.flags.writeable = False
+        return signal
+
+    @cached_property
+    def _largest_sample(self) -> float:
+        return float(np.abs(self._signal).max())
+
+    def noise_sd(self, snr: float) -> float:
+        """The noise in one real component at which the largest FID sample has this SNR."""
+        if not snr > 0:
+            raise InputError(f"The SNR is {snr:g}; it must be positive.")
+        return self._largest_sample / snr
+
+    def simulate(
+        self,
+        snr: float | None = None,
+        seed: int | np.random.Generator | None = None,
+        scatter: float = 0.0,
+        *,
+        noise_sd: float | None = None,
+    ) -> Dataset:
+        """Draw one data set, at an SNR or at a `noise_sd`; with neither it is free of noise.
+
+        `scatter` multiplies each amplitude in each frame by `1 + scatter * N(0, 1)`.
+        """
+        if snr is not None:
+            noise_sd = self.noise_sd(snr)
+        random = np.random.default_rng(seed)
+        frames, points = self._signal.shape
+        samples = random.standard_normal((frames, 2 * points)).view(complex)
+        samples *= noise_sd or 0.0
+        if scatter:
+            curves = self.amplitudes()
+            factors = 1 + scatter * random.standard_normal(curves.shape)
+            samples += mix(curves * factors, self.lines.shapes())
+        else:
+            samples += self._signal
+        return self.dataset(samples)
+
+    def dataset(self, samples: np.ndarray) -> Dataset:
+        """Give FIDs `[frames, points]` this experiment's axes and metadata."""
+        schedule = self.model.schedule
+        axis: dict[str, Any] = {self.model.axis_field: schedule.axis}
+        return Dataset(
+            samples,
+            sweep_width_hz=self.lines.sweep_width_hz,
+            frequency_mhz=self.frequency_mhz,
+            centre_ppm=self.centre_ppm,
+            nucleus=self.nucleus,
+            flip_deg=schedule.flip_deg,
+            name="simulation",
+            format="simulation",
+            **axis,
+        )
+
+    def analysis(self, **changes: Any) -> Analysis:
+        """Settings that estimate what is unknown here, given about where the peaks are."""
+        lines, shapes = self.lines, self.lines.parameters
+        peaks = [
+            Peak(lines.species[species], hz=float(hz), j_hz=j_hz)
+            for species, hz, j_hz in zip(
+                lines.species_of_line, lines.frequencies_hz, lines.couplings_hz, strict=True
+            )
+        ]
+
+        def used(kind: str) -> bool:
+            group = [shapes[f"{kind}_{label}"] for label in lines.labels]
+            return any(parameter.value != 0 or not parameter.fixed for parameter in group)
+
+        parameters = [*self.parameters, *shapes]
+        settings: dict[str, Any] = {
+            "peaks": peaks,
+            "line_shape": ("voigt" if used("r2") else "gaussian") if used("g2") else "lorentzian",
+            "phasing": "lines" if used("phase") else "common" if shapes["delay"].fixed else "delay",
+            "fix": {
+                p.name: p.value
+                for p in parameters
+                if p.fixed and (p.name in self.parameters or not _is_neutral(p.name, p.value))
+            },
+            "tie": {
+                p.name: f"{p.tie.factor!r}*{p.tie.target}{p.tie.offset:+}"
+                for p in parameters
+                if p.tie is not None
+            },
+            "options": self.model.options,
+            "baseline": False,
+            "drift": False,
+        }
+        return Analysis(self.model.name, **(settings | changes))
+
+
+def _is_neutral(name: str, value: float) -> bool:
+    """Whether a fixed line parameter is where the other settings leave it anyway."""
+    if name.startswith("weight_"):
+        return value == 1
+    return value == 0 and name.startswith(("r2_", "g2_", "phase_", "delay"))
+
+
+def mix(amplitudes: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """Real `[frames, species]` times complex `[species, points]`, at the cost of a real product."""
+    return (amplitudes @ np.ascontiguousarray(shapes).view(float)).view(shapes.dtype)

@@ -1,0 +1,245 @@
+"""Lorentzian, Gaussian and Voigt lines, and their derivatives as rows of a basis."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nmrdash.jit import kernel
+from nmrdash.models.parameters import Parameter, ParameterSet
+
+LINE_SHAPES = ("lorentzian", "gaussian", "voigt")
+
+# The order of each line's parameters; the two global ones follow the last line's.
+_FREQUENCY, _R2, _G2, _PHASE, _WEIGHT, _DELAY = range(6)
+_PER_LINE = 5
+
+
+class Line(NamedTuple):
+    """`weight * exp(i phase) * exp((2πi frequency_hz − r2) t − g2 t²)`, split by `j_hz`.
+
+    `r2` is in 1/s and `g2`, the square of the Gaussian rate, in 1/s². The weights of a species
+    are scaled to sum to 1, so its amplitude is the total of its lines.
+    """
+
+    species: str
+    frequency_hz: float
+    r2: float = 0.0
+    g2: float = 0.0
+    phase: float = 0.0
+    weight: float = 1.0
+    j_hz: tuple[float, ...] = ()
+
+
+class Basis(NamedTuple):
+    """The point vectors from which a model and all its derivatives are built.
+
+    Attributes:
+        rows: `[species + derivatives, points]`, real or complex; first one row per species.
+        owner: `[derivatives]` the species whose row each further row is a derivative of.
+        chain: `[derivatives, free parameters]` what each of those rows adds to the derivative
+            by each free line-shape parameter.
+    """
+
+    rows: np.ndarray
+    owner: np.ndarray
+    chain: np.ndarray
+
+    @property
+    def species(self) -> int:
+        return len(self.rows) - len(self.owner)
+
+    def real_rows(self) -> np.ndarray:
+        """The rows with real and imaginary parts side by side, for real inner products."""
+        return np.ascontiguousarray(self.rows).view(float)
+
+
+class LineModel:
+    """The lines of every species on one time axis, with their parameters.
+
+    Each line has `frequency_<line>`, `r2_<line>`, `g2_<line>`, `phase_<line>` and
+    `weight_<line>`. `<line>` is the species, with `_2`, `_3`, ... for its further lines. All
+    lines share `phase`, and `delay`, the time of the first sample.
+    """
+
+    def __init__(
+        self, lines: Sequence[Line], points: int, sweep_width_hz: float, shape: str = "lorentzian"
+    ) -> None:
+        self.points = points
+        self.sweep_width_hz = sweep_width_hz
+        self.species = tuple(dict.fromkeys(line.species for line in lines))
+        self.species_of_line = np.array([self.species.index(line.species) for line in lines])
+        self.couplings_hz = tuple(line.j_hz for line in lines)
+        self._couplings = np.zeros((len(lines), max(map(len, self.couplings_hz))))
+        seen: Counter[str] = Counter()
+        labels, parameters = [], []
+        for position, line in enumerate(lines):
+            self._couplings[position, : len(line.j_hz)] = line.j_hz
+            seen[line.species] += 1
+            first = seen[line.species] == 1
+            label = line.species if first else f"{line.species}_{seen[line.species]}"
+            labels.append(label)
+            parameters += [
+                Parameter(f"frequency_{label}", line.frequency_hz, "Hz"),
+                Parameter(f"r2_{label}", line.r2, "1/s", 0.0, fixed=shape == "gaussian"),
+                Parameter(f"g2_{label}", line.g2, "1/s²", 0.0, fixed=shape == "lorentzian"),
+                Parameter(f"phase_{label}", line.phase, "rad", fixed=True),
+                Parameter(f"weight_{label}", line.weight, "", 0.0, fixed=first),
+            ]
+        parameters += [Parameter("phase", 0.0, "rad"), Parameter("delay", 0.0, "s", fixed=True)]
+        self.labels = tuple(labels)
+        self._set_parameters(ParameterSet(parameters))
+
+    def _set_parameters(self, parameters: ParameterSet) -> None:
+        """Lay out one derivative row for each moving parameter and species that it touches."""
+        self.parameters = parameters
+        count = len(self.labels)
+        terms, owner, sources = [], [], []
+        for position in np.flatnonzero(parameters.matrix.any(axis=1)).tolist():
+            line, kind = divmod(position, _PER_LINE)
+            if line < count:
+                terms.append((len(owner), line, kind))
+                owner.append(self.species_of_line[line])
+                sources.append(position)
+            else:
+                kind = (_PHASE, _DELAY)[kind]
+                terms += [(len(owner) + s, i, kind) for i, s in enumerate(self.species_of_line)]
+                owner += range(len(self.species))
+                sources += [position] * len(self.species)
+        self._terms = np.array(terms, dtype=np.int64).reshape(-1, 3)
+        self._owner = np.array(owner, dtype=np.int64)
+        self._chain = parameters.matrix[np.array(sources, dtype=int)]
+
+    def with_parameters(self, parameters: ParameterSet) -> LineModel:
+        """The same lines with other values or constraints."""
+        other = self._copy()
+        other._set_parameters(parameters)
+        return other
+
+    def at(self, free_values: np.ndarray) -> LineModel:
+        """The same lines with the free parameters moved."""
+        other = self._copy()
+        other.parameters = self.parameters.at(free_values)
+        return other
+
+    def sampled(self, points: int, sweep_width_hz: float) -> LineModel:
+        """The same lines on another time axis."""
+        other = self._copy()
+        other.points, other.sweep_width_hz = points, sweep_width_hz
+        return other
+
+    def _copy(self) -> LineModel:
+        other = object.__new__(LineModel)
+        other.__dict__.update(self.__dict__)
+        return other
+
+    def basis(self, free_values: np.ndarray | None = None) -> Basis:
+        """The species' FIDs at unit amplitude, and their derivatives."""
+        parameters = self.parameters
+        values = parameters.values if free_values is None else parameters.expand(free_values)
+        return Basis(self._rows(values, self._terms, len(self._owner)), self._owner, self._chain)
+
+    def shapes(self) -> np.ndarray:
+        """`[species, points]` the FIDs at unit amplitude."""
+        return self._rows(self.parameters.values, self._terms[:0], 0)
+
+    def _rows(self, values: np.ndarray, terms: np.ndarray, derivatives: int) -> np.ndarray:
+        rows = np.zeros((len(self.species) + derivatives, self.points), dtype=complex)
+        dwell = 1.0 / self.sweep_width_hz
+        _fill_rows(rows, values, self.species_of_line, self._couplings, terms, dwell)
+        return rows
+
+    @property
+    def frequencies_hz(self) -> np.ndarray:
+        return self.parameters.values[_FREQUENCY:-2:_PER_LINE]
+
+    @property
+    def widths_hz(self) -> np.ndarray:
+        """Each line's full width at half maximum (Olivero and Longbothum's approximation)."""
+        values = self.parameters.values
+        lorentzian = values[_R2:-2:_PER_LINE] / np.pi
+        gaussian_squared = 4 * np.log(2) * values[_G2:-2:_PER_LINE] / np.pi**2
+        return 0.5346 * lorentzian + np.sqrt(0.2166 * lorentzian**2 + gaussian_squared)
+
+
+@kernel
+def _decaying_wave(
+    out: np.ndarray, scale: complex, rate: complex, g2: float, start: float, dwell: float
+) -> None:
+    """`scale * exp(rate t − g2 t²)` by recurrence, restarted often so that no error builds up."""
+    bend = np.exp(-2.0 * g2 * dwell * dwell)
+    for first in range(0, out.size, 128):
+        t = start + first * dwell
+        exponent = rate * t - g2 * t * t
+        if exponent.real < -80.0:  # Subnormal numbers would slow every later product.
+            out[first:] = 0.0
+            return
+        value = scale * np.exp(exponent)
+        step = np.exp(rate * dwell - g2 * dwell * (2.0 * t + dwell))
+        for n in range(first, min(first + 128, out.size)):
+            out[n] = value
+            value *= step
+            step = complex(step.real * bend, step.imag * bend)
+
+
+@kernel
+def _fill_rows(
+    rows: np.ndarray,
+    values: np.ndarray,
+    species_of_line: np.ndarray,
+    couplings: np.ndarray,
+    terms: np.ndarray,
+    dwell: float,
+) -> None:
+    """Add each line to its species' row, and each term `(row, line, kind)` to its derivative."""
+    lines, points = species_of_line.size, rows.shape[1]
+    species = species_of_line.max() + 1
+    phase, delay = values[-2], values[-1]
+    totals = np.zeros(species)
+    for line in range(lines):
+        totals[species_of_line[line]] += values[line * _PER_LINE + _WEIGHT]
+    wave = np.empty(points, dtype=np.complex128)
+    for line in range(lines):
+        own = values[line * _PER_LINE :]
+        total = totals[species_of_line[line]]
+        share = own[_WEIGHT] / total
+        rate = complex(-own[_R2], 2.0 * np.pi * own[_FREQUENCY])
+        _decaying_wave(wave, np.exp(1j * (phase + own[_PHASE])), rate, own[_G2], delay, dwell)
+        # Multiplets are centred on the first sample, so that `delay` leaves their pattern alone.
+        for coupling in couplings[line]:
+            if coupling != 0.0:
+                for n in range(points):
+                    wave[n] *= np.cos(np.pi * coupling * n * dwell)
+        target = rows[species_of_line[line]]
+        for n in range(points):
+            target[n] += share * wave[n]
+        for term in range(terms.shape[0]):
+            if terms[term, 1] != line:
+                continue
+            kind = terms[term, 2]
+            constant, linear, square = 0j, 0j, 0.0
+            if kind == _FREQUENCY:
+                linear = 2j * np.pi * share
+            elif kind == _R2:
+                linear = complex(-share)
+            elif kind == _G2:
+                square = -share
+            elif kind == _PHASE:
+                constant = 1j * share
+            elif kind == _WEIGHT:
+                constant = complex(1.0 / total)
+            else:
+                constant, linear = rate * share, complex(-2.0 * own[_G2] * share)
+            target = rows[species + terms[term, 0]]
+            for n in range(points):
+                t = delay + n * dwell
+                real = constant.real + t * (linear.real + t * square)
+                target[n] += complex(real, constant.imag + t * linear.imag) * wave[n]
+    for term in range(terms.shape[0]):
+        if terms[term, 2] == _WEIGHT:
+            owner = species_of_line[terms[term, 1]]
+            for n in range(points):
+                rows[species + terms[term, 0], n] -= rows[owner, n] * (1.0 / totals[owner])

@@ -1,0 +1,189 @@
+"""Named parameters that can be fixed, bounded or tied, and their map to a free vector."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nmrdash.errors import InputError
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_TIE = re.compile(rf"\s*(?:(-?{_NUMBER})\s*\*)?\s*(.+?)\s*(?:([+-])\s*({_NUMBER}))?\s*")
+
+
+class Tie(NamedTuple):
+    """A parameter's value is `factor * target + offset`."""
+
+    target: str
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+class Parameter(NamedTuple):
+    """One number of a model.
+
+    Attributes:
+        reported: False for the per-frame unknowns that a result does not list.
+        kinked: The model has corners in this parameter, as at the edges of a boxcar.
+    """
+
+    name: str
+    value: float
+    unit: str = ""
+    lower: float = -np.inf
+    upper: float = np.inf
+    fixed: bool = False
+    tie: Tie | None = None
+    reported: bool = True
+    kinked: bool = False
+
+
+class ParameterSet:
+    """An immutable, ordered set of parameters. A fit moves `values[free]` and no more."""
+
+    def __init__(self, parameters: Iterable[Parameter]) -> None:
+        self._parameters = tuple(parameters)
+        self.names = tuple(parameter.name for parameter in self._parameters)
+        self.index = {name: position for position, name in enumerate(self.names)}
+        if len(self.index) < len(self.names):
+            twice = next(name for name in self.names if self.names.count(name) > 1)
+            raise InputError(f"Two parameters would be called {twice}. Rename a species.")
+        self.free = np.array(
+            [i for i, p in enumerate(self._parameters) if not p.fixed and p.tie is None], dtype=int
+        )
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter(self._parameters)
+
+    def __len__(self) -> int:
+        return len(self._parameters)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.index
+
+    def __getitem__(self, name: str) -> Parameter:
+        return self._parameters[self.index[name]]
+
+    @cached_property
+    def _affine(self) -> tuple[np.ndarray, np.ndarray]:
+        matrix = np.zeros((len(self), len(self.free)))
+        matrix[self.free, np.arange(len(self.free))] = 1.0
+        constant = np.array([p.value if p.fixed else 0.0 for p in self], dtype=float)
+        for position, parameter in enumerate(self):
+            if parameter.tie is not None:
+                root, factor, offset = self._root(parameter)
+                matrix[position] = factor * matrix[self.index[root]]
+                constant[position] = factor * constant[self.index[root]] + offset
+        return matrix, constant
+
+    def _root(self, parameter: Parameter) -> Tie:
+        factor, offset, start = 1.0, 0.0, parameter.name
+        for _ in self:
+            if parameter.tie is None:
+                return Tie(parameter.name, factor, offset)
+            offset += factor * parameter.tie.offset
+            factor *= parameter.tie.factor
+            parameter = self[parameter.tie.target]
+        raise InputError(f"The ties of {start} form a circle. Leave one of them free.")
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """`[all, free]` the derivative of every value by the free ones."""
+        return self._affine[0]
+
+    def expand(self, free_values: np.ndarray) -> np.ndarray:
+        """All values, with the ties applied, from the free ones."""
+        matrix, constant = self._affine
+        return matrix @ free_values + constant
+
+    def free_field(self, field: str) -> np.ndarray:
+        """One attribute of the free parameters, such as `"value"` or `"lower"`."""
+        return np.array([getattr(self._parameters[i], field) for i in self.free])
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return self.expand(self.free_field("value"))
+
+    def as_dict(self) -> dict[str, float]:
+        return dict(zip(self.names, self.values.tolist(), strict=True))
+
+    def at(self, free_values: np.ndarray) -> ParameterSet:
+        """The same set with the free parameters moved."""
+        values = self.expand(free_values).tolist()
+        moved = ParameterSet(Parameter(p[0], v, *p[2:]) for p, v in zip(self, values, strict=True))
+        moved._affine = self._affine
+        return moved
+
+    def changed(self, changes: Mapping[str, Mapping[str, Any]]) -> ParameterSet:
+        """A copy with other attributes: `{"r1_lactate": {"value": 0.04, "fixed": True}}`."""
+        check_names(changes, self)
+        return ParameterSet(p._replace(**changes[p.name]) if p.name in changes else p for p in self)
+
+    def with_values(self, values: Mapping[str, float]) -> ParameterSet:
+        return self.changed({name: {"value": float(value)} for name, value in values.items()})
+
+    def starting_at(self, values: Mapping[str, float]) -> ParameterSet:
+        """Move the free parameters that `values` names, keeping each inside its bounds."""
+        return ParameterSet(
+            p._replace(value=min(max(float(values[p.name]), p.lower), p.upper))
+            if p.name in values and not p.fixed
+            else p
+            for p in self
+        )
+
+    def constrained(
+        self,
+        fix: Mapping[str, float],
+        bounds: Mapping[str, tuple[float, float]],
+        tie: Mapping[str, str],
+    ) -> ParameterSet:
+        """Apply those of a user's constraints that name parameters of this set."""
+        changes: dict[str, dict[str, Any]] = {}
+        for name in self.index.keys() & {*fix, *bounds, *tie}:
+            parameter = self[name]
+            if name in fix:
+                _check_physical(parameter, fix[name])
+                changes[name] = {"value": fix[name], "fixed": True, "tie": None}
+            elif name in tie:
+                changes[name] = {"fixed": False, "tie": self._parse_tie(name, tie[name])}
+            else:
+                lower, upper = bounds[name]
+                value = min(max(parameter.value, lower), upper)
+                changes[name] = {"value": value, "lower": lower, "upper": upper}
+                changes[name] |= {"fixed": False, "tie": None}
+        return self.changed(changes) if changes else self
+
+    def _parse_tie(self, name: str, text: str) -> Tie:
+        if text in self:
+            return Tie(text)
+        match = _TIE.fullmatch(text)
+        if match is None or match[2] not in self:
+            raise InputError(
+                f"Cannot tie {name} to {text!r}. Write NAME, 2*NAME or NAME+3, with one of: "
+                f"{_listed(self)}."
+            )
+        offset = float(match[3] + match[4]) if match[4] else 0.0
+        return Tie(match[2], float(match[1] or 1.0), offset)
+
+
+def check_names(names: Iterable[str], *sets: ParameterSet) -> None:
+    """Refuse a name that none of the sets has."""
+    for name in names:
+        if not any(name in parameters for parameters in sets):
+            known = ", ".join(_listed(parameters) for parameters in sets)
+            raise InputError(f"There is no parameter {name}. This model has: {known}.")
+
+
+def _listed(parameters: ParameterSet) -> str:
+    return ", ".join(parameter.name for parameter in parameters if parameter.reported)
+
+
+def _check_physical(parameter: Parameter, value: float) -> None:
+    # Other limits only keep a search in range, so a user may fix a value beyond them.
+    signed = parameter.lower < 0 or parameter.unit in ("Hz", "rad") or parameter.kinked
+    if not signed and (value < 0 or (value == 0 and parameter.lower > 0)):
+        raise InputError(f"{parameter.name} cannot be {value:g}. Give a positive value.")
