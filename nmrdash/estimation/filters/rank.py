@@ -63,8 +63,7 @@ def choose_rank(
     """
     if rule not in RULES:
         raise InputError(f"The rank rule is {' or '.join(RULES)}, not {rule!r}.")
-    if noise_sd is not None and not (math.isfinite(noise_sd) and noise_sd > 0):
-        raise InputError(f"The noise level is {noise_sd:g}; it must be a positive number.")
+    check_noise_sd(noise_sd)
     parts = 2 if is_complex else 1
     floor = _ROUNDING * float(singular_values[0])
     values = singular_values[singular_values > floor]
@@ -97,6 +96,11 @@ def choose_rank(
     return RankChoice(
         rank, float(sd[index]), float(threshold[index]), float(edge), independent_share
     )
+
+
+def check_noise_sd(noise_sd: float | None) -> None:
+    if noise_sd is not None and not (math.isfinite(noise_sd) and noise_sd > 0):
+        raise InputError(f"The noise level is {noise_sd:g}; it must be a positive number.")
 
 
 def independent_share(residual: np.ndarray, rows: int) -> float:

@@ -37,9 +37,9 @@ class Decomposition:
         """`[frames, rank]` the kept subspace; the filter is `basis @ basis.conj().T`."""
         most = len(self.singular_values)
         if not (isinstance(rank, int | np.integer) and 0 <= rank <= most):
-            frames, points = self.samples.shape
+            rows, columns = self.samples.shape
             raise InputError(
-                f"The rank is {rank}, but {frames} frames of {points} points allow a whole number "
+                f"The rank is {rank}, but a {rows} × {columns} matrix allows a whole number "
                 f"from 0 to {most}. Give one of those, or leave the rank automatic."
             )
         return self.left[:, :rank]
@@ -61,12 +61,12 @@ class Decomposition:
 
         choice = choose(1.0)
         frames, points = self.samples.shape
-        if frames > points or choice.noise_sd == 0:
+        if frames > points or choice.noise_sd == 0 or choice.rank == frames:
             return choice
         # Noise that is not white inflates the rank, and what too high a rank leaves looks whiter
         # than it is: so go down until the rank and the share agree.
         while True:
-            residual = self.left[:, min(choice.rank, frames - 1) :]
+            residual = self.left[:, choice.rank :]
             share = independent_share(residual.conj().T @ self.samples, residual.shape[1])
             previous, choice = choice, choose(min(share, choice.independent_share))
             if choice.rank >= previous.rank:
