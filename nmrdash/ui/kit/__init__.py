@@ -1,0 +1,66 @@
+"""What all pages are made of. A page works the same when served and in a notebook."""
+
+from nmrdash.ui.kit.controls import button, control, download
+from nmrdash.ui.kit.jobs import Job, Report
+from nmrdash.ui.kit.layers import Band, Bars, Labels, Layer, Line, Points, Rule, Shade
+from nmrdash.ui.kit.layout import grid, row, section, stack
+from nmrdash.ui.kit.live import Live
+from nmrdash.ui.kit.maps import Contour, Image
+from nmrdash.ui.kit.page import Page, notebook
+from nmrdash.ui.kit.palette import (
+    BOUND,
+    DATA,
+    FIT,
+    RESIDUAL,
+    TRUTH,
+    method_color,
+    series_color,
+    species_color,
+)
+from nmrdash.ui.kit.pins import Pins
+from nmrdash.ui.kit.plot import Plot
+from nmrdash.ui.kit.session import on_session_end
+from nmrdash.ui.kit.state import PageState
+from nmrdash.ui.kit.text import CodeBox, Messages, Table, Text, plus_minus
+
+__all__ = [
+    "BOUND",
+    "DATA",
+    "FIT",
+    "RESIDUAL",
+    "TRUTH",
+    "Band",
+    "Bars",
+    "CodeBox",
+    "Contour",
+    "Image",
+    "Job",
+    "Labels",
+    "Layer",
+    "Line",
+    "Live",
+    "Messages",
+    "Page",
+    "PageState",
+    "Pins",
+    "Plot",
+    "Points",
+    "Report",
+    "Rule",
+    "Shade",
+    "Table",
+    "Text",
+    "button",
+    "control",
+    "download",
+    "grid",
+    "method_color",
+    "notebook",
+    "on_session_end",
+    "plus_minus",
+    "row",
+    "section",
+    "series_color",
+    "species_color",
+    "stack",
+]

@@ -1,0 +1,13 @@
+export function render({model}) {
+  const button = document.createElement("button")
+  const show = () => {
+    button.textContent = model.label
+    button.ariaDisabled = String(model.disabled)
+    button.className = model.primary ? "action primary" : "action"
+  }
+  button.onclick = () => model.disabled || model.send_msg("click")
+  model.on(["label", "disabled", "primary"], show)
+  model.on("msg:custom", ({name, data}) => save(new Blob([data]), name))
+  show()
+  return button
+}

@@ -1,0 +1,47 @@
+"""Containers. The browser's own CSS lays them out, so that they follow any width."""
+
+from typing import Any
+
+import panel as pn
+
+from nmrdash.ui.kit.style import stylesheets
+
+_STYLE = stylesheets("layout")
+
+
+def box(kind: str, *items: Any, **options: Any) -> pn.Column:
+    """A container of one of the kinds in `layout.css`."""
+    return pn.Column(
+        *items,
+        css_classes=[kind],
+        stylesheets=_STYLE,
+        **{"sizing_mode": "stretch_width", "margin": 0, **options},
+    )
+
+
+def stack(*items: Any) -> pn.Column:
+    """Items one below the other."""
+    return box("stack", *items)
+
+
+def row(*items: Any) -> pn.Column:
+    """Small items, such as buttons, side by side."""
+    return box("row", *items)
+
+
+def grid(*items: Any, columns: int = 3) -> pn.Column:
+    """Plots and tables in as many columns as fit, and at most `columns`."""
+    return box("grid", *items, styles={"--columns": str(columns)})
+
+
+def section(title: str, *items: Any, folded: bool = False) -> pn.Card:
+    """A titled group of controls that can be folded away."""
+    return pn.Card(
+        *items,
+        title=title,
+        collapsed=folded,
+        css_classes=["section"],
+        stylesheets=_STYLE,
+        sizing_mode="stretch_width",
+        margin=0,
+    )

@@ -1,0 +1,111 @@
+"""A few results kept side by side: shot against shot, or method against method."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import panel as pn
+import param
+
+from nmrdash.ui.kit.controls import button, control, download
+from nmrdash.ui.kit.layers import Points
+from nmrdash.ui.kit.layout import grid, row, stack
+from nmrdash.ui.kit.palette import series_color
+from nmrdash.ui.kit.plot import Plot
+from nmrdash.ui.kit.text import Table, Text, plus_minus
+
+Estimates = Mapping[str, tuple[float | None, float | None]]
+
+_MOST_PINS = 12
+_EMPTY = "Pin a result, change the settings or the data, and pin again to compare."
+
+
+class Pins(pn.viewable.Viewer):
+    """`current()` gives the results on show: label → quantity → (value, standard error)."""
+
+    quantity = param.Selector(label="Quantity to plot")
+
+    def __init__(self, current: Callable[[], Mapping[str, Estimates] | None]) -> None:
+        super().__init__()
+        self._current = current
+        self._count = 0
+        self.pinned: dict[str, Estimates] = {}
+        self._note = Text(_EMPTY)
+        self.table = Table("Pinned results", "Values with their standard errors.")
+        self.plot = Plot(
+            "Comparison",
+            "Bars are 95% intervals. Results whose bars lie apart differ by more than their noise.",
+            x="Pin",
+        )
+        self._view = stack(
+            row(
+                self.button(),
+                button("Remove last", self._remove_last),
+                button("Clear pins", self.clear),
+                download("Pins as CSV", "pinned.csv", self.csv),
+            ),
+            self._note,
+            grid(stack(control(self, "quantity"), self.plot), self.table, columns=2),
+        )
+        self.param.watch(lambda event: self._draw(), "quantity")
+
+    def __panel__(self) -> pn.viewable.Viewable:
+        return self._view
+
+    def button(self) -> Any:
+        """A further button that pins, to place beside the result."""
+        return button("Pin this result", self.pin, primary=True)
+
+    def pin(self) -> None:
+        results = self._current()
+        if not results:
+            self._note.show("There is no result to pin yet.")
+            return
+        for label, estimates in results.items():
+            self._count += 1
+            self.pinned[f"{self._count}: {label}"] = dict(estimates)
+        dropped = list(self.pinned)[:-_MOST_PINS]
+        for label in dropped:
+            del self.pinned[label]
+        self._refresh(f"Only the last {_MOST_PINS} pins are kept." if dropped else "")
+
+    def clear(self) -> None:
+        self.pinned, self._count = {}, 0
+        self._refresh()
+
+    def _remove_last(self) -> None:
+        if self.pinned:
+            self.pinned.popitem()
+        self._refresh()
+
+    def csv(self) -> str | None:
+        from nmrdash.io.tables import to_csv
+
+        rows = [
+            [label, quantity, *estimate]
+            for label, estimates in list(self.pinned.items())
+            for quantity, estimate in estimates.items()
+        ]
+        return to_csv(["pin", "quantity", "value", "stderr"], rows) if rows else None
+
+    def _refresh(self, note: str = "") -> None:
+        self._note.show(note if self.pinned else _EMPTY)
+        quantities = list(dict.fromkeys(name for pin in self.pinned.values() for name in pin))
+        self.param.quantity.objects = quantities
+        if quantities and self.quantity not in quantities:
+            self.quantity = quantities[0]
+        rows = [
+            [label, *(plus_minus(*pin.get(name, (None, None))) for name in quantities)]
+            for label, pin in self.pinned.items()
+        ]
+        self.table.show(["Pin", *quantities], rows)
+        self._draw()
+
+    def _draw(self) -> None:
+        layers = []
+        for index, (label, pin) in enumerate(self.pinned.items()):
+            value, stderr = pin.get(self.quantity, (None, None))
+            if value is not None:
+                error = None if stderr is None else 1.96 * stderr
+                layers.append(Points(index, value, series_color(index), label, error=error, size=9))
+        ticks = [label.partition(":")[0] for label in self.pinned]
+        self.plot.show(*layers, x_ticks=ticks, y=self.quantity or "")

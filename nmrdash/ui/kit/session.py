@@ -1,0 +1,63 @@
+"""The way back from a worker thread to the visitor or notebook that asked for the work."""
+
+import asyncio
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import panel as pn
+from panel.io.state import set_curdoc
+
+
+def served_document() -> Any:
+    """The Bokeh document of the present visitor, or `None` outside a server."""
+    document = pn.state.curdoc
+    return document if document is not None and document.session_context else None
+
+
+def on_session_end(callback: Callable[[], None]) -> None:
+    """Call back when the present visitor has left. Outside a server this does nothing."""
+    if (document := served_document()) is not None:
+        document.on_session_destroyed(lambda context: callback())
+
+
+def _kernel_loop() -> asyncio.AbstractEventLoop | None:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if hasattr(shell, "kernel"):
+        with suppress(RuntimeError):
+            return asyncio.get_running_loop()
+    return None
+
+
+class Session:
+    """Remembers where it was made: in a visitor's session, in a notebook, or in a script."""
+
+    def __init__(self) -> None:
+        self._document = served_document()
+        self._loop = _kernel_loop()
+        self.served = self._document is not None
+        self.interactive = self.served or self._loop is not None
+        self.ended = False
+        on_session_end(self._end)
+
+    def _end(self) -> None:
+        self.ended = True
+        self._document = None
+
+    def post(self, callback: Callable[[], None]) -> None:
+        """From any thread, run `callback` where it may change the page, as one update."""
+        document = self._document
+
+        def held() -> None:
+            with set_curdoc(document), pn.io.hold(document):
+                callback()
+
+        if self.served:
+            # A document that is being torn down has lost its callback manager.
+            with suppress(AttributeError):
+                document.add_next_tick_callback(held)
+        elif self._loop is not None:
+            self._loop.call_soon_threadsafe(callback)
+        else:
+            callback()

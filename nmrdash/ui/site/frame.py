@@ -1,0 +1,63 @@
+"""Puts a page, or the home page, into the present visitor's document."""
+
+import gc
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import panel as pn
+from threadpoolctl import threadpool_limits
+
+from nmrdash.ui.site.pages import PAGES
+from nmrdash.ui.site.sketches import sketches
+from nmrdash.version import __version__
+
+TEMPLATES = Path(__file__).parent / "templates"
+
+_environment = jinja2.Environment(loader=jinja2.FileSystemLoader(TEMPLATES), autoescape=True)
+
+
+def template(name: str) -> jinja2.Template:
+    return _environment.get_template(name)
+
+
+@cache
+def _page_class(slug: str) -> Any:
+    page = PAGES[slug].load()
+    # Visitors compute in parallel threads, so BLAS must not start more of its own.
+    threadpool_limits(1)
+    # Bokeh collects garbage whenever a visitor leaves. Without this, that walks every module.
+    gc.collect()
+    gc.freeze()
+    return page
+
+
+def _dress(name: str, title: str, slug: str = "") -> Any:
+    document = pn.state.curdoc
+    document.title = title
+    document.template = template(name)
+    document.template_variables.update(pages=list(PAGES.values()), slug=slug, version=__version__)
+    return document
+
+
+def show_home() -> None:
+    """Serve the home page."""
+    _dress("home.html", "nmrdash").template_variables["sketches"] = sketches()
+
+
+def show_page(slug: str) -> None:
+    """Serve a new instance of a page, set up from the visitor's URL."""
+    pn.extension("filedropper")
+    page = _page_class(slug)()
+    arguments = pn.state.session_args.items()
+    page.follow_url({name: values[-1].decode(errors="replace") for name, values in arguments})
+    title = f"{PAGES[slug].name} · nmrdash"
+    page.__panel__().server_doc(pn.state.curdoc, title=title, location=False)
+    _dress("page.html", title, slug)
+
+
+def compile_kernels() -> None:
+    """Compute the first view of every page, which leaves its kernels in numba's cache."""
+    for entry in PAGES.values():
+        entry.load()()

@@ -1,0 +1,75 @@
+"""The web server."""
+
+import errno
+import secrets
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from panel.io.server import get_server
+
+from nmrdash.errors import InputError
+from nmrdash.ui.site.frame import TEMPLATES, show_home, show_page
+from nmrdash.ui.site.pages import PAGES
+
+_USUAL_PORTS = range(5006, 5026)
+# Uploads arrive in chunks of 10 MB.
+_LARGEST_MESSAGE = 32 * 2**20
+
+
+def make_server(
+    *, address: str, port: int | None, prefix: str, origins: Sequence[str], password: str | None
+) -> Any:
+    """A Bokeh server that listens but has not started. With no `port`, it finds a free one.
+
+    `origins` are the `host` or `host:port` that visitors may use besides the loopback names.
+    """
+    # The event loop needs the GIL back after every socket call, even while others compute.
+    sys.setswitchinterval(0.0005)
+    options: dict[str, Any] = {}
+    if password:
+        options = {
+            "basic_auth": {"visitor": password},
+            "cookie_secret": secrets.token_urlsafe(32),
+            "login_template": str(TEMPLATES / "login.html"),
+            "logout_template": str(TEMPLATES / "logout.html"),
+        }
+    for candidate in _USUAL_PORTS if port is None else [port]:
+        try:
+            server = get_server(
+                {"/": lambda: show_home()} | {slug: _opener(slug) for slug in PAGES},
+                address=address,
+                port=candidate,
+                prefix=prefix,
+                location=False,
+                sign_sessions=True,
+                secret_key=secrets.token_bytes(32),
+                websocket_max_message_size=_LARGEST_MESSAGE,
+                check_unused_sessions_milliseconds=2000,
+                unused_session_lifetime_milliseconds=15000,
+                **options,
+            )
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                raise InputError(
+                    f"Cannot listen on {address}, port {candidate}: {error.strerror}. "
+                    "Give another --address or --port."
+                ) from error
+        else:
+            hosts = ["localhost", "127.0.0.1", "[::1]", *origins]
+            server._tornado.websocket_origins.update(
+                host if _has_port(host) else f"{host}:{number}"
+                for host in hosts
+                for number in ((server.port, 80) if host in origins else (server.port,))
+            )
+            return server
+    raise InputError(f"Port {candidate} is in use. Stop what uses it, or give another --port.")
+
+
+def _has_port(host: str) -> bool:
+    return host.rpartition(":")[2].isdigit() and ":" in host
+
+
+def _opener(slug: str) -> Any:
+    # Panel calls plain functions only.
+    return lambda: show_page(slug)

@@ -1,0 +1,185 @@
+"""Starts the dashboard and drives it in Chromium, for the browser tests and the benchmarks."""
+
+import contextlib
+import math
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from urllib.parse import urlparse
+
+_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+
+# Notes when the websocket last carried anything, and when a plot was last painted.
+_PROBE = """
+window.probe = {active: performance.now(), painted: 0, paints: 0, received: 0}
+const send = WebSocket.prototype.send
+WebSocket.prototype.send = function (data) {
+  probe.active = performance.now()
+  this.watched ??= this.addEventListener("message", () => {
+    probe.active = performance.now()
+    probe.received++
+  }) ?? true
+  send.call(this, data)
+}
+addEventListener("nmrdash:painted", () => {
+  probe.active = probe.painted = performance.now()
+  probe.paints++
+})
+"""
+
+# Searching the page costs time, so that waits until the page seems to have finished.
+_QUIET = """async (enough) => {
+  const start = performance.now(), quiet = () => performance.now() - probe.active
+  do await new Promise((resume) => setTimeout(resume, 30))
+  while (quiet() <= enough && performance.now() - start < 1000)
+  return quiet()
+}"""
+
+_MOVE = """async (slider, value) => {
+  const box = slider.previousElementSibling, before = box.value, {received} = probe
+  const start = performance.now()
+  box.value = value
+  box.dispatchEvent(new Event("change"))
+  while (box.value != before && probe.received == received && performance.now() < start + 60000) {
+    await new Promise((resume) => setTimeout(resume, 30))
+  }
+  return start
+}"""
+
+
+def chromium_path():
+    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextlib.contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=_FLAGS)
+        yield browser
+        browser.close()
+
+
+class Server:
+    """A process that prints its URL, by default `nmrdash serve` on a free loopback port."""
+
+    def __init__(self, *options, command=None, env=None, cwd=None):
+        command = command or [sys.executable, "-m", "nmrdash", "serve"]
+        if "serve" in command:
+            command = [*command, "--no-browser", "--port", "0"]
+        self._folder = tempfile.TemporaryDirectory()
+        self._log = Path(self._folder.name, "log")
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*command, *map(str, options)],
+                stdout=log,
+                stderr=log,
+                env=os.environ | (env or {}),
+                cwd=cwd,
+            )
+        deadline = time.monotonic() + 120
+        while not (found := re.search(r"http://127\.0\.0\.1:[1-9]\S*(?=\s)", self.log)):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.__exit__()
+                raise RuntimeError(f"The server did not start:\n{self.log}")
+            time.sleep(0.02)
+        self.url = found[0].rstrip("/")
+
+    @property
+    def log(self):
+        return self._log.read_text() if self._log.exists() else self._last_log
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        try:
+            self.process.wait(20)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+        self._last_log = self.log
+        self._folder.cleanup()
+
+
+class Dashboard:
+    """Visitors of one server. `problems` gathers console errors and requests to other hosts."""
+
+    def __init__(self, browser, url):
+        self.browser, self.url = browser, url
+        self.problems = []
+        self._contexts = []
+
+    def visitor(self, **options):
+        """A blank page in a browser profile of its own."""
+        options = {"viewport": {"width": 1600, "height": 1000}, **options}
+        context = self.browser.new_context(**options)
+        self._contexts.append(context)
+        context.set_default_timeout(120_000)
+        context.add_init_script(_PROBE)
+        context.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/]|localhost[:/])"), self._refuse)
+        page = context.new_page()
+        page.on("console", self._console)
+        page.on("pageerror", lambda error: self.problems.append(f"{error}\n{error.stack}"))
+        page.on("websocket", self._websocket)
+        return page
+
+    def _refuse(self, route):
+        self.problems.append(f"request to {route.request.url}")
+        route.abort()
+
+    def _console(self, message):
+        if message.type == "error":
+            self.problems.append(f"{message.text} {message.location['url']}")
+
+    def _websocket(self, socket):
+        if urlparse(socket.url).hostname not in ("127.0.0.1", "localhost"):
+            self.problems.append(f"websocket to {socket.url}")
+
+    def open(self, path="/", **options):
+        """A new visitor's page, once its first results are drawn."""
+        page = self.visitor(**options)
+        page.goto(self.url + path)
+        self.ready(page)
+        return page
+
+    def ready(self, page):
+        if not page.locator(".home").count():
+            page.locator(".status[aria-busy=false]").first.wait_for(state="attached")
+            self.settle(page)
+
+    def settle(self, page, quiet_ms=250):
+        """Wait until nothing is being computed or drawn. Jobs are not waited for."""
+        busy = page.locator("[aria-busy=true]")
+        deadline = time.monotonic() + 120
+        while time.monotonic() < deadline:
+            quiet = page.evaluate(_QUIET, quiet_ms)
+            running = page.locator("progress:visible").count()
+            if (quiet > quiet_ms or (running and quiet > 40)) and not busy.count():
+                return
+        raise TimeoutError("The page is still busy.")
+
+    def slider(self, page, label):
+        return page.get_by_role("slider", name=label).first
+
+    def slide(self, page, label, value):
+        """Set a slider and wait for the page. Returns the seconds to the last repaint, or NaN."""
+        slider = self.slider(page, label)
+        start = slider.evaluate(_MOVE, value)
+        self.settle(page)
+        painted = page.evaluate("probe.painted")
+        return (painted - start) / 1000 if painted > start else math.nan
+
+    def value(self, page, label):
+        return float(self.slider(page, label).get_attribute("aria-valuetext"))
+
+    def close(self):
+        while self._contexts:
+            self._contexts.pop().close()
