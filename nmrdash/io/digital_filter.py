@@ -5,9 +5,34 @@ import math
 import numpy as np
 
 from nmrdash.errors import InputError
+from nmrdash.io.parameters import Parameters
 
 _CONTINUATION = 64
 _BLOCK_SAMPLES = 2**20
+
+
+def bruker_delay(parameters: Parameters) -> float:
+    """In points. Bruker's firmware before version 20 does not record it; DECIM implies it."""
+    if parameters.number("$DIGMOD") == 0:
+        return 0.0
+    recorded = parameters.number("$GRPDLY") or 0.0
+    firmware, decimation = (int(parameters.number(key) or 0) for key in ("$DSPFVS", "$DECIM"))
+    if recorded > 0 or decimation <= 1 or not 10 <= firmware <= 13:
+        return max(recorded, 0.0)
+    from nmrglue.fileio.bruker import bruker_dsp_table
+
+    if decimation not in bruker_dsp_table[firmware]:
+        raise InputError(
+            f"{parameters.source}: the filter delay for DSPFVS {firmware} and DECIM {decimation} is "
+            "not known. Convert the data with TopSpin's convdta."
+        )
+    return bruker_dsp_table[firmware][decimation]
+
+
+def delay_note(delay: float, samples: np.ndarray) -> list[str]:
+    """What to tell the user about the `samples` that `remove_delay` has returned."""
+    removed = f"The digital filter's delay of {delay:.6g} points is removed"
+    return [f"{removed}, which leaves {samples.shape[1]} points."] if delay else []
 
 
 def remove_delay(fids: np.ndarray, delay: float, name: str) -> np.ndarray:

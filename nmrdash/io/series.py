@@ -54,7 +54,7 @@ def join(paths: Sequence[Path], read: Callable[[Path], Recording], name: str) ->
     notes = []
     if others := [path.name for path in paths if path.name not in members]:
         notes.append(f"Left out, since acquired with other settings: {', '.join(others)}.")
-    return _stacked(list(members.values()), name, notes)
+    return stack(list(members.values()), name, notes)
 
 
 def are_numbered(paths: Sequence[Path]) -> bool:
@@ -72,7 +72,16 @@ def _settings(recording: Recording) -> tuple:
     return dataset.format, dataset.domain, dataset.nucleus, dataset.points, widths, field, axis
 
 
-def _stacked(recordings: list[Recording], name: str, notes: list[str]) -> Recording:
+def stack(recordings: list[Recording], name: str, notes: Sequence[str] = ()) -> Recording:
+    """One series from single FIDs or spectra. Those unlike the first are left out, with a note."""
+    notes = list(notes)
+    alike = [each for each in recordings if _settings(each) == _settings(recordings[0])]
+    if len(alike) < len(recordings):
+        notes.append(f"{len(recordings) - len(alike)} blocks with other settings are left out.")
+    if len(alike) == 1:
+        dataset = alike[0].dataset
+        return replace(alike[0], dataset=dataset.replace(notes=(*notes, *dataset.notes)))
+    recordings = alike
     times = _times(recordings, notes)
     if times is not None:
         order = np.argsort(times, kind="stable")

@@ -7,6 +7,8 @@ import numpy as np
 from nmrdash.dataset import Dataset
 from nmrdash.io.recording import Recording
 
+_LONGEST_TRANSFORM = 2**21
+
 
 def summarise(recording: Recording, **metadata: Any) -> dict[str, Any]:
     """The facts about what was read. `shape` is as acquired, before the filter's delay is cut."""
@@ -38,8 +40,9 @@ def _strongest_peak_ppm(dataset: Dataset, width_ppm: float | None) -> float | No
         return None
     spectrum = dataset.samples[0]
     if dataset.domain == "fid":
-        # Zero-filled, so that a narrow line between two points does not lose to a lower one.
-        spectrum = np.fft.fftshift(np.fft.fft(spectrum, 2 << dataset.points.bit_length()))
+        # Finely interpolated, so that a narrow line between two points does not lose to a lower one.
+        length = max(dataset.points, min(32 * dataset.points, _LONGEST_TRANSFORM))
+        spectrum = np.fft.fftshift(np.fft.fft(spectrum, 1 << (length - 1).bit_length()))
     position = (np.argmax(np.abs(spectrum)) - len(spectrum) // 2) / len(spectrum)
     return (dataset.centre_ppm or 0.0) + float(position) * width_ppm
 

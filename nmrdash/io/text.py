@@ -8,6 +8,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -107,27 +108,35 @@ class Table:
         except ValueError:
             raise self._not_a_number(cell, line) from None
 
-    def numbers(self) -> np.ndarray:
-        """`[rows, columns]` all cells as numbers; complex if any is written like `1+2i`."""
-        body = self.body
-        if self.delimiter != "," and self._decimal_marks == {","}:
-            body = [line.replace(".", "?").replace(",", ".") for line in body]
-        try:
-            if body is not self.body or "," not in self._decimal_marks:
-                return np.loadtxt(body, delimiter=self.delimiter, comments=None, ndmin=2)
-        except ValueError:
-            pass
+    def numbers(self, skip: Collection[int] = ()) -> np.ndarray:
+        """`[rows, columns]` the cells as numbers, complex if any is written like `1+2i`."""
         width = len(self.header) or len(_cells(self.body[0], self.delimiter))
-        values = np.empty((len(self.body), width), complex)
+        limits.check_shape(self.name, (len(self.body), width))
+        if not skip and (values := self._plain_numbers()) is not None and values.shape[1] == width:
+            return values
+        kept = [column for column in range(width) if column not in skip]
+        values = np.empty((len(self.body), len(kept)), complex)
         for row, (text, line) in enumerate(zip(self.body, self.lines, strict=True)):
             cells = _cells(text, self.delimiter)
-            if len(cells) != width:
+            if not kept[-1] < len(cells) <= width:
                 raise InputError(
                     f"{self.name}, line {line}: {len(cells)} values where {width} are expected. "
                     "Complete or remove that line."
                 )
-            values[row] = [self._complex(cell, line) for cell in cells]
+            values[row] = [self._complex(cells[column], line) for column in kept]
         return values if values.imag.any() else values.real
+
+    def _plain_numbers(self) -> np.ndarray | None:
+        """The fast way, for a table of nothing but plain numbers with one decimal mark."""
+        body: Iterable[str] = (line.rstrip(" \t,;") for line in self.body)
+        if "," in self._decimal_marks:
+            if self.delimiter == ",":
+                return None
+            body = (line.replace(".", "?").replace(",", ".") for line in body)
+        try:
+            return np.loadtxt(body, delimiter=self.delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
 
     def _complex(self, cell: str, line: int) -> complex:
         plain = self._plain(cell, line)

@@ -21,6 +21,7 @@ from nmrdash.io.quantities import (
     scalar_metadata,
 )
 from nmrdash.io.recording import Recording, acquired_rows
+from nmrdash.io.shapes import causality, decays, is_one_sided
 from nmrdash.io.text import simplified
 
 _FEWEST_POINTS = 8
@@ -50,6 +51,12 @@ def interpret(variables: Mapping[str, np.ndarray], name: str, format: str) -> Re
         domain = _domain(signal, samples, axes, notes)
         if domain == "spectrum":
             samples, extras = _on_spectral_axis(samples, axes, fields, name, notes)
+            if samples.dtype.kind == "c" and causality(samples) < -0.5:
+                notes.append("The imaginary part has the opposite sign convention, and is negated.")
+                samples = samples.conj()
+        elif shifts := [one for one in axes if one.kind == "shift"]:
+            if len(shifts[0].values) == samples.shape[1]:
+                fields.setdefault("centre_ppm", float(shifts[0].values.mean()))
         if len(samples) != samples.shape[1]:
             along = [one for one in axes if one.kind == "time" and len(one.values) != len(samples)]
             if domain == "fid" and not fields.get("sweep_width_hz"):
@@ -87,7 +94,7 @@ def _signals(arrays: list[Quantity], name: str) -> list[Quantity]:
         )
     largest = max(one.values.size for one in arrays)
     for chosen in (
-        [one for one in arrays if one.label == "fid"],
+        [one for one in arrays if one.label in ("fid", "amplitudes")],
         [one for one in arrays if _is_called(one, "fid") and one.values.size == largest],
         [one for one in arrays if _is_called(one, "spec") and one.values.size == largest],
     ):
@@ -121,8 +128,8 @@ def _species(
     if spectral or first.values.dtype.kind == "c":
         return ()
     for one in everything:
-        if one.kind == "labels" and one.values.size in shape and len(shape) == 2:
-            return tuple(str(label).strip() for label in one.values)
+        if one.kind == "labels" and one.values.size in (shape if len(shape) == 2 else (1,)):
+            return tuple(str(label).strip() for label in one.values.ravel())
     lengths = {len(one.values) for one in axes if one.kind in _PER_FRAME}
     if len(shape) == 1 and (shape[0] in lengths or len(signals) > 1):
         return tuple(one.label.rpartition(".")[2] for one in signals)
@@ -176,19 +183,12 @@ def _is_transposed(values: np.ndarray, axes: list[Quantity], documented: bool) -
         if length in values.shape and (one.kind in ("delay", "b") or one.label == "times_s"):
             return length == columns
     if values.dtype.kind == "c" and min(rows, columns) >= 64:
-        down, across = _decays(values.T), _decays(values)
+        down, across = decays(values.T), decays(values)
         if down != across:
             return down
         if documented and columns >= 256:
             return False
     return rows > columns
-
-
-def _decays(rows: np.ndarray) -> bool:
-    """Whether the rows are strongest at their start, and clearly weaker at their end."""
-    power = (np.abs(rows[:: len(rows) // 64 + 1]) ** 2).sum(axis=0)
-    parts = [part.mean() for part in np.array_split(power, _FEWEST_POINTS)]
-    return bool(np.argmax(parts) == 0 and parts[0] > 1.5 * parts[-1])
 
 
 def _domain(
@@ -198,17 +198,15 @@ def _domain(
         return "fid"
     kinds = {one.kind for one in axes if len(one.values) == samples.shape[1]}
     has_axis = bool(kinds & {"frequency", "shift"})
-    if _is_called(signal, "spec") or (has_axis and not _decays(samples)):
+    if _is_called(signal, "spec") or (has_axis and not decays(samples)):
         return "spectrum"
     if samples.dtype.kind != "c":
         if not has_axis:
             notes.append("The values are real, so they are taken as spectra.")
         return "spectrum"
-    if "time" not in kinds and not _decays(samples):
-        some = samples[:: len(samples) // 64 + 1]
-        if _decays(np.fft.ifft(some)) or _decays(np.fft.fft(some)):
-            notes.append("The values do not decay but their transform does: taken as spectra.")
-            return "spectrum"
+    if "time" not in kinds and not decays(samples) and is_one_sided(samples):
+        notes.append("The values do not decay but their transform does: taken as spectra.")
+        return "spectrum"
     notes.append("The values are taken as FIDs, with positive frequencies at higher ppm.")
     return "fid"
 

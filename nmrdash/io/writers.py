@@ -1,5 +1,7 @@
 """Datasets out, as the project's `.npz` data file or as NIfTI-MRS."""
 
+import gzip
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -8,8 +10,10 @@ import numpy as np
 
 from nmrdash.dataset import Dataset, Domain
 from nmrdash.errors import InputError
-from nmrdash.io.atomic import open_atomic
+from nmrdash.io.atomic import open_atomic, write_atomic
+from nmrdash.version import __version__
 
+NIFTI_EXTENSION_CODE = 44
 NPZ_VERSION = 1
 NPZ_SAMPLES: dict[Domain, str] = {"fid": "fid", "spectrum": "spectrum", "amplitudes": "amplitudes"}
 NPZ_METADATA = (
@@ -31,6 +35,9 @@ def save(dataset: Dataset, path: str | os.PathLike[str]) -> None:
     name = Path(path).name.lower()
     if name.endswith(".npz"):
         _save_npz(dataset, path)
+    elif name.endswith((".nii", ".nii.gz")):
+        content = _nifti_mrs(dataset)
+        write_atomic(path, gzip.compress(content, 1, mtime=0) if name.endswith("gz") else content)
     else:
         raise InputError(f"Cannot tell the format of {name}. End the name in .npz or .nii.gz.")
 
@@ -43,3 +50,55 @@ def _save_npz(dataset: Dataset, path: str | os.PathLike[str]) -> None:
             arrays[key] = np.asarray(value)
     with open_atomic(path) as stream:
         np.savez(stream, format_version=NPZ_VERSION, **arrays)
+
+
+def _nifti_mrs(dataset: Dataset) -> bytes:
+    import nibabel
+
+    if dataset.domain != "fid":
+        raise InputError(f"NIfTI-MRS holds only FIDs, which {dataset.name} is not. Save as .npz.")
+    # The standard counts frequency the other way round.
+    data = dataset.samples.conj().T[None, None, None]
+    # A voxel of 10 m is its mark of an unlocalised acquisition.
+    image = nibabel.Nifti2Image(
+        data if dataset.frames > 1 else data[..., 0], np.diag([1e4] * 3 + [1])
+    )
+    image.header["pixdim"][4] = 1 / dataset.require("sweep_width_hz")
+    image.header["intent_name"] = b"mrs_v0_11"
+    image.header.set_xyzt_units("mm", "sec")
+    text = json.dumps(_nifti_header(dataset)).encode()
+    image.header.extensions.append(nibabel.nifti1.Nifti1Extension(NIFTI_EXTENSION_CODE, text))
+    return image.to_bytes()
+
+
+def _nifti_header(dataset: Dataset) -> dict[str, Any]:
+    if dataset.nucleus is None:
+        raise InputError(
+            f"NIfTI-MRS must name the nucleus, which {dataset.name} does not. "
+            'Set it with dataset.replace(nucleus="1H"), or save as .npz.'
+        )
+    header: dict[str, Any] = {
+        "SpectrometerFrequency": [dataset.require("frequency_mhz")],
+        "ResonantNucleus": [dataset.nucleus.upper()],
+        "SpectralWidth": dataset.sweep_width_hz,
+        "SpecFreqChemShift": dataset.centre_ppm or 0.0,
+        "ConversionMethod": f"nmrdash {__version__}",
+    }
+    varied: dict[str, Any] = {}
+    if dataset.flip_deg is not None:
+        flips = np.asarray(dataset.flip_deg)
+        if flips.ndim > 1:
+            raise InputError("NIfTI-MRS cannot hold a flip angle for each species. Save as .npz.")
+        (varied if np.ptp(flips) else header)["ExcitationFlipAngle"] = (
+            flips.tolist() if np.ptp(flips) else float(flips[0])
+        )
+    if dataset.frames == 1:
+        return header
+    header["dim_5"] = "DIM_DYN"
+    for key, description in (("times_s", "Frame times (s)"), ("b_values_s_m2", "b (s/m^2)")):
+        if (values := getattr(dataset, key)) is not None:
+            varied[key] = {"Value": values.tolist(), "Description": description}
+    if dataset.indirect_sweep_width_hz:
+        header |= {"dim_5": "DIM_INDIRECT_0", "dim_5_info": "J-resolved"}
+        varied["EchoTime"] = {"start": 0.0, "increment": 1 / dataset.indirect_sweep_width_hz}
+    return header | ({"dim_5_header": varied} if varied else {})

@@ -11,7 +11,7 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io import files, limits
 from nmrdash.io.diffusion import b_values
-from nmrdash.io.digital_filter import remove_delay
+from nmrdash.io.digital_filter import bruker_delay, delay_note, remove_delay
 from nmrdash.io.parameters import Parameters, labelled_records
 from nmrdash.io.recording import Recording, acquired_rows, nucleus_name
 from nmrdash.io.text import read_text
@@ -46,13 +46,9 @@ def read(path: Path) -> Recording:
     values = stored[rows].astype(float)
     if stored.dtype.kind == "i":
         values *= 2.0 ** (direct.number("$NC") or 0)
-    delay = _filter_delay(direct)
+    delay = bruker_delay(direct)
     samples = remove_delay(values.view(complex), delay, name)
-    if delay:
-        notes.append(
-            f"The digital filter's delay of {delay:.6g} points is removed, which leaves "
-            f"{samples.shape[1]} points."
-        )
+    notes += delay_note(delay, samples)
     frequency = direct.positive("$SFO1")
     dataset = Dataset(
         samples,
@@ -114,24 +110,6 @@ def _stored_rows(
     with path.open("rb") as stream:
         content = stream.read(rows * stride)
     return np.ndarray((rows, length), dtype, content, strides=(stride, dtype.itemsize)), planned
-
-
-def _filter_delay(direct: Parameters) -> float:
-    """In points. Firmware before version 20 does not record it, but it follows from DECIM."""
-    if direct.number("$DIGMOD") == 0:
-        return 0.0
-    recorded = direct.number("$GRPDLY") or 0.0
-    firmware, decimation = (int(direct.number(key) or 0) for key in ("$DSPFVS", "$DECIM"))
-    if recorded > 0 or decimation <= 1 or not 10 <= firmware <= 13:
-        return max(recorded, 0.0)
-    from nmrglue.fileio.bruker import bruker_dsp_table
-
-    if decimation not in bruker_dsp_table[firmware]:
-        raise InputError(
-            f"{direct.source}: the filter delay for DSPFVS {firmware} and DECIM {decimation} is "
-            "not known. Convert the data with TopSpin's convdta."
-        )
-    return bruker_dsp_table[firmware][decimation]
 
 
 def _centre_ppm(folder: Path, direct: Parameters, notes: list[str]) -> float | None:

@@ -1,0 +1,180 @@
+"""NIfTI-MRS of a single voxel, compressed or not."""
+
+import gzip
+import json
+import math
+import re
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.io import limits
+from nmrdash.io.coils import combine_coils
+from nmrdash.io.parameters import timestamp
+from nmrdash.io.quantities import Quantity, b_values_si, in_seconds
+from nmrdash.io.recording import Recording, acquired_rows, nucleus_name
+from nmrdash.io.writers import NIFTI_EXTENSION_CODE
+
+_GZIP = b"\x1f\x8b"
+_HEADER_BYTES = 540
+_DEFAULT_TAGS = ("DIM_COIL", "DIM_DYN", "DIM_INDIRECT_0")
+_REPEATS = ("DIM_DYN", "DIM_MEAS", "DIM_PHASE_CYCLE")
+_DELAYS = ("EchoTime", "InversionTime", "MixingTime")
+_WATER_PPM = {"1H": 4.65, "2H": 4.8}
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    if head.startswith(_GZIP):
+        head = zlib.decompressobj(wbits=31).decompress(head, _HEADER_BYTES)
+    return head[4:8] == b"n+2\0" or head[344:348] == b"n+1\0"
+
+
+def read(path: Path) -> Recording:
+    name = path.name
+    data, dwell_s, header = _contents(path)
+    notes: list[str] = []
+    # Each higher dimension that has more than one entry, by its number in the standard.
+    tags = {
+        number: header.get(f"dim_{number}", _DEFAULT_TAGS[number - 5])
+        for number, length in enumerate(data.shape[1:], 5)
+        if length > 1
+    }
+    data = data.reshape(len(data), *(length for length in data.shape[1:] if length > 1))
+    coil_axis = next((axis for axis, tag in enumerate(tags.values(), 1) if tag == "DIM_COIL"), 0)
+    data = np.moveaxis(data, coil_axis, -1) if coil_axis else data[..., None]
+    tags = {number: tag for number, tag in tags.items() if tag != "DIM_COIL"}
+    shape = dict(zip(tags, data.shape[1:-1], strict=True))
+    fids = data.T.reshape(data.shape[-1], -1, len(data))
+    limits.check_series(name, *fids.shape[1:])
+    if coil_axis:
+        notes.append(f"The {len(fids)} coils are combined, with the same weights in every frame.")
+    # The standard counts frequency the other way round.
+    samples = (combine_coils(fids) if coil_axis else fids[0]).conj()
+    planned = len(samples)
+    frames = acquired_rows(samples, 0, name, notes)[-1] + 1
+    if frames < planned:
+        notes.append(f"The last {planned - frames} frames hold only zeros and are left out.")
+    fields = _frame_axis(header, tags, shape, notes)
+    fields = {key: value[:frames] if np.ndim(value) else value for key, value in fields.items()}
+    nucleus = nucleus_name(str(np.ravel(header.get("ResonantNucleus", ""))[0]))
+    dataset = Dataset(
+        samples[:frames],
+        sweep_width_hz=1 / dwell_s if dwell_s else None,
+        frequency_mhz=np.ravel(header.get("SpectrometerFrequency"))[0],
+        centre_ppm=_centre_ppm(header, nucleus, notes),
+        nucleus=nucleus,
+        name=name,
+        format="nifti-mrs",
+        notes=tuple(notes),
+        **fields,
+    )
+    started = timestamp(str(header.get("AcquisitionDateTime")))
+    return Recording(dataset, echo_time_s=header.get("EchoTime"), started_s=started)
+
+
+def _contents(path: Path) -> tuple[np.ndarray, float, dict[str, Any]]:
+    """`[points, ...]` the voxel's data, the dwell time in seconds, and the MRS header."""
+    import nibabel
+
+    with path.open("rb") as file:
+        is_packed = file.read(2) == _GZIP
+    with gzip.open(path) if is_packed else path.open("rb") as stream:
+        start = stream.read(_HEADER_BYTES)
+        kind: Any = nibabel.Nifti2Image if start[4:7] == b"n+2" else nibabel.Nifti1Image
+        basic = kind.header_class(start[: kind.header_class.sizeof_hdr], check=False)
+        shape, dtype = basic.get_data_shape(), basic.get_data_dtype()
+        if len(shape) < 4 or dtype.kind != "c":
+            raise InputError(f"{path.name} is a NIfTI image, not MRS. Convert with spec2nii.")
+        if math.prod(shape[:3]) > 1:
+            raise InputError(
+                f"{path.name} holds {' × '.join(map(str, shape[:3]))} voxels. Extract one, or "
+                "the mean of a region, as a file of its own."
+            )
+        limits.check_shape(path.name, shape)
+        size = int(basic["vox_offset"]) + math.prod(shape) * dtype.itemsize
+        limits.check_size(path.name, size, limits.UNPACKED_BYTES, "unpacks to")
+        stream.seek(0)
+        content = stream.read(max(size, 0))
+    if len(content) < size:
+        raise InputError(f"{path.name} is cut short. Copy it again.")
+    image = kind.from_bytes(content)
+    texts = [
+        extension.get_content()
+        for extension in image.header.extensions
+        if extension.get_code() == NIFTI_EXTENSION_CODE
+    ]
+    if not texts:
+        raise InputError(f"{path.name} has no MRS header extension. Convert with spec2nii.")
+    seconds = {"msec": 1e-3, "usec": 1e-6}.get(image.header.get_xyzt_units()[1], 1.0)
+    dwell_s = float(image.header["pixdim"][4]) * seconds
+    return np.asarray(image.dataobj)[0, 0, 0], dwell_s, json.loads(texts[0].rstrip(b"\0"))
+
+
+def _centre_ppm(header: dict[str, Any], nucleus: str | None, notes: list[str]) -> float | None:
+    centre, offset = header.get("SpecFreqChemShift"), header.get("RxOffset") or 0.0
+    if centre is None and nucleus in _WATER_PPM:
+        centre = _WATER_PPM[nucleus]
+        notes.append(f"The file gives no reference, so water at {centre} ppm is assumed.")
+    return None if centre is None and not offset else (centre or 0.0) + offset
+
+
+def _varied(header: dict[str, Any], shape: dict[int, int]) -> dict[str, np.ndarray]:
+    """The numeric values of the dynamic headers, one for each frame."""
+    places = np.indices(tuple(shape.values())[::-1]).reshape(len(shape), math.prod(shape.values()))
+    varied = {}
+    for (number, length), place in zip(shape.items(), places[::-1], strict=True):
+        for key, entry in (header.get(f"dim_{number}_header") or {}).items():
+            entry = entry.get("Value", entry) if isinstance(entry, dict) else entry
+            if isinstance(entry, dict) and "start" in entry:
+                entry = entry["start"] + entry["increment"] * np.arange(length)
+            values = np.asarray(entry)
+            if values.dtype.kind in "iuf" and values.shape == (length,):
+                varied[key] = values[place].astype(float)
+    return varied
+
+
+def _frame_axis(
+    header: dict[str, Any], tags: dict[int, str], shape: dict[int, int], notes: list[str]
+) -> dict[str, Any]:
+    """Times, flip angles and b-values, as arguments of `Dataset`."""
+    varied, frames = _varied(header, shape), math.prod(shape.values())
+    flip = varied.get("ExcitationFlipAngle", header.get("ExcitationFlipAngle"))
+    fields: dict[str, Any] = {"flip_deg": flip}
+    if len(shape) > 1:
+        order = ", then ".join(f"{tags[number]} ({length})" for number, length in shape.items())
+        notes.append(f"The frames run through {order}.")
+    for key, values in varied.items():
+        one = Quantity.named(re.sub("^Diffusion", "", key), values)
+        if one.kind == "b":
+            fields["b_values_s_m2"] = b_values_si(one, notes)
+        elif key not in _DELAYS and one.kind in ("time", "delay"):
+            fields["times_s"] = in_seconds(one, notes)
+    described = " ".join(str(header.get(f"dim_{number}_info")) for number in shape).lower()
+    delay = next((key for key in _DELAYS if key in varied and np.ptp(varied[key])), None)
+    if (
+        delay == "EchoTime"
+        and len(shape) == 1
+        and re.search(r"\bj[- ]?(res|evol|press)", described)
+    ):
+        steps = np.diff(varied[delay])
+        if np.allclose(steps, steps[0]):
+            fields["indirect_sweep_width_hz"] = 1 / steps.mean()
+    if "times_s" in fields or frames == 1:
+        return fields
+    repetition = varied.get("RepetitionTime", header.get("RepetitionTime"))
+    if delay:
+        notes.append(f"The frame times are the values of {delay}.")
+        fields["times_s"] = varied[delay]
+    elif repetition is not None and all(tag in _REPEATS for tag in tags.values()):
+        notes.append("The frame times follow from RepetitionTime.")
+        fields["times_s"] = np.cumsum([0.0, *np.broadcast_to(repetition, frames)[:-1]])
+    elif np.ndim(repetition) and np.ptp(repetition):
+        notes.append("The frame times are the values of RepetitionTime.")
+        fields["times_s"] = repetition
+    elif {"DIM_EDIT", "DIM_ISIS"} & set(tags.values()):
+        notes.append("The editing or ISIS conditions are separate frames, and are not subtracted.")
+    return fields
