@@ -123,8 +123,15 @@ class Gram(NamedTuple):
     def project(self) -> Reduction:
         """Variable projection: every amplitude is free in every frame."""
         shape = (len(self.projections), self.species)
-        unlimited = _UNLIMITED / np.maximum(np.diag(self.overlaps), 1e-200)
-        return self.reduce(np.zeros(shape), np.tile(unlimited, (shape[0], 1)))
+        return self.reduce(np.zeros(shape), np.tile(self._unlimited, (shape[0], 1)))
+
+    def amplitude_sensitivity(self, projection: Reduction) -> np.ndarray:
+        """`[frames, species, lines]` how the amplitudes of `project()` move with the lines."""
+        return -self._unlimited[:, None] * projection.cross_information
+
+    @property
+    def _unlimited(self) -> np.ndarray:
+        return _UNLIMITED / np.maximum(np.diag(self.overlaps), 1e-200)
 
 
 @kernel

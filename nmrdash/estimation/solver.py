@@ -49,15 +49,15 @@ def minimise(
         held = np.zeros(len(values), dtype=bool)
         damping, growth, recent_gain = 1e-6, 4.0, np.inf
         for count in range(1, most_evaluations):
-            step, promised = _step(here, values, lower, upper, held, 1e-10)
+            step, promised = bounded_step(here, values, lower, upper, held)
             if 0 <= promised <= tolerance:
                 return Solution(values, here, True, count)
             if damping > 1e-6 or not promised > 0:
-                step, promised = _step(here, values, lower, upper, held, damping)
+                step, promised = bounded_step(here, values, lower, upper, held, damping)
             if damping > 1e8 or recent_gain < tolerance:
                 if kinked is None or held.any() or not kinked.any():
                     # A long flat valley counts as a minimum only if the slope along it is slight.
-                    slope = _step(here, values, lower, upper, held, 1e-3)[1]
+                    slope = bounded_step(here, values, lower, upper, held, 1e-3)[1]
                     return Solution(values, here, bool(0 <= slope < 1e3 * tolerance), count)
                 held, damping, recent_gain = kinked, 1e-6, np.inf
                 continue
@@ -77,13 +77,13 @@ def _is_finite(evaluation: Evaluation) -> bool:
     return bool(np.isfinite(evaluation.cost + evaluation.information.trace()))
 
 
-def _step(
+def bounded_step(
     here: Evaluation,
     values: np.ndarray,
     lower: np.ndarray,
     upper: np.ndarray,
     held: np.ndarray,
-    damping: float,
+    damping: float = 1e-10,
 ) -> tuple[np.ndarray, float]:
     """The damped step that stays within the bounds, and the gain that it promises."""
     descent, information = here.descent, here.information

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -103,6 +103,23 @@ class ParameterSet:
     def free_field(self, field: str) -> np.ndarray:
         """One attribute of the free parameters, such as `"value"` or `"lower"`."""
         return np.array([getattr(self._parameters[i], field) for i in self.free])
+
+    def search_space(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The free parameters' values, lower bounds and upper bounds."""
+        return self.free_field("value"), self.free_field("lower"), self.free_field("upper")
+
+    def differentiate(
+        self, jacobian: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], at: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Call a model's `jacobian` at these free values, and give its slopes by them."""
+        model, slopes = jacobian(self.expand(at))
+        if self._has_ties:
+            return model, slopes @ self.matrix
+        return model, slopes.take(self.free, axis=-1)
+
+    @cached_property
+    def _has_ties(self) -> bool:
+        return any(parameter.tie is not None for parameter in self)
 
     @cached_property
     def values(self) -> np.ndarray:

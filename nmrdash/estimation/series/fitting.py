@@ -1,0 +1,114 @@
+"""The entry points: fit a data set with one estimator, or with several."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.estimation.series import auc, hml, joint, piecewise, svd_fit, varpro
+from nmrdash.estimation.series.estimation import Estimation
+from nmrdash.estimation.series.noise import is_white
+from nmrdash.estimation.series.preparation import Series, prepare
+from nmrdash.estimation.series.result import FitResult
+from nmrdash.estimation.series.table_fit import estimate_table, start_table
+from nmrdash.estimation.series.verdicts import estimates, judge
+from nmrdash.models.analysis import Analysis
+from nmrdash.models.temporal import TemporalModel
+
+ESTIMATORS: dict[str, Callable[[Series], Estimation]] = {
+    "hml": hml.estimate,
+    "auc": auc.estimate,
+    "piecewise": piecewise.estimate,
+    "varpro": varpro.estimate,
+    "joint": joint.estimate,
+    "ls-svd": svd_fit.least_squares,
+    "mle-svd": svd_fit.maximum_likelihood,
+}
+METHODS = tuple(ESTIMATORS)
+
+
+def fit(
+    dataset: Dataset, analysis: Analysis | None = None, method: str = "hml", **settings: Any
+) -> FitResult:
+    """Fit a series. `settings` are fields of `Analysis`, which they build or change.
+
+    Example:
+        `fit(data, model="recovery", peaks={"a": 4.34})["tau_a"]`
+    """
+    return compare(dataset, analysis, [method], **settings)[method]
+
+
+def compare(
+    dataset: Dataset,
+    analysis: Analysis | None = None,
+    methods: Iterable[str] = ("hml", "auc"),
+    **settings: Any,
+) -> dict[str, FitResult]:
+    """Fit with several estimators, which share the search for lines and starting values."""
+    if analysis is None and "model" not in settings:
+        raise InputError('Name a temporal model, such as model="inputless".')
+    analysis = Analysis(**settings) if analysis is None else analysis.replace(**settings)
+    methods = [methods] if isinstance(methods, str) else list(methods)
+    for method in methods:
+        if method not in ESTIMATORS:
+            raise InputError(f"There is no method {method!r}. Choose from: {', '.join(METHODS)}.")
+    began, results = time.perf_counter(), {}
+    series = None if dataset.domain == "amplitudes" else prepare(dataset, analysis)
+    start = series.start if series else start_table(dataset, analysis)
+    shared = time.perf_counter() - began
+    for method in methods:
+        began = time.perf_counter() - shared
+        found = ESTIMATORS[method](series) if series else estimate_table(start, analysis, method)
+        results[method] = _result(method, found, dataset, analysis, start.model, series, began)
+    return results
+
+
+def _result(
+    method: str,
+    estimation: Estimation,
+    dataset: Dataset,
+    analysis: Analysis,
+    model: TemporalModel,
+    series: Series | None,
+    began: float,
+) -> FitResult:
+    white = True
+    if series and estimation.lines and not series.line_fit.is_exact:
+        # Areas and single-frame fits have no shared line shapes of their own to judge.
+        sizes = (
+            series.line_fit.amplitudes if method in ("auc", "piecewise") else estimation.amplitudes
+        )
+        white = is_white(series.observation.residuals(estimation.lines, sizes))
+    found, covariance, names = estimates(estimation)
+    verdicts, warnings = judge(estimation, found, white)
+    defaults = [
+        f"{p.name} was held at {p.value:.3g} {p.unit}."
+        for p in estimation.parameters
+        if p.fixed and p.name not in analysis.fix
+    ]
+    return FitResult(
+        method=method,
+        parameters=found,
+        covariance=covariance,
+        covariance_names=names,
+        curves=estimation.curves,
+        amplitudes=estimation.amplitudes,
+        measured=estimation.measured,
+        measured_stderr=estimation.measured_stderr,
+        noise_sd=float(np.sqrt(series.line_fit.noise_variance)) if series else np.nan,
+        scatter=estimation.scatter.relative if estimation.scatter else None,
+        drift=series.drift if series else None,
+        verdicts=verdicts,
+        warnings=warnings,
+        notes=(*(series.notes if series else ()), *model.notes(), *defaults, *estimation.notes),
+        analysis=analysis,
+        dataset=series.dataset if series else dataset,
+        model=model,
+        seconds=time.perf_counter() - began,
+        _fitted=estimation.parameters,
+        _lines=estimation.lines,
+        _observation=series.observation if series else None,
+    )

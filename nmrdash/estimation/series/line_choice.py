@@ -1,0 +1,211 @@
+"""Starting values for the lines, and which of their parameters the data call for.
+
+A fit starts with the fewest parameters that make sense. A Gaussian part, a delay or separate
+phases are added only where a score test shows that they would clearly improve it.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nmrdash.estimation.series.assignment import Placement
+from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
+from nmrdash.estimation.series.survey import smooth_courses
+from nmrdash.estimation.solver import Evaluation, bounded_step
+from nmrdash.models.analysis import Analysis
+from nmrdash.models.lines import Line, LineModel
+from nmrdash.models.parameters import Tie
+
+Changes = dict[str, dict[str, Any]]
+
+_LONGEST_DELAY_S = 2e-3
+_PHASES_AGREE_RAD = 0.5
+
+
+class LineChoice:
+    """Builds the line model of a series and grows it.
+
+    A line with no sighting of its own starts as a follower: it keeps its distance from the
+    strongest line, and has that line's width.
+    """
+
+    def __init__(self, placements: Sequence[Placement], analysis: Analysis, signed: bool) -> None:
+        self.placements, self.analysis, self.signed = placements, analysis, signed
+        self.leader = max(range(len(placements)), key=lambda i: placements[i].snr)
+        self.followers = {i for i, p in enumerate(placements) if not p.seen} - {self.leader}
+
+    def start(self, observation: Observation, sweep_width_hz: float) -> LineModel:
+        shape = "lorentzian" if self.analysis.line_shape == "auto" else self.analysis.line_shape
+        share = {"lorentzian": 1.0, "voigt": 0.6, "gaussian": 0.0}[shape]
+        lines = []
+        for placement in self.placements:
+            rate, peak = np.pi * placement.width_hz, placement.peak
+            g2 = (1 - share) * rate**2 / 2.8
+            lines.append(Line(peak.name, placement.hz, share * rate, g2, j_hz=peak.j_hz))
+        points = observation.view.points
+        model = LineModel(lines, points, sweep_width_hz, shape)
+        apart = [line._replace(species=str(i)) for i, line in enumerate(lines)]
+        rows = observation.view(LineModel(apart, points, sweep_width_hz).shapes())
+        overlaps = rows @ rows.conj().T
+        overlaps += 1e-4 * np.diag(np.diag(overlaps) + 1e-300)
+        sizes = np.linalg.solve(overlaps.T, (observation.data @ rows.conj().T).T).T
+        changes = self._limits(model, sizes, sweep_width_hz / points)
+        for name, change in self._phases(model, sizes).items():
+            changes.setdefault(name, {}).update(change)
+        return self._constrained(model, changes)
+
+    def _constrained(self, model: LineModel, changes: Changes) -> LineModel:
+        settings = self.analysis
+        parameters = model.parameters.changed(changes)
+        parameters = parameters.constrained(settings.fix, settings.bounds, settings.tie)
+        return model.with_parameters(parameters.starting_at(settings.start))
+
+    def _limits(self, model: LineModel, sizes: np.ndarray, bin_hz: float) -> Changes:
+        """Keep each line near its start, and tie the followers."""
+        changes: Changes = {}
+        labels, head = model.labels, self.placements[self.leader]
+        totals = np.linalg.norm(sizes, axis=0)
+        for i, (label, placement) in enumerate(zip(labels, self.placements, strict=True)):
+            width = placement.width_hz + bin_hz
+            reach = 3 * width + sum(map(abs, placement.peak.j_hz)) / 2
+            first = list(model.species_of_line).index(model.species_of_line[i])
+            changes |= {
+                f"frequency_{label}": {
+                    "lower": placement.hz - reach,
+                    "upper": placement.hz + reach,
+                },
+                f"r2_{label}": {"upper": 8 * np.pi * width},
+                f"g2_{label}": {"upper": (5 * np.pi * width) ** 2},
+                f"weight_{label}": {"value": (totals[i] + 1e-300) / (totals[first] + 1e-300)},
+            }
+            if i in self.followers:
+                for kind, offset in (("frequency", placement.hz - head.hz), ("r2", 0), ("g2", 0)):
+                    tie = Tie(f"{kind}_{labels[self.leader]}", 1.0, offset)
+                    changes[f"{kind}_{label}"] |= {"tie": tie, "fixed": False}
+        return changes
+
+    def _phases(self, model: LineModel, sizes: np.ndarray) -> Changes:
+        """Explain the lines' phases by one phase, else by a delay, else one by one."""
+        phasing, turn = self.analysis.phasing, 2 if self.signed else 1
+        clear = [i for i, p in enumerate(self.placements) if p.seen and p.snr > 10]
+        clear = sorted({self.leader, *clear})
+        head = sizes[:, self.leader]
+        if self.signed:
+            phases = np.angle(np.sum(sizes[:, clear] ** 2, axis=0)) / 2
+        else:
+            phases = np.angle(head.conj() @ sizes[:, clear]) + np.angle(head @ np.abs(head))
+        hz = np.array([self.placements[i].hz for i in clear])
+        weights = np.log([2 + self.placements[i].snr for i in clear])
+
+        def explained(delays: np.ndarray) -> tuple[float, float, np.ndarray]:
+            rest = phases - 2 * np.pi * hz * delays[:, None]
+            mean = np.exp(1j * turn * rest) @ weights / weights.sum()
+            best = np.argmax(np.abs(mean) - 0.02 * np.abs(delays) / _LONGEST_DELAY_S)
+            phase = np.angle(mean[best]) / turn
+            return delays[best], phase, np.angle(np.exp(1j * turn * (rest[best] - phase))) / turn
+
+        known = self.analysis.fix.get("delay", self.analysis.start.get("delay"))
+        delay, phase, rest = explained(np.array([known or 0.0]))
+        if phasing == "auto" and np.abs(rest).max() < _PHASES_AGREE_RAD:
+            phasing = "common"
+        if phasing in ("auto", "delay") and known is None:
+            longest = min(_LONGEST_DELAY_S, 4 / (np.ptp(hz) + 1e-9))
+            trial = explained(longest * np.linspace(-1, 1, 401))
+            if phasing == "delay" or np.abs(trial[2]).max() < _PHASES_AGREE_RAD:
+                phasing, (delay, phase, rest) = "delay", trial
+        changes: Changes = {"delay": {"value": delay, "fixed": phasing != "delay"}}
+        if phasing in ("auto", "lines"):
+            lead = rest[clear.index(self.leader)]
+            phase += lead
+            for i, own in zip(clear, rest - lead, strict=True):
+                changes[f"phase_{model.labels[i]}"] = {"value": own, "fixed": i == self.leader}
+        return changes | {"phase": {"value": phase}}
+
+    def _candidates(self, lines: LineModel) -> list[Changes]:
+        """The groups of parameters that could still be freed, the simplest first."""
+        parameters, free = lines.parameters, {"fixed": False, "tie": None}
+        own = [i for i in range(len(lines.labels)) if i not in self.followers]
+        groups = [[f"g2_{lines.labels[i]}" for i in own]] * (self.analysis.line_shape == "auto")
+        phases = [f"phase_{lines.labels[i]}" for i in own if i != self.leader]
+        separate = any(not parameters[name].fixed for name in phases)
+        if self.analysis.phasing == "auto" and phases and not separate:
+            groups += [["delay"]] + [phases] * (len(phases) > 1)
+        named = self.analysis.named - self.analysis.start.keys()
+        groups = [[n for n in group if parameters[n].fixed and n not in named] for group in groups]
+        return [dict.fromkeys(group, free) for group in groups if group]
+
+    def grow(self, fit: LineFit) -> LineFit:
+        """Free one group at a time, for as long as one is clearly needed."""
+        while candidates := self._candidates(fit.lines):
+            lines = fit.lines
+            everything = {name: change for group in candidates for name, change in group.items()}
+            wide = lines.parameters.changed(everything)
+            cost, descent, information = fit.observation.gram(
+                lines.with_parameters(wide)
+            ).project()[:3]
+            here = Evaluation(cost, descent, information)
+            values, lower, upper = wide.search_space()
+            names = wide.free_field("name")
+            gains = []
+            for group in ({}, *candidates):
+                held = np.array([name in everything and name not in group for name in names])
+                gain = bounded_step(here, values, lower, upper, held)[1]
+                gains.append(gain - fit.threshold(len(group)) if group else gain)
+            best = int(np.argmax(gains))
+            if not best:
+                break
+            chosen = candidates[best - 1]
+            if any(name.startswith("phase_") for name in chosen):
+                chosen = chosen | {"delay": {"fixed": True}}
+            grown = lines.with_parameters(lines.parameters.changed(chosen))
+            fit = fit_lines(fit.observation, grown, fit.noise_variance)
+        return fit
+
+    def _released(self, lines: LineModel, followers: Sequence[int]) -> LineModel:
+        parameters, changes = lines.parameters, {}
+        for i in followers:
+            for kind in ("frequency", "r2", "g2"):
+                name = f"{kind}_{lines.labels[i]}"
+                if name not in self.analysis.named - self.analysis.start.keys():
+                    fixed = (
+                        kind != "frequency"
+                        and parameters[f"{kind}_{lines.labels[self.leader]}"].fixed
+                    )
+                    changes[name] = {"tie": None, "fixed": fixed}
+        return lines.with_parameters(parameters.changed(changes))
+
+    def _present(self, fit: LineFit) -> list[int]:
+        """The followers whose species has a clear signal after all."""
+        scores = fit.amplitudes / fit.amplitude_stderr
+        frames = len(scores)
+        smooth = np.sum((smooth_courses(frames, 4).T @ scores) ** 2, axis=0)
+        excess = np.sum(scores**2, axis=0) - frames - 6 * np.sqrt(2 * frames)
+        sizes = np.linalg.norm(fit.amplitudes, axis=0)
+        clear = (np.maximum(smooth, excess) > 60) & (sizes > 1e-5 * sizes.max())
+        return [i for i in sorted(self.followers) if clear[fit.lines.species_of_line[i]]]
+
+    def release(self, fit: LineFit) -> LineFit:
+        """Let followers with a signal go their own way, if that clearly fits better."""
+        present = self._present(fit)
+        if present:
+            trial = fit_lines(
+                fit.observation, self._released(fit.lines, present), fit.noise_variance
+            )
+            if fit.reduction.cost - trial.reduction.cost > fit.threshold(2 * len(present)):
+                self.followers -= set(present)
+                return trial
+        return fit
+
+    def finish(self, fit: LineFit) -> tuple[LineModel, list[str]]:
+        """The lines to estimate, and the species that cannot be seen.
+
+        A follower with a signal keeps its place as a start, but its error must count in full.
+        """
+        present = self._present(fit)
+        lines = self._released(fit.lines, present)
+        self.followers -= set(present)
+        shown = {
+            lines.species_of_line[i] for i in range(len(lines.labels)) if i not in self.followers
+        }
+        return lines, [name for i, name in enumerate(lines.species) if i not in shown]

@@ -1,0 +1,108 @@
+"""Line shapes shared by all frames, with every amplitude free: variable projection."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nmrdash.estimation.covariance import invert_information
+from nmrdash.estimation.gram import Gram, Reduction
+from nmrdash.estimation.series.view import View
+from nmrdash.estimation.solver import Evaluation, minimise
+from nmrdash.models.experiment import mix
+from nmrdash.models.lines import LineModel
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """FIDs `[frames, points]` with white noise, and the view through which they are fitted."""
+
+    fids: np.ndarray
+    view: View
+
+    @cached_property
+    def data(self) -> np.ndarray:
+        return self.view(self.fids)
+
+    @cached_property
+    def energy(self) -> float:
+        return float(np.vdot(self.data, self.data).real)
+
+    @property
+    def rounding(self) -> float:
+        """A change of cost so small that the Gram form cannot resolve it."""
+        return 1e-14 * self.energy
+
+    def gram(self, lines: LineModel, free_values: np.ndarray | None = None) -> Gram:
+        return Gram.of(self.view.basis(lines.basis(free_values)), self.data)
+
+    def residuals(self, lines: LineModel, amplitudes: np.ndarray) -> np.ndarray:
+        fitted = mix(amplitudes, self.view(lines.shapes()))
+        return np.subtract(self.data, fitted, out=fitted)
+
+
+@dataclass(frozen=True, eq=False)
+class LineFit:
+    """Line shapes, and the amplitudes that least squares gives with them."""
+
+    observation: Observation
+    lines: LineModel
+    gram: Gram
+    reduction: Reduction
+    converged: bool
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        return self.reduction.amplitudes
+
+    @cached_property
+    def noise_variance(self) -> float:
+        seen = self.observation
+        squares = seen.energy + self.reduction.cost
+        if squares < 1e-7 * seen.energy:
+            residuals = seen.residuals(self.lines, self.amplitudes)
+            squares = np.vdot(residuals, residuals).real
+        spare = len(seen.data) * (seen.view.values - len(self.lines.species))
+        return max(float(squares) / max(spare - len(self.lines.parameters.free), 1), seen.rounding)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the data have next to no noise, so that tests against the noise mean nothing."""
+        return self.noise_variance <= self.observation.rounding
+
+    @property
+    def precision(self) -> np.ndarray:
+        """`[species, species]` of one frame's amplitudes, with the line shapes taken as known."""
+        return self.gram.overlaps / self.noise_variance
+
+    @cached_property
+    def amplitude_stderr(self) -> np.ndarray:
+        return invert_information(self.precision).stderr
+
+    def threshold(self, parameters: int) -> float:
+        """The gain in cost beyond which that many further parameters are clearly needed."""
+        return (18 + 3 * parameters) * self.noise_variance + 1e4 * self.observation.rounding
+
+
+def fit_lines(
+    observation: Observation, lines: LineModel, noise_variance: float, precision: float = 0.3
+) -> LineFit:
+    """Fit until a further step would gain less than `precision` noise variances."""
+
+    def evaluate(values: np.ndarray) -> Evaluation:
+        gram = observation.gram(lines, values)
+        reduction = gram.project()
+        cost, descent, information = reduction[:3]
+        return Evaluation(cost, descent, information, (gram, reduction))
+
+    parameters = lines.parameters
+    solution = minimise(
+        evaluate,
+        *parameters.search_space(),
+        tolerance=precision * noise_variance + observation.rounding,
+        most_evaluations=60,
+    )
+    gram, reduction = solution.evaluation.detail
+    return LineFit(observation, lines.at(solution.values), gram, reduction, solution.converged)

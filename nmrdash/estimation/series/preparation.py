@@ -1,0 +1,241 @@
+"""What every estimator starts from: white FIDs, a view, line shapes and a first kinetic fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.estimation.proposals import propose_peaks
+from nmrdash.estimation.series import assignment
+from nmrdash.estimation.series.curves import CurveFit, first_curves
+from nmrdash.estimation.series.drift import Drift, has_drift, remove_drift
+from nmrdash.estimation.series.line_choice import LineChoice
+from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
+from nmrdash.estimation.series.noise import WhiteFids, is_white, noise_colour, white_fids
+from nmrdash.estimation.series.survey import Sighting, survey
+from nmrdash.estimation.series.view import View, region_view, regions_around
+from nmrdash.models.analysis import Analysis, Peak
+from nmrdash.models.lines import LineModel
+from nmrdash.models.parameters import ParameterSet, check_names
+from nmrdash.models.temporal import TemporalModel, model_class
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A data set made ready for the estimators.
+
+    Attributes:
+        dataset: The data with the axis on which the peaks' shifts hold.
+        line_fit: The shared line shapes with free amplitudes, and the noise that they leave.
+        lines: The lines to estimate, at those values.
+        start: The temporal model fitted to those amplitudes.
+        unseen: The species with no visible line.
+    """
+
+    dataset: Dataset
+    analysis: Analysis
+    line_fit: LineFit
+    lines: LineModel
+    start: CurveFit
+    unseen: tuple[str, ...] = ()
+    unlisted: tuple[Sighting, ...] = ()
+    drift: Drift | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def observation(self) -> Observation:
+        return self.line_fit.observation
+
+
+def prepare(dataset: Dataset, analysis: Analysis) -> Series:
+    if dataset.indirect_sweep_width_hz:
+        raise InputError(f"{dataset.name} is J-resolved, not a series. Use the pure-shift method.")
+    kind = model_class(analysis.model)
+    peaks = assignment.preset_peaks(analysis)
+    if not peaks:
+        raise InputError("Say which lines to fit, with --peak NAME=PPM or --preset.")
+    dataset.require("sweep_width_hz")
+    if analysis.preset or analysis.regions_ppm or any(peak.hz is None for peak in peaks):
+        dataset.require("frequency_mhz")
+    species = tuple(dict.fromkeys(peak.name for peak in peaks))
+    model = kind(species, kind.schedule_of(dataset), **analysis.options)
+    dataset, white, sightings, notes = _look(dataset, analysis)
+    if analysis.preset:
+        peaks = _within_sweep(dataset, peaks, notes)
+        model = kind(dict.fromkeys(p.name for p in peaks), model.schedule, **analysis.options)
+    placements, unlisted, moved = assignment.place(dataset, peaks, sightings)
+    if unlisted:
+        closer = _closer_look(dataset, white)
+        if not analysis.preset and closer:
+            placements, unlisted, moved = assignment.place(dataset, peaks, closer)
+    choice = LineChoice(placements, analysis, kind.signed)
+    fit, drift = _fit_shapes(dataset, analysis, white, choice, unlisted)
+    lines, unseen = choice.finish(fit)
+    if kind.signed:
+        fit, lines = _upright(fit, lines, model)
+    model = model.adapted(fit.amplitudes, analysis.named)
+    parameters = temporal_parameters(model, analysis, unseen)
+    check_names(
+        analysis.named - _of_dropped(analysis, species, model), parameters, lines.parameters
+    )
+    start = first_curves(model, parameters, analysis, fit.amplitudes, fit.precision)
+    notes += moved + _notes(dataset, fit, unseen, unlisted, drift)
+    return Series(
+        dataset, analysis, fit, lines, start, tuple(unseen), tuple(unlisted), drift, tuple(notes)
+    )
+
+
+def temporal_parameters(
+    model: TemporalModel, analysis: Analysis, unseen: Sequence[str] = ()
+) -> ParameterSet:
+    held = {name: {"fixed": True} for s in unseen for name in model.undetermined_without(s)}
+    parameters = ParameterSet(model.parameters()).changed(held)
+    return parameters.constrained(analysis.fix, analysis.bounds, analysis.tie)
+
+
+def _look(
+    dataset: Dataset, analysis: Analysis
+) -> tuple[Dataset, WhiteFids, list[Sighting], list[str]]:
+    """Find the lines and, for a preset, turn the axis so that its shifts hold."""
+    white = white_fids(dataset)
+    sightings = survey(white.samples, dataset.require("sweep_width_hz"), white.noise_sd)
+    if not sightings:
+        raise InputError(
+            f"No line in {dataset.name} stands above the noise, so there is nothing to fit. "
+            "Check that it is the right file, and that its samples are [frames, points]."
+        )
+    notes = list(white.notes)
+    if analysis.preset:
+        mirrored, centre_ppm, said = assignment.orient(dataset, analysis.preset, sightings)
+        dataset, notes = dataset.replace(centre_ppm=centre_ppm), notes + said
+        if mirrored:
+            white = white._replace(samples=white.samples.conj())
+            sightings = [line._replace(hz=-line.hz) for line in sightings]
+    return dataset, white, sightings, notes
+
+
+def _within_sweep(dataset: Dataset, peaks: Sequence[Peak], notes: list[str]) -> tuple[Peak, ...]:
+    edge = dataset.require("sweep_width_hz") / 2
+    outside = [p for p in peaks if p.ppm is not None and abs(dataset.to_hz(p.ppm)) > edge]
+    notes += [f"The line of {p.name} is outside the spectrum and was left out." for p in outside]
+    return tuple(peak for peak in peaks if peak not in outside)
+
+
+def _of_dropped(analysis: Analysis, species: Sequence[str], model: TemporalModel) -> set[str]:
+    dropped = tuple(f"_{name}" for name in species if name not in model.species)
+    return {name for name in analysis.named if name.endswith(dropped)}
+
+
+def _closer_look(dataset: Dataset, white: WhiteFids) -> list[Sighting]:
+    """The slower matrix pencil, which parts the lines of a crowded spectrum."""
+    proposed = propose_peaks(dataset.replace(samples=white.samples, domain="fid"), limit=400)
+    return [Sighting(peak.hz, peak.width_hz, peak.snr) for peak in proposed]
+
+
+def _fit_shapes(
+    dataset: Dataset,
+    analysis: Analysis,
+    white: WhiteFids,
+    choice: LineChoice,
+    unlisted: Sequence[Sighting],
+) -> tuple[LineFit, Drift | None]:
+    """Fit the whole spectrum if the listed lines explain it, and else regions around them."""
+    sweep_width_hz, points = dataset.require("sweep_width_hz"), white.samples.shape[1]
+    whole = View(points, white.skipped)
+    spans = np.array([sum(map(abs, p.peak.j_hz)) for p in choice.placements])
+
+    def regional(hz: np.ndarray, widths_hz: np.ndarray) -> View:
+        regions = _chosen_regions(dataset, analysis, choice)
+        regions = regions or regions_around(hz, widths_hz + spans / 10, sweep_width_hz / points)
+        width = float(np.max(widths_hz)) + sweep_width_hz / points
+        colour, baseline = noise_colour(white.samples), analysis.baseline is not False
+        return region_view(whole, sweep_width_hz, regions, width, baseline, unlisted, colour)
+
+    def fitted(view: View, lines: LineModel | None) -> tuple[LineFit, Drift | None]:
+        observation = Observation(white.samples, view)
+        lines = lines or choice.start(observation, sweep_width_hz)
+        fit, drift = fit_lines(observation, lines, white.noise_sd**2), None
+        fit = choice.release(choice.grow(fit))
+        if dataset.frames > 1 and analysis.drift and (analysis.drift is True or has_drift(fit)):
+            fit, drift = remove_drift(fit, choice.signed, _room_hz(fit.lines, unlisted))
+            fit = choice.release(choice.grow(fit))
+        return fit, drift
+
+    if unlisted or analysis.regions_ppm or analysis.baseline is True:
+        starts = np.array([(p.hz, p.width_hz) for p in choice.placements])
+        return fitted(regional(*starts.T), None)
+    fit, drift = fitted(whole, None)
+    if analysis.baseline is False or fit.is_exact:
+        return fit, drift
+    if is_white(fit.observation.residuals(fit.lines, fit.amplitudes)):
+        return fit, drift
+    return fitted(regional(fit.lines.frequencies_hz, fit.lines.widths_hz), fit.lines)
+
+
+def _chosen_regions(
+    dataset: Dataset, analysis: Analysis, choice: LineChoice
+) -> list[tuple[float, float]]:
+    regions = [(dataset.to_hz(low), dataset.to_hz(high)) for low, high in analysis.regions_ppm]
+    for placement in choice.placements:
+        if regions and not any(low <= placement.hz <= high for low, high in regions):
+            raise InputError(
+                f"The line of {placement.peak.name} at {dataset.to_ppm(placement.hz):.3f} ppm is "
+                "in none of the regions. Add a region for it, or remove the peak."
+            )
+    return regions
+
+
+def _room_hz(lines: LineModel, unlisted: Sequence[Sighting]) -> float:
+    """How far a frame can move before one line could be taken for another."""
+    hz, width = lines.frequencies_hz, float(np.median(lines.widths_hz))
+    width += lines.sweep_width_hz / lines.points
+    gaps = np.abs(hz[:, None] - np.append(hz, [line.hz for line in unlisted]))
+    return float(np.clip(gaps[gaps > 0].min(initial=np.inf) / 2, width / 2, 6 * width))
+
+
+def _upright(fit: LineFit, lines: LineModel, model: TemporalModel) -> tuple[LineFit, LineModel]:
+    """Turn the phase by π if that makes the signal rise along the axis."""
+    totals = fit.amplitudes[np.argsort(model.schedule.axis)].sum(axis=1)
+    if totals[-1] >= min(totals[0], 0) or lines.parameters["phase"].fixed:
+        return fit, lines
+    turned = {"phase": lines.parameters["phase"].value + np.pi}
+    fitted, lines = (
+        m.with_parameters(m.parameters.with_values(turned)) for m in (fit.lines, lines)
+    )
+    return fit_lines(fit.observation, fitted, fit.noise_variance), lines
+
+
+def _notes(
+    dataset: Dataset,
+    fit: LineFit,
+    unseen: Sequence[str],
+    unlisted: Sequence[Sighting],
+    drift: Drift | None,
+) -> list[str]:
+    notes = [
+        f"No line of {name} is visible. It was given its expected position and the strongest "
+        "line's width, and any relaxation rate of its own was held fixed."
+        for name in unseen
+    ]
+    view = fit.observation.view
+    if view.regions_hz:
+        spans = [[assignment.position_text(dataset, hz) for hz in r] for r in view.regions_hz]
+        listed = ", ".join(" to ".join(span) for span in spans)
+        notes.append(f"Fitted {listed}{', with a smooth baseline' * view.has_baseline}.")
+    inside = [o for o in unlisted if any(low <= o.hz <= high for low, high in view.regions_hz)]
+    if inside:
+        positions = ", ".join(assignment.position_text(dataset, line.hz) for line in inside[:6])
+        notes.append(
+            f"Lines that are not listed were set aside: {positions}{', ...' * (len(inside) > 6)}. "
+            "If one belongs to a species, add it under that name."
+        )
+    if drift is not None:
+        notes.append(
+            f"Frames were aligned: they drifted by {np.ptp(drift.frequency_hz):.2g} Hz and "
+            f"{np.degrees(np.ptp(drift.phase_rad)):.0f}°."
+        )
+    return notes
