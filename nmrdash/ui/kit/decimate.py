@@ -2,8 +2,8 @@
 
 import numpy as np
 
-_BINS_PER_LINE = 800
-_BINS_PER_LAYER = 6000
+_BINS_PER_LINE = 600
+_BINS_PER_LAYER = 4000
 _FEWEST_BINS = 150
 
 

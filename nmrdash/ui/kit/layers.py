@@ -80,8 +80,16 @@ class Line(Layer):
         x, y = decimate(x, y, frame.window)
         gaps = np.full((len(y), 1), np.nan)
         columns = {"x": np.hstack([x, gaps]).ravel(), "y": np.hstack([y, gaps]).ravel()}
-        style = stroke(self.color, self.width, self.alpha, self.dash)
+        width = min(self.width, 1.0) if _is_dense(y) else self.width
+        style = stroke(self.color, width, self.alpha, self.dash)
         return [Mark("Line", columns, style, decimated=y.shape[1] < points)]
+
+
+def _is_dense(y: np.ndarray) -> bool:
+    """Noise is drawn as a hairline, which hides less and which browsers paint far faster."""
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(y)
+        return bool(np.count_nonzero(steps[:, 1:] * steps[:, :-1] < 0) > 150)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ def notebook() -> None:
     pn.extension("filedropper", inline=True)
 
 
-class Status(pn.custom.JSComponent):
+class PageStatus(pn.custom.JSComponent):
     """Says what the page is waiting for, and keeps the address bar up to date."""
 
     text = param.String()
@@ -46,7 +46,7 @@ class Page(pn.viewable.Viewer):
         self.state = self.State(**settings)
         self.messages = Messages()
         self._notices = Messages()
-        self._status = Status(text=COMPUTING, margin=0, css_classes=["floating"])
+        self._status = PageStatus(text=COMPUTING, margin=0, css_classes=["floating"])
         self._activity: dict[int, str] = {}
         self._session = Session()
         self._refreshers: list[Callable[..., None]] = []

@@ -13,7 +13,7 @@ from nmrdash.ui.kit.scene import Look, encode
 from nmrdash.ui.kit.style import asset, stylesheets
 
 
-class Canvas(pn.custom.JSComponent):
+class PlotCard(pn.custom.JSComponent):
     """Draws a scene with BokehJS, outside the page's own tree of Bokeh layouts.
 
     Inside that tree, a tick label that grows wider lays out the whole page again, and every
@@ -50,7 +50,7 @@ class Plot(pn.viewable.Viewer):
         self.layers: tuple[Layer, ...] = ()
         self._window: tuple[float, float] | None = None
         self._handlers = {"tap": on_tap, "select": on_select}
-        self._view = Canvas(
+        self._view = PlotCard(
             scene=encode(self.look, ()),
             tappable=on_tap is not None,
             selectable=on_select is not None,

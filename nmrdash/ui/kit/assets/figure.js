@@ -40,7 +40,7 @@ function formatter(log) {
   return Object.assign(make("BasicTickFormatter"), {doFormat: logTicks})
 }
 
-// Bokeh looks for a CSS variable before every colour and font, which is half the cost of a paint.
+// Bokeh asks for the computed style before every colour and font, which doubles the cost of a paint.
 function ignoreCssVariables(view) {
   for (const visual of view.visuals ?? []) visual._get_css_value = () => ""
   for (const child of view.children_views?.() ?? []) ignoreCssVariables(child)
@@ -167,6 +167,7 @@ class Figure {
   async mount(element) {
     this.view = await Bokeh.require("core/build_views").build_view(this.plot, {parent: null})
     ignoreCssVariables(this.view)
+    Object.defineProperty(this.view, "base_font_size", {value: 13})
     this.view.build(element)
     await this.view.ready
   }

@@ -3,7 +3,7 @@
 const SEND_INTERVAL_MS = 30
 
 export function render({model, el}) {
-  el.innerHTML = `<div class="slider">
+  el.innerHTML = `<div class="field">
     <label for="range"></label><input type="text" inputmode="decimal"><input id="range" type="range">
   </div>`
   const [label, box, range] = el.firstChild.children

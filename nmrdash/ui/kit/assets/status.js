@@ -10,7 +10,7 @@ export function render({model, el}) {
   // Browsers limit how often the address may change.
   model.on("query", () => {
     clearTimeout(timer)
-    timer = setTimeout(() => history.replaceState(null, "", `?${model.query}`), 150)
+    timer = setTimeout(() => history.replaceState(null, "", `?${model.query}`), 200)
   })
   show()
 }
