@@ -5,10 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.estimation.covariance import Covariance, invert_information
+from nmrdash.estimation.covariance import Covariance
 from nmrdash.estimation.gram import Gram
+from nmrdash.estimation.roots import Inverse, Shapes, frame_roots, invert_root
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.lines import Basis
+
+FAINT = 1e-60
+"""Stands in for a size of exactly zero, so that a bound there is the limit of a faint effect."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,24 @@ class Bounds:
     def sd(self) -> dict[str, float]:
         """The bound on each standard deviation; infinite where not identifiable."""
         return dict(zip(self.names, self.covariance.stderr.tolist(), strict=True))
+
+    @property
+    def correlation(self) -> np.ndarray:
+        """`[names, names]`; NaN in the rows and columns of what is not identifiable."""
+        stderr = np.where(self.covariance.identifiable, self.covariance.stderr, np.nan)
+        return np.clip(self.covariance.matrix / stderr / stderr[:, None], -1, 1)
+
+    @property
+    def confounded(self) -> list[tuple[str, ...]]:
+        """The groups of parameters that cannot be told apart; a group of one has no effect."""
+        directions = self.covariance.null_directions
+        groups: list[set[int]] = []
+        for position in np.flatnonzero(~self.covariance.identifiable):
+            linked = np.abs(directions @ directions[position]) > 1e-8
+            group = set(np.flatnonzero(linked & ~self.covariance.identifiable).tolist())
+            joined = group.union(*(other for other in groups if other & group))
+            groups = [other for other in groups if not other & group] + [joined]
+        return [tuple(self.names[position] for position in sorted(group)) for group in groups]
 
 
 def joint_information(
@@ -40,23 +62,10 @@ def frame_precisions(basis: Basis, amplitudes: np.ndarray) -> np.ndarray:
     """`[frames, species, species]` what one frame alone says of its amplitudes, at unit noise.
 
     The frame must give its own line parameters too, so only the part of each line shape that no
-    change of those can imitate counts. That part is found by QR, because close lines leave too
-    little of it for a difference of Gram matrices to resolve.
+    change of those can imitate counts.
     """
-    species, frames = basis.species, len(amplitudes)
-    triangle = np.linalg.qr(basis.real_rows().T, mode="r")
-    shapes, derivatives = triangle[:, :species], triangle[:, species:]
-    if not basis.chain.size:
-        return np.tile(shapes.T @ shapes, (frames, 1, 1))
-    # A line at zero amplitude has the limit of a faint one: its shape is still unknown.
-    sizes = np.where(np.abs(amplitudes) > 1e-100, amplitudes, 1e-100)[:, basis.owner]
-    nuisance = (derivatives * sizes[:, None, :]) @ basis.chain
-    nuisance /= np.linalg.norm(nuisance, axis=1, keepdims=True) + 1e-300
-    left, strength, _ = np.linalg.svd(nuisance, full_matrices=False)
-    left = left * (strength > 1e-12)[:, None, :]
-    remainder = shapes - left @ (left.transpose(0, 2, 1) @ shapes)
-    remainder *= np.linalg.norm(remainder, axis=1, keepdims=True) > 1e-12 * np.abs(shapes).max()
-    return remainder.transpose(0, 2, 1) @ remainder
+    curve = frame_roots(Shapes.of(basis), amplitudes, "1d").curve
+    return curve.swapaxes(-1, -2) @ curve * np.ones((len(amplitudes), 1, 1))
 
 
 def piecewise_information(
@@ -76,23 +85,63 @@ def crlb(
 ) -> Bounds:
     """The Cramér–Rao bounds of an experiment's unknown parameters.
 
+    A parameter with no effect, such as the rise time of a response of zero, is not identifiable.
+    It still counts as unknown in the bounds of the others.
+
     Args:
         noise_sd: In one real component of one sample; see `Experiment.noise_sd`.
         approach: `"2d"` shares the line shapes between frames. `"1d"` frees them in every frame
             and bounds the temporal parameters alone.
         scatter: The relative scatter of the amplitudes about their curves.
     """
+    check_settings(noise_sd, approach, scatter)
+    sets = [experiment.parameters] + [experiment.lines.parameters] * (approach == "2d")
+    names = tuple(parameters.names[i] for parameters in sets for i in parameters.free)
+    if not names:
+        raise InputError("Every parameter is known, so there is nothing to bound. Free one.")
+    amplitudes, jacobian = faint_jacobian(experiment)
+    shapes = Shapes.of(experiment.lines.basis())
+    inverse = invert_model(shapes, amplitudes, jacobian, noise_sd, approach, scatter)
+    directions = inverse.open_directions
+    alone = ~inverse.identifiable & (np.sum(directions**2, axis=1) < 1e-7)
+    directions = np.hstack([directions[:, directions.any(axis=0)], np.eye(len(names))[:, alone]])
+    return Bounds(names, Covariance(inverse.factor @ inverse.factor.T, directions))
+
+
+def check_settings(noise_sd: float, approach: str, scatter: float) -> None:
     if approach not in ("1d", "2d"):
         raise InputError(f"The approach is 1d or 2d, not {approach!r}.")
-    if not noise_sd > 0:
+    if not 0 < noise_sd < np.inf:
         raise InputError(f"The noise is {noise_sd:g}; a bound needs a positive one.")
-    sets = [experiment.parameters] + [experiment.lines.parameters] * (approach == "2d")
-    amplitudes, jacobian = experiment.model.jacobian(experiment.parameters.values)
-    information = (joint_information if approach == "2d" else piecewise_information)(
-        experiment.lines.basis(),
-        amplitudes,
-        jacobian @ experiment.parameters.matrix,
-        (scatter * amplitudes / noise_sd) ** 2 if scatter else None,
-    )
-    names = tuple(parameters.names[i] for parameters in sets for i in parameters.free)
-    return Bounds(names, invert_information(information).scaled(noise_sd**2))
+    if not 0 <= scatter < np.inf:
+        raise InputError(f"The scatter is {scatter:g}; give a relative size, such as 0.05.")
+
+
+def faint_jacobian(experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
+    """The amplitudes and their derivatives by the free parameters, with zeros made `FAINT`."""
+    parameters = experiment.parameters
+    values = np.where(parameters.values == 0, FAINT, parameters.values)
+    with np.errstate(all="ignore"):
+        amplitudes, jacobian = experiment.model.jacobian(values)
+    if not (np.isfinite(amplitudes).all() and np.isfinite(jacobian).all()):
+        raise InputError(
+            f"The {experiment.model.name} model is not finite at these values. Check them."
+        )
+    return amplitudes, jacobian @ parameters.matrix
+
+
+def invert_model(
+    shapes: Shapes,
+    amplitudes: np.ndarray,
+    jacobian: np.ndarray,
+    noise_sd: float,
+    approach: str,
+    scatter: float = 0.0,
+) -> Inverse:
+    """What `crlb` computes, for any number of experiments along leading axes."""
+    variance = (scatter * amplitudes / noise_sd) ** 2 if scatter else None
+    root = frame_roots(shapes, amplitudes, approach, variance).stacked(jacobian)
+    inverse = invert_root(root / noise_sd)
+    # An effect that is itself `FAINT` is none, in whatever units.
+    felt = np.abs(root).max(axis=-2) > FAINT**0.5 * noise_sd
+    return inverse._replace(identifiable=inverse.identifiable & felt)

@@ -1,0 +1,138 @@
+"""Experiments to plan from, when there is no measurement to take the values from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nmrdash.errors import InputError
+from nmrdash.models.experiment import Experiment
+from nmrdash.models.lines import LINE_SHAPES, Line, LineModel
+from nmrdash.models.pyruvate import pyruvate_experiment
+from nmrdash.models.temporal import Bolus, Inputless, Schedule, model_class
+from nmrdash.models.two_peaks import TwoPeaks
+from nmrdash.studies.design.objective import checked_values
+from nmrdash.studies.design.protocols import is_pulsed
+
+PRESETS = ("pyruvate", "mte", "fmrs")
+_FLIP_DEG = 10.0
+_MOST_LINES = 60
+# Each model's usual axis, and usual values by the first word of a parameter's name.
+_USUAL: dict[str, tuple[np.ndarray, dict[str, float]]] = {
+    "decay": (0.05 * np.arange(8), {"tau": 0.1}),
+    "recovery": (np.array([0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 4, 6, 10]), {"tau": 1.5}),
+    "diffusion": (np.linspace(0, 5e9, 11), {"d": 1e-9}),
+    "block": (2.0 * np.arange(60), {"delta": 0.1, "rise": 2.0, "onset": 30.0, "offset": 90.0}),
+    "exchange": (120.0 * np.arange(24), {"k_forward": 1.5e-3, "k_reverse": 3e-4}),
+    "bolus": (2.0 * np.arange(1, 60), {"k": 0.02, "arrival": 0.0, "duration": 12.0}),
+    "inputless": (2.0 * np.arange(1, 60), {"k": 0.02}),
+}
+_HYPERPOLARIZED = (2.0 * np.arange(40), {"tau": 30.0, "k_forward": 0.02, "k_reverse": 0.005})
+
+
+def plan(
+    model: str,
+    peaks: Mapping[str, float | Sequence[float]] | None = None,
+    *,
+    axis: Sequence[float] | np.ndarray | None = None,
+    flip_deg: float | np.ndarray | None = None,
+    values: Mapping[str, float] | None = None,
+    known: Sequence[str] = (),
+    line_shape: str = "lorentzian",
+    width_hz: float = 8.0,
+    options: Mapping[str, Any] | None = None,
+) -> Experiment:
+    """An experiment at usual values, of which any can be changed.
+
+    Args:
+        model: A temporal model, or a preset with its own peaks: `"pyruvate"`, or Tal's `"mte"` or
+            `"fmrs"`.
+        peaks: Species to the offset of its line, or of each of its lines, in Hz. The first is the
+            substrate.
+        axis: The present times in s, or b-values in s/m².
+        flip_deg: The present angle for a hyperpolarized sample; 10° by default.
+        values: True values by parameter name.
+        known: The parameters that the fit will be given. The timing of a stimulus or an injection
+            is known already; `Experiment.knowing` can free it.
+        width_hz: The full width at half maximum of every line.
+    """
+    values = dict(values or {})
+    if model in PRESETS:
+        if peaks:
+            raise InputError(f"{model} has its own peaks. Name a temporal model to give others.")
+        preset = pyruvate_experiment() if model == "pyruvate" else TwoPeaks(model).as_experiment()
+        lines, species, model = preset.lines, preset.model.species, preset.model.name
+        usual_axis, usual = preset.model.schedule.axis, preset.parameters.as_dict()
+        metadata = {n: getattr(preset, n) for n in ("frequency_mhz", "centre_ppm", "nucleus")}
+    else:
+        pair = model in ("exchange", "bolus", "inputless")
+        lines = _lines(
+            peaks or ({"A": 0.0, "B": 100.0} if pair else {"A": 0.0}), line_shape, width_hz
+        )
+        species, metadata = lines.species, {}
+        usual_axis, usual = _USUAL.get(model, (np.linspace(0, 1, 16), {}))
+    options = ({"polarisation": "thermal"} if model == "exchange" else {}) | dict(options or {})
+    kind = model_class(model)
+    pulsed = is_pulsed(kind(species, Schedule(usual_axis), **options))
+    if pulsed and model in ("decay", "exchange"):
+        usual_axis, usual = _HYPERPOLARIZED
+    if pulsed and flip_deg is None:
+        flip_deg = _FLIP_DEG
+    temporal = kind(species, _schedule(usual_axis if axis is None else axis, flip_deg), **options)
+    names = [parameter.name for parameter in temporal.parameters()]
+    start = {n: usual[key] for n in names for key in (n.split("_")[0], n) if key in usual}
+    if model == "exchange":
+        start[f"initial_{species[1]}"] = 0.0
+    timing = [name for name in ("onset", "offset", "arrival", "duration", "shape") if name in names]
+    experiment = Experiment.of(
+        lines, temporal, start, tuple(timing * (model in _USUAL)), **metadata
+    )
+    experiment = checked_values(experiment, values).knowing(*known)
+    return _fed_by_bolus(experiment) if isinstance(temporal, Inputless) else experiment
+
+
+def _schedule(axis: Sequence[float] | np.ndarray, flip_deg: float | np.ndarray | None) -> Schedule:
+    schedule = Schedule(np.atleast_1d(axis), flip_deg)
+    frames = len(schedule.axis)
+    if not frames or not np.isfinite(schedule.axis).all():
+        raise InputError("Give the present protocol at least one frame, and only finite values.")
+    if flip_deg is not None:
+        angles = np.asarray(flip_deg, float)
+        if not ((angles >= 0) & (angles <= 180)).all() or not angles.any():
+            raise InputError("Flip angles must lie between 0 and 180 degrees, and not all be 0.")
+        if angles.ndim and len(angles) != frames:
+            raise InputError(
+                f"There are {len(angles)} flip angles for {frames} frames. Match them."
+            )
+    return schedule
+
+
+def _lines(peaks: Mapping[str, float | Sequence[float]], shape: str, width_hz: float) -> LineModel:
+    if shape not in LINE_SHAPES:
+        raise InputError(f"There is no line shape {shape!r}. Choose from {', '.join(LINE_SHAPES)}.")
+    if not 1e-3 <= width_hz <= 1e6:
+        raise InputError(f"The line width is {width_hz:g} Hz; give a positive one.")
+    # A Voigt line is 1.638 times as wide as its two equally wide parts.
+    part = width_hz / (1.638 if shape == "voigt" else 1.0)
+    r2 = np.pi * part * (shape != "gaussian")
+    g2 = (np.pi * part) ** 2 / (4 * np.log(2)) * (shape != "lorentzian")
+    lines = [Line(name, float(hz), r2, g2) for name, at in peaks.items() for hz in np.ravel(at)]
+    furthest = np.max([abs(line.frequency_hz) for line in lines])
+    if len(lines) > _MOST_LINES or not furthest <= 5000 * width_hz:
+        raise InputError(
+            f"Give at most {_MOST_LINES} lines, within 5000 line widths of the centre. "
+            "Distant lines do not affect each other, so they can be planned apart."
+        )
+    sweep_width_hz = max(2.5 * furthest + 16 * width_hz, 64 * width_hz)
+    return LineModel(lines, int(2 * sweep_width_hz / width_hz), sweep_width_hz, shape)
+
+
+def _fed_by_bolus(experiment: Experiment) -> Experiment:
+    """Give a model with a free substrate the curves of a 12 s injection that starts at time 0."""
+    model, truth = experiment.model, experiment.truth
+    bolus = Bolus(model.species, model.schedule)
+    source = truth | {"injection_rate": 1.0, "arrival": 0.0, "duration": 12.0}
+    amplitudes = bolus.amplitudes(np.array([source[p.name] for p in bolus.parameters()]))
+    mz = amplitudes / np.maximum(bolus.read, 1e-12)
+    values = {f"initial_{name}": mz[0, i] for i, name in enumerate(model.species) if i}
+    return experiment.with_values(values | {f"mz_{i}": each for i, each in enumerate(mz[:, 0])})

@@ -1,0 +1,128 @@
+"""What can be chosen in each kind of experiment, and what a choice does to the sample."""
+
+import numpy as np
+
+from nmrdash.errors import InputError, MissingMetadataError
+from nmrdash.models.experiment import Experiment
+from nmrdash.models.temporal import (
+    Block,
+    Bolus,
+    CurveModel,
+    Decay,
+    Exchange,
+    Inputless,
+    Schedule,
+    TemporalModel,
+)
+from nmrdash.models.temporal.conversion import ConversionModel
+
+FLIPS = {
+    "flip": (False, False),
+    "flip-by-species": (False, True),
+    "flip-by-frame": (True, False),
+    "flip-by-both": (True, True),
+}
+"""Whether the angle differs by frame, and by species."""
+VARIABLES = ("axis", "block", "tr", "start", *FLIPS)
+
+
+def is_pulsed(model: TemporalModel) -> bool:
+    """Whether each frame uses up magnetisation that later frames then lack."""
+    if isinstance(model, Exchange):
+        return model.options["polarisation"] == "hyperpolarized"
+    return isinstance(model, ConversionModel) or (
+        isinstance(model, Decay) and model.options["pulses"]
+    )
+
+
+def is_clocked(model: TemporalModel) -> bool:
+    """Whether the axis is the time of one run, and not a setting that each frame has afresh."""
+    return is_pulsed(model) or not isinstance(model, CurveModel) or isinstance(model, Block)
+
+
+def variables(model: TemporalModel) -> tuple[str, ...]:
+    """What the optimiser can choose for this model; the first is the default."""
+    if is_pulsed(model):
+        others = [name for name in FLIPS if name != "flip-by-frame"]
+        return ("flip-by-frame", *others, "tr", *["start"] * isinstance(model, Bolus))
+    if isinstance(model, Block):
+        return ("block", "axis")
+    return ("axis",) if isinstance(model, CurveModel | Exchange) else ("tr",)
+
+
+def chosen_variables(model: TemporalModel, vary: tuple[str, ...]) -> tuple[str, ...]:
+    allowed = variables(model)
+    vary = tuple(dict.fromkeys(vary)) or allowed[:1]
+    for name in vary:
+        if name not in allowed:
+            raise InputError(
+                f"The {model.name} model has no {name} to vary. Choose from: {', '.join(allowed)}."
+            )
+    for rivals in (FLIPS, ("axis", "block")):
+        if len(both := [name for name in vary if name in rivals]) > 1:
+            raise InputError(f"Vary only one of {' and '.join(both)}.")
+    if is_pulsed(model) and model.schedule.flip_deg is None:
+        raise MissingMetadataError(
+            "With no flip angle the relaxation rates include the present pulses, so no other "
+            "protocol can be predicted. Supply the present angle with --flip-deg.",
+            "flip_deg",
+        )
+    return vary
+
+
+def repetition_time(schedule: Schedule) -> float:
+    """The usual step between frames."""
+    steps = np.diff(np.sort(schedule.axis))
+    return float(np.median(steps)) if len(steps) else 0.0
+
+
+def duration(model: TemporalModel, overhead_s: float) -> float:
+    """How long the acquisition takes, in s."""
+    axis = model.schedule.axis
+    if is_clocked(model):
+        return float(np.ptp(axis)) + (overhead_s or repetition_time(model.schedule))
+    return len(axis) * overhead_s + float(axis.sum()) * (model.axis_field == "times_s")
+
+
+def reschedule(experiment: Experiment, schedule: Schedule) -> Experiment:
+    """The same sample under another protocol.
+
+    A measured substrate curve holds the losses to its own pulses. What carries over is the inflow
+    that it implies, which ends with the last measured frame.
+    """
+    moved = experiment.rescheduled(schedule)
+    old, new = experiment.model, moved.model
+    if not (isinstance(old, Inputless) and isinstance(new, Inputless)):
+        return moved
+    values = experiment.parameters.values
+    measured = values[-len(old.schedule.axis) :]
+    loss = max(-rate_matrix(old, values)[0, 0], 1e-12)
+    gained = measured[1:] - measured[:-1] * old.left[:-1, 0] * np.exp(-loss * old.steps)
+    doses = gained * loss * old.steps / -np.expm1(-loss * old.steps)
+    delivered = np.interp(schedule.axis, old.schedule.axis, np.append(0, np.cumsum(doses)))
+    gained = np.diff(delivered) * -np.expm1(-loss * new.steps) / (loss * new.steps)
+    kept = new.left[:-1, 0] * np.exp(-loss * new.steps)
+    substrate = [measured[0]]
+    for share, added in zip(kept.tolist(), gained.tolist(), strict=True):
+        substrate.append(substrate[-1] * share + added)
+    return moved.with_values({f"mz_{frame}": mz for frame, mz in enumerate(substrate)})
+
+
+def rate_matrix(model: TemporalModel, values: np.ndarray) -> np.ndarray:
+    """`[..., species, species]` with `dMz/dt = K Mz + input`, for `values` `[..., parameters]`."""
+    count = len(model.species)
+    rates = np.zeros((*values.shape[:-1], count, count), values.dtype)
+    every = np.arange(count)
+    if isinstance(model, ConversionModel):
+        rates[..., every, every] = -values[..., count - 1 : 2 * count - 1]
+        flows = [(0, product, values[..., product - 1]) for product in range(1, count)]
+    elif isinstance(model, Exchange):
+        rates[..., every, every] = -values[..., 2 + count :]
+        flows = [(0, 1, values[..., 0]), (1, 0, values[..., 1])]
+    else:
+        rates[..., every, every] = -1 / values[..., :count]
+        flows = []
+    for source, sink, rate in flows:
+        rates[..., source, source] -= rate
+        rates[..., sink, source] += rate
+    return rates

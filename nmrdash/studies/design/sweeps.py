@@ -1,0 +1,94 @@
+"""The bounds of any experiment over a curve or a map of true values."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from nmrdash.errors import InputError
+from nmrdash.estimation.fisher import check_settings, faint_jacobian, invert_model
+from nmrdash.estimation.roots import Shapes
+from nmrdash.models.experiment import Experiment
+from nmrdash.models.parameters import check_names
+from nmrdash.studies.design.paper import Comparison
+
+_NUMBERS_AT_ONCE = 1_000_000
+
+
+def sweep_bounds(
+    experiment: Experiment,
+    noise_sd: float,
+    target: str,
+    changes: Mapping[str, np.ndarray],
+    scatter: float = 0.0,
+    progress: Callable[[float], object] | None = None,
+) -> Comparison:
+    """The 1D and 2D bounds on one temporal parameter, as true values change at constant noise.
+
+    The arrays in `changes` broadcast, and the bounds have their shape.
+    """
+    check_settings(noise_sd, "2d", scatter)
+    check_names(changes, experiment.parameters, experiment.lines.parameters)
+    position = free_position(experiment, target, "1d")
+    grids = np.broadcast_arrays(*(np.asarray(values, float) for values in changes.values()))
+    points = [
+        dict(zip(changes, row, strict=True)) for row in zip(*map(np.ravel, grids), strict=True)
+    ]
+    lines = experiment.lines
+    shapes = Shapes.of(lines.basis())
+    triangles: dict[tuple[float, ...], np.ndarray] = {(): shapes.triangle}
+    curves: dict[tuple[float, ...], tuple[np.ndarray, np.ndarray]] = {
+        (): faint_jacobian(experiment)
+    }
+
+    def parts(point: dict[str, float]) -> tuple[np.ndarray, ...]:
+        of_lines = {name: value for name, value in point.items() if name in lines.parameters}
+        of_model = {name: value for name, value in point.items() if name not in of_lines}
+        line_key, model_key = tuple(of_lines.values()), tuple(of_model.values())
+        if line_key not in triangles:
+            triangles[line_key] = Shapes.of(experiment.with_values(of_lines).lines.basis()).triangle
+        if model_key not in curves:
+            if len(curves) * curves[()][1].size > 5 * _NUMBERS_AT_ONCE:
+                curves.popitem()
+            curves[model_key] = faint_jacobian(experiment.with_values(of_model))
+        return triangles[line_key], *curves[model_key]
+
+    size = len(shapes.triangle) * (
+        len(curves[()][0]) * (curves[()][1].shape[-1] + len(lines.parameters.free))
+    )
+    step = max(1, min(50, _NUMBERS_AT_ONCE // size))
+    bounds = np.empty((2, len(points)))
+    for first in range(0, len(points), step):
+        if progress:
+            progress(first / len(points))
+        batch = [parts(point) for point in points[first : first + step]]
+        triangle, amplitudes, jacobian = map(np.stack, zip(*batch, strict=True))
+        moved = shapes._replace(triangle=triangle)
+        for row, approach in enumerate(("1d", "2d")):
+            inverse = invert_model(moved, amplitudes, jacobian, noise_sd, approach, scatter)
+            bounds[row, first : first + step] = inverse.sd[:, position]
+    return Comparison(*bounds.reshape(2, *grids[0].shape))
+
+
+def unknowns(experiment: Experiment, approach: str = "2d") -> list[str]:
+    """The free parameters that results list; the line shapes have a bound in 2D only."""
+    sets = [experiment.parameters] + [experiment.lines.parameters] * (approach == "2d")
+    return [p.name for each in sets for p in each if p.reported and not p.fixed and p.tie is None]
+
+
+def free_position(experiment: Experiment, name: str, approach: str) -> int:
+    """Where a parameter of interest stands among the free ones."""
+    if name not in unknowns(experiment, approach):
+        raise InputError(
+            f"{name} is not among the unknowns that can be bounded here. "
+            f"Choose from: {', '.join(unknowns(experiment, approach))}."
+        )
+    sets = (experiment.parameters, experiment.lines.parameters)
+    return [each.names[i] for each in sets for i in each.free].index(name)
+
+
+def main_parameters(experiment: Experiment) -> list[str]:
+    """What the experiment is usually done for: the unknowns of the model's first kind."""
+    names = unknowns(experiment, "1d")
+    if not names:
+        raise InputError("Every parameter of the temporal model is known. Free the one you want.")
+    return [name for name in names if name.split("_")[0] == names[0].split("_")[0]]

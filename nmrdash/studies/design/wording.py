@@ -1,0 +1,126 @@
+"""Bounds in words and tables, the same for pages, commands and notebooks."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nmrdash.estimation.fisher import Bounds, crlb
+from nmrdash.models.experiment import Experiment
+from nmrdash.plain import to_plain
+from nmrdash.studies.design.paper import Comparison
+from nmrdash.studies.design.sweeps import unknowns
+
+OPEN = "not identifiable"
+_STRONG = 0.98
+
+
+def figure(value: float, digits: int = 3) -> str:
+    return f"{value:.{digits}g}" if math.isfinite(value) else OPEN
+
+
+def percent(sd: float, value: float = 1.0) -> str:
+    """A bound relative to its value, or as it is where the value is zero."""
+    if not (math.isfinite(sd) and value):
+        return figure(sd)
+    share = 100 * sd / abs(value)
+    return f"{share:.0f}%" if 100 <= share < 1e6 else f"{share:.3g}%"
+
+
+def confounding(experiment: Experiment, bounds: Bounds) -> list[str]:
+    """A sentence for each group of parameters that the data leave open."""
+    listed, sentences = set(unknowns(experiment)), []
+    for group in bounds.confounded:
+        names = [name for name in group if name in listed]
+        if len(names) > 1:
+            sentences.append(f"{', '.join(names[:-1])} and {names[-1]} cannot be told apart.")
+        elif names:
+            sentences.append(f"The data say nothing of {names[0]}.")
+    return sentences
+
+
+def strong_correlations(experiment: Experiment, bounds: Bounds) -> list[str]:
+    """A sentence for each of the few pairs that the data only just tell apart."""
+    names, matrix = listed_correlation(experiment, bounds)
+    pairs = np.argwhere(np.triu(np.abs(matrix) > _STRONG, 1)).tolist()
+    return [
+        f"{names[i]} and {names[k]} are hard to tell apart: their correlation is "
+        f"{matrix[i, k]:.4f}. Knowing one would sharpen the other."
+        for i, k in sorted(pairs, key=lambda pair: -abs(matrix[pair[0], pair[1]]))[:4]
+    ]
+
+
+def listed_correlation(experiment: Experiment, bounds: Bounds) -> tuple[list[str], np.ndarray]:
+    """The correlation matrix without the unknowns that a model has for each frame."""
+    names = [name for name in unknowns(experiment) if name in bounds.names]
+    positions = [bounds.names.index(name) for name in names]
+    return names, bounds.correlation[np.ix_(positions, positions)]
+
+
+class BoundsSummary:
+    """An experiment's bounds by both approaches, with what cannot be told apart.
+
+    Attributes:
+        parameters: Name to `value`, `unit`, `sd_1d`, `sd_2d` and `ratio`. The 1D figures of line
+            parameters are NaN, since that approach has other ones in every frame.
+        names, correlation: The 2D correlation matrix.
+    """
+
+    def __init__(self, experiment: Experiment, noise_sd: float, scatter: float = 0.0) -> None:
+        joint = crlb(experiment, noise_sd, "2d", scatter)
+        has_curve = len(experiment.parameters.free) > 0
+        piecewise = crlb(experiment, noise_sd, "1d", scatter).sd if has_curve else {}
+        self.noise_sd, self.confounded = noise_sd, joint.confounded
+        self.names, self.correlation = listed_correlation(experiment, joint)
+        self.warnings = confounding(experiment, joint)
+        self.notes = strong_correlations(experiment, joint)
+        units = {p.name: p.unit for p in (*experiment.parameters, *experiment.lines.parameters)}
+        truth, sd = experiment.truth, joint.sd
+        self.parameters: dict[str, dict[str, Any]] = {}
+        for name in self.names:
+            both = Comparison(np.array(piecewise.get(name, np.nan)), np.array(sd[name]))
+            self.parameters[name] = {
+                "value": truth[name],
+                "unit": units[name],
+                "sd_1d": float(both.sd_1d),
+                "sd_2d": float(both.sd_2d),
+                "ratio": float(both.ratio),
+            }
+
+    def table(self) -> tuple[list[str], list[list[str]]]:
+        rows = []
+        for name, each in self.parameters.items():
+            value, unit, sd_1d, sd_2d, ratio = each.values()
+            relative = value and math.isfinite(sd_2d) and unit not in ("Hz", "rad")
+            rows.append(
+                [
+                    f"{name} ({unit})" if unit else name,
+                    figure(value, 4),
+                    figure(sd_2d),
+                    percent(sd_2d, value) if relative else "",
+                    "" if math.isnan(sd_1d) else figure(sd_1d),
+                    "" if math.isnan(ratio) else figure(ratio, 4),
+                ]
+            )
+        return ["Parameter", "Value", "SD, 2D", "Relative", "SD, 1D", "1D/2D"], rows
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = (
+            "noise_sd",
+            "parameters",
+            "names",
+            "correlation",
+            "confounded",
+            "warnings",
+            "notes",
+        )
+        return to_plain({name: getattr(self, name) for name in fields})
+
+    def __str__(self) -> str:
+        return "\n".join([as_text(*self.table()), *self.warnings, *self.notes])
+
+
+def as_text(header: list[str], rows: list[list[str]]) -> str:
+    """A table in aligned columns."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, *rows))
