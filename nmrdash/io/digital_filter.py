@@ -12,7 +12,7 @@ _BLOCK_SAMPLES = 2**20
 
 
 def bruker_delay(parameters: Parameters) -> float:
-    """In points. Bruker's firmware before version 20 does not record it; DECIM implies it."""
+    """In points. Firmware before version 20 does not record it, but DECIM implies it."""
     if parameters.number("$DIGMOD") == 0:
         return 0.0
     recorded = parameters.number("$GRPDLY") or 0.0

@@ -23,6 +23,10 @@ def confined(root: Path) -> Iterator[None]:
         _root.reset(token)
 
 
+def is_confined() -> bool:
+    return _root.get() is not None
+
+
 def is_allowed(path: Path) -> bool:
     """Whether `path`, with `..` and links followed, stays under the root of `confined`."""
     root = _root.get()

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -48,17 +48,27 @@ def load(
     return dataset
 
 
-def read(path: str | os.PathLike[str]) -> Recording:
-    """Read a file, folder or zip, with only the metadata that it holds."""
+def read(path: str | os.PathLike[str], member: str = "") -> Recording:
+    """Read a file, folder or zip, or one `member` of it, with only the metadata that it holds."""
     location = Path(os.path.abspath(os.path.expanduser(path)))
     with _explained(location.name):
         if not files.allowed(location).exists():
-            raise InputError(f"{os.fspath(path)} does not exist. Check the path.")
+            shown = location.name if files.is_confined() else os.fspath(path)
+            raise InputError(f"{shown} does not exist. Check the path.")
         if not _is_archive(location):
-            return _read(location)
+            return read(location / member) if member else _read_top(location)
         with archive.unpacked(location) as folder:
-            recording = _read(folder)
-    return replace(recording, dataset=recording.dataset.replace(name=location.name))
+            recording = _read(folder / member) if member else _read_top(folder)
+    name = f"{location.name}/{member}" if member else location.name
+    return replace(recording, dataset=recording.dataset.replace(name=name))
+
+
+def _read_top(path: Path) -> Recording:
+    try:
+        return _read(path)
+    except series.SeveralExperimentsError as error:
+        error.members = [each.relative_to(path).as_posix() for each in error.paths]
+        raise
 
 
 def expand(paths: Iterable[str | os.PathLike[str]], *, join_series: bool = True) -> list[Path]:
@@ -87,7 +97,7 @@ def experiments(folder: Path, depth: int = 0) -> list[Path]:
     """
     if reader_for(folder):
         return [folder]
-    found, tables = [], []
+    found, tables, unknown = [], [], []
     for path in filter(files.is_allowed, files.entries(folder)):
         if path.is_dir() and depth < _DEPTH:
             inner = experiments(path, depth + 1)
@@ -96,19 +106,30 @@ def experiments(folder: Path, depth: int = 0) -> list[Path]:
             try:
                 with _explained(path.name):
                     reader = reader_for(path)
-                    is_table = bool(reader and is_last_resort(reader))
-                    if reader or _is_archive(path):
-                        (tables if is_table else found).append(path)
+                    if reader and is_last_resort(reader):
+                        tables.append(path)
+                    else:
+                        (found if reader or _is_archive(path) else unknown).append(path)
             except InputError:
                 found.append(path)
-    return found or tables
+    found = found or tables
+    # An empty or damaged file that is named like the others must be reported, not passed over.
+    patterns = set(map(series.pattern, found))
+    return found + [path for path in unknown if series.pattern(path) in patterns]
 
 
 def _is_series(paths: list[Path]) -> bool:
     try:
+        if any(map(_is_archive, paths)):
+            return False
         series.join(paths, _read, "")
     except series.SeveralExperimentsError:
         return False
+    except InputError:
+        # A damaged member fails a series as a whole, but in a batch only itself.
+        for path in paths:
+            with suppress(InputError):
+                return _read(path).dataset.frames == 1
     return True
 
 
@@ -129,7 +150,11 @@ def _read(path: Path) -> Recording:
         found = experiments(path)
         if not found:
             raise _unrecognised(path, name)
-        return _read(found[0]) if len(found) == 1 else series.join(found, _read, name)
+        if len(found) == 1:
+            return _read(found[0])
+        if any(map(_is_archive, found)):
+            raise series.SeveralExperimentsError(f"{name} holds zips. Choose one of them.", found)
+        return series.join(found, _read, name)
 
 
 def _unrecognised(path: Path, name: str) -> InputError:

@@ -100,7 +100,7 @@ def in_seconds(quantity: Quantity, notes: list[str]) -> np.ndarray:
 
 
 def scalar_metadata(found: Mapping[str, Quantity], notes: list[str]) -> dict[str, Any]:
-    """Arguments of `Dataset`, and `tr_s`, from single values by kind. Doubtful ones are left out."""
+    """Arguments of `Dataset`, and `tr_s`, from single values. Doubtful ones are left out."""
     fields: dict[str, Any] = {}
     if "nucleus" in found:
         text = found["nucleus"].values.item()

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+
+_LONGEST_TRANSFORM = 2**21
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,16 @@ class Recording:
     gain: float = 1.0
     width_ppm: float | None = None
     centre_hz: float | None = None
+
+    @cached_property
+    def strongest_peak(self) -> float:
+        """Where the first frame's magnitude is largest, from −0.5 to 0.5 of the sweep width."""
+        spectrum = self.dataset.samples[0]
+        if self.dataset.domain == "fid":
+            # Finely interpolated, so that a narrow line between two points is not undervalued.
+            length = max(len(spectrum), min(32 * len(spectrum), _LONGEST_TRANSFORM))
+            spectrum = np.fft.fftshift(np.fft.fft(spectrum, 1 << (length - 1).bit_length()))
+        return float(np.argmax(np.abs(spectrum)) - len(spectrum) // 2) / len(spectrum)
 
     def with_metadata(self, **metadata: Any) -> Dataset:
         """The dataset with metadata supplied or overridden, and what follows from them."""

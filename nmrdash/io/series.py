@@ -15,11 +15,15 @@ from nmrdash.io.recording import Recording
 
 
 class SeveralExperimentsError(InputError):
-    """A folder or archive holds experiments that do not form one series."""
+    """A folder or archive holds experiments that do not form one series.
+
+    `members` are their paths within it, each of which `loading.read` accepts.
+    """
 
     def __init__(self, message: str, paths: Sequence[Path] = ()) -> None:
         super().__init__(message)
         self.paths = tuple(paths)
+        self.members: list[str] = []
 
 
 def join(paths: Sequence[Path], read: Callable[[Path], Recording], name: str) -> Recording:
@@ -57,10 +61,15 @@ def join(paths: Sequence[Path], read: Callable[[Path], Recording], name: str) ->
     return stack(list(members.values()), name, notes)
 
 
+def pattern(path: Path) -> str:
+    """The name with its numbers made alike."""
+    return re.sub(r"\d+([.p]\d+)?", "0", path.name.casefold())
+
+
 def are_numbered(paths: Sequence[Path]) -> bool:
     """Whether the names differ only in numbers, or all begin with one."""
-    patterns = {re.sub(r"\d+([.p]\d+)?", "0", path.name.casefold()) for path in paths}
-    return len(patterns) == 1 or all(pattern.startswith("0") for pattern in patterns)
+    patterns = set(map(pattern, paths))
+    return len(patterns) == 1 or all(each.startswith("0") for each in patterns)
 
 
 def _settings(recording: Recording) -> tuple:

@@ -16,6 +16,12 @@ def decays(rows: np.ndarray) -> bool:
     return bool(np.argmax(parts) == 0 and parts[0] > 1.5 * parts[-1])
 
 
+def smoothness(rows: np.ndarray) -> float:
+    """How alike neighbours along a row are, from 1 for equal ones to −1 for opposite ones."""
+    some = _some(rows)
+    return float(np.vdot(some[:, 1:], some[:, :-1]).real / (np.vdot(some, some).real or 1.0))
+
+
 def causality(spectra: np.ndarray) -> float:
     """From 1 for transforms of FIDs, through 0 for real spectra, to −1 for their conjugates."""
     power = (np.abs(np.fft.ifft(_some(spectra))) ** 2).sum(axis=0)

@@ -7,8 +7,6 @@ import numpy as np
 from nmrdash.dataset import Dataset
 from nmrdash.io.recording import Recording
 
-_LONGEST_TRANSFORM = 2**21
-
 
 def summarise(recording: Recording, **metadata: Any) -> dict[str, Any]:
     """The facts about what was read. `shape` is as acquired, before the filter's delay is cut."""
@@ -27,24 +25,18 @@ def summarise(recording: Recording, **metadata: Any) -> dict[str, Any]:
         "b_values_s_m2": dataset.b_values_s_m2,
         "indirect_sweep_width_hz": dataset.indirect_sweep_width_hz,
         "labels": dataset.labels,
-        "strongest_peak_ppm": _strongest_peak_ppm(dataset, recording.width_ppm),
+        "strongest_peak_ppm": _strongest_peak_ppm(dataset, recording),
         "notes": dataset.notes,
     }
 
 
-def _strongest_peak_ppm(dataset: Dataset, width_ppm: float | None) -> float | None:
-    """Where the magnitude of the first frame is largest."""
+def _strongest_peak_ppm(dataset: Dataset, recording: Recording) -> float | None:
+    width_ppm = recording.width_ppm
     if dataset.sweep_width_hz and dataset.frequency_mhz:
         width_ppm = dataset.sweep_width_hz / dataset.frequency_mhz
     if dataset.domain == "amplitudes" or not width_ppm:
         return None
-    spectrum = dataset.samples[0]
-    if dataset.domain == "fid":
-        # Finely interpolated, so that a narrow line between two points does not lose to a lower one.
-        length = max(dataset.points, min(32 * dataset.points, _LONGEST_TRANSFORM))
-        spectrum = np.fft.fftshift(np.fft.fft(spectrum, 1 << (length - 1).bit_length()))
-    position = (np.argmax(np.abs(spectrum)) - len(spectrum) // 2) / len(spectrum)
-    return (dataset.centre_ppm or 0.0) + float(position) * width_ppm
+    return (dataset.centre_ppm or 0.0) + recording.strongest_peak * width_ppm
 
 
 def describe(summary: dict[str, Any]) -> dict[str, str]:

@@ -202,7 +202,7 @@ def split_table(text: str, name: str = "The table") -> Table:
     counts = Counter(column for shape in shapes for column in shape)
     if not counts:
         raise InputError(f"{name} holds no rows of numbers. Check that it is the right file.")
-    usual = {column for column, count in counts.items() if count >= 0.8 * max(counts.values())}
+    usual = {column for column, count in counts.items() if count > 0.5 * max(counts.values())}
     usual = set(sorted(usual)[:2])
 
     def is_row(index: int) -> bool:
@@ -287,11 +287,12 @@ def _header(above: list[str], delimiter: str | None, width: int) -> tuple[list[s
         cells = _cells(line, delimiter)
         is_setting = _is_comment(above[index]) and re.search("[=:]", line)
         fits = len(cells) == width or (len(cells) > width and delimiter is not None)
+        if _is_units(cells) and not fits:
+            continue
         if fits and not is_setting:
             found = (cells, index)
             if not (_is_units(cells) or any(map(is_number, cells))):
                 break
-        elif found[0] or not _is_comment(above[index]):
-            if found[0] or not any(map(is_number, cells)):
-                break
+        elif found[0] or not (_is_comment(above[index]) or any(map(is_number, cells))):
+            break
     return found

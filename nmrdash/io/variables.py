@@ -21,11 +21,12 @@ from nmrdash.io.quantities import (
     scalar_metadata,
 )
 from nmrdash.io.recording import Recording, acquired_rows
-from nmrdash.io.shapes import causality, decays, is_one_sided
+from nmrdash.io.shapes import causality, decays, is_one_sided, smoothness
 from nmrdash.io.text import simplified
 
 _FEWEST_POINTS = 8
 _MOST_SPECIES = 16
+_MANY_FRAMES = 64
 _PER_FRAME = ("delay", "time", "b", "flip")
 
 
@@ -54,9 +55,9 @@ def interpret(variables: Mapping[str, np.ndarray], name: str, format: str) -> Re
             if samples.dtype.kind == "c" and causality(samples) < -0.5:
                 notes.append("The imaginary part has the opposite sign convention, and is negated.")
                 samples = samples.conj()
-        elif shifts := [one for one in axes if one.kind == "shift"]:
-            if len(shifts[0].values) == samples.shape[1]:
-                fields.setdefault("centre_ppm", float(shifts[0].values.mean()))
+        for one in axes if domain == "fid" else ():
+            if one.kind == "shift" and len(one.values) == samples.shape[1]:
+                fields.setdefault("centre_ppm", float(one.values.mean()))
         if len(samples) != samples.shape[1]:
             along = [one for one in axes if one.kind == "time" and len(one.values) != len(samples)]
             if domain == "fid" and not fields.get("sweep_width_hz"):
@@ -182,13 +183,13 @@ def _is_transposed(values: np.ndarray, axes: list[Quantity], documented: bool) -
             return length == rows
         if length in values.shape and (one.kind in ("delay", "b") or one.label == "times_s"):
             return length == columns
-    if values.dtype.kind == "c" and min(rows, columns) >= 64:
-        down, across = decays(values.T), decays(values)
-        if down != across:
-            return down
-        if documented and columns >= 256:
-            return False
-    return rows > columns
+    if rows <= columns or columns < _MANY_FRAMES or values.dtype.kind != "c":
+        return rows > columns
+    # More frames than points are rare but possible. FIDs decay, and turn faster than frames change.
+    if decays(values.T) != decays(values):
+        return decays(values.T)
+    contrast = smoothness(values) - smoothness(values.T)
+    return contrast > 0 if abs(contrast) > 0.05 else not documented
 
 
 def _domain(

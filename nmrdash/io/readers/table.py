@@ -205,6 +205,10 @@ def _unnamed(table: Table, values: np.ndarray, notes: list[str]) -> Variables:
         # TopSpin's convbin2asc: index, intensity, Hz, ppm.
         return {"spectrum": rest[:, 0], "hz": rest[:, 1], "ppm": rest[:, 2]}
     is_short = rows <= _MOST_FRAMES_UNNAMED and columns <= _MOST_SPECIES + 1
+    if is_short and not is_complex and rows >= 64:
+        # Amplitudes change sign once at most, whereas a FID swings about zero.
+        signs = np.sign(rest) * (np.abs(rest) > 0.3 * np.abs(rest).max(initial=0))
+        is_short = all(np.count_nonzero(np.diff(s[s != 0])) < 2 for s in signs.T)
     if columns > 1 and _is_even(values[:, 0]) and not (is_short and np.ptp(first) > rows / 50):
         pairs = rest if is_complex or columns % 2 == 0 else rest[:, ::2] + 1j * rest[:, 1::2]
         starts_at_zero = 0 <= first[0] <= 1.01 * (first[1] - first[0])
