@@ -82,5 +82,9 @@ class Lines:
 
     def pure_shift_signal(self, points: int, sweep_width_hz: float) -> np.ndarray:
         """`[points]` the −45° signal: every line moved to the centre of its multiplet."""
-        moved = oscillations(self.shift_hz, self.values[DECAY2], points, sweep_width_hz)
-        return self.complex_amplitude @ moved
+        # Cut into blocks it is itself a 2D signal, which needs no array of lines by points.
+        block = int(np.sqrt(points)) + 1
+        shift, decay = self.shift_hz, self.values[DECAY2]
+        moved = Lines.of(self.complex_amplitude, shift, shift, decay, decay)
+        blocks = moved.signal((block, block), (sweep_width_hz / block, sweep_width_hz))
+        return blocks.ravel()[:points]

@@ -1,0 +1,149 @@
+"""The lines and multiplets that a result reports, with their errors."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from nmrdash.dataset import Dataset
+from nmrdash.estimation.pureshift.couplings import find_couplings
+from nmrdash.estimation.pureshift.grouping import group_lines, shift_covariance
+from nmrdash.estimation.pureshift.region_fit import RegionFit
+from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, DECAY2, F1, F2, PHASE
+
+BY_HAND = "removed by hand"
+
+
+@dataclass(frozen=True)
+class Line:
+    """One line of the 2D spectrum. `f2_hz` is its offset from the centre of the spectrum.
+
+    Attributes:
+        number: Names it within one result, for `PureShiftResult.without`.
+        phase_rad: Counted from the phase that its region shares.
+        excluded: Why it is in no multiplet: "not first order", "negative", "too broad",
+            "undetermined" or "removed by hand". `None` for the line of a multiplet.
+    """
+
+    number: int
+    f1_hz: float
+    f1_stderr_hz: float
+    f2_hz: float
+    f2_stderr_hz: float
+    f2_ppm: float
+    amplitude: float
+    amplitude_stderr: float
+    phase_rad: float
+    decay1_per_s: float
+    decay2_per_s: float
+    excluded: str | None
+
+
+@dataclass(frozen=True)
+class Multiplet:
+    """Lines that share a shift.
+
+    Attributes:
+        shift_hz: The shift as an offset from the centre of the spectrum.
+        pattern: Such as "s", "dd" or "t"; "m" if no set of couplings gives these lines.
+        couplings_hz: One for each letter of the pattern, falling. Their signs are not known.
+        integral: The sum of the lines' amplitudes, in the units of the samples.
+    """
+
+    shift_ppm: float
+    shift_hz: float
+    shift_stderr_hz: float
+    pattern: str
+    couplings_hz: tuple[float, ...]
+    coupling_stderr_hz: tuple[float, ...]
+    integral: float
+    integral_stderr: float
+    width_hz: float
+    lines: tuple[Line, ...]
+
+
+def assign(
+    fit: RegionFit,
+    dataset: Dataset,
+    first_number: int,
+    removed: Collection[int],
+    threshold_hz: float | None,
+) -> tuple[list[Multiplet], list[Line]]:
+    """The multiplets that a region owns, and its lines that are in none."""
+    lines = fit.lines
+    errors = np.sqrt(np.abs(np.einsum("klkl->kl", fit.covariance)))
+    bin_hz = dataset.require("sweep_width_hz") / dataset.points
+    numbers = first_number + np.arange(len(lines))
+    reasons = np.select(
+        [
+            np.isin(numbers, list(removed)),
+            lines.width_hz > fit.widest_hz,
+            np.hypot(errors[F1], errors[F2]) > lines.width_hz + bin_hz,
+            lines.amplitude <= 0,
+        ],
+        [BY_HAND, "too broad", "undetermined", "negative"],
+        "",
+    )
+
+    def line(index: int, excluded: str | None) -> Line:
+        value, error = lines.values[:, index].tolist(), errors[:, index].tolist()
+        return Line(
+            int(numbers[index]), value[F1], error[F1], value[F2], error[F2],
+            float(dataset.to_ppm(value[F2])), value[AMPLITUDE], error[AMPLITUDE], value[PHASE],
+            value[DECAY1], value[DECAY2], excluded,
+        )  # fmt: skip
+
+    def owned(hz: float) -> bool:
+        return fit.limits_hz[0] <= hz < fit.limits_hz[1]
+
+    usable = np.flatnonzero(reasons == "")
+    groups = group_lines(lines[usable], _part(fit.covariance, usable), bin_hz, threshold_hz)
+    members = [usable[group] for group in groups]
+    multiplets = [
+        _multiplet(fit, indices, tuple(line(index, None) for index in indices), dataset)
+        for indices in members
+    ]
+    loose = np.setdiff1d(np.arange(len(lines)), np.concatenate([[], *members]))
+    return [multiplet for multiplet in multiplets if owned(multiplet.shift_hz)], [
+        line(index, str(reasons[index]) or "not first order")
+        for index in loose.tolist()
+        if owned(lines.shift_hz[index])
+    ]
+
+
+def _part(covariance: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    return covariance[:, indices][..., indices]
+
+
+def _multiplet(
+    fit: RegionFit, indices: np.ndarray, listed: tuple[Line, ...], dataset: Dataset
+) -> Multiplet:
+    lines, covariance = fit.lines[indices], _part(fit.covariance, indices)
+    of_shifts = shift_covariance(covariance)
+    weights = 1 / np.abs(of_shifts.diagonal())
+    weights /= weights.sum()
+    shift_hz = float(weights @ lines.shift_hz)
+    variance = abs(weights @ of_shifts @ weights)
+    # Lines that disagree by more than chance allows show an error that noise does not explain.
+    freedom = len(lines) - 1
+    scatter = np.sum((lines.shift_hz - shift_hz) ** 2 / np.abs(of_shifts.diagonal()))
+    if freedom and scatter > freedom + 5 * np.sqrt(2 * freedom):
+        variance *= scatter / freedom
+    width_hz = float(np.median(lines.width_hz))
+    spread = np.median(np.sqrt(covariance[F1, :, F1].diagonal()))
+    tolerance_hz = 3 * spread + 0.1 + 0.3 * np.median(lines.values[DECAY1]) / np.pi
+    pattern, couplings, errors = find_couplings(
+        lines.f1_hz, lines.amplitude, covariance[F1, :, F1], tolerance_hz
+    )
+    return Multiplet(
+        shift_ppm=float(dataset.to_ppm(shift_hz)),
+        shift_hz=shift_hz,
+        shift_stderr_hz=float(np.sqrt(variance)),
+        pattern=pattern,
+        couplings_hz=tuple(couplings.tolist()),
+        coupling_stderr_hz=tuple(errors.tolist()),
+        integral=float(lines.amplitude.sum()),
+        integral_stderr=float(np.sqrt(abs(covariance[AMPLITUDE, :, AMPLITUDE].sum()))),
+        width_hz=width_hz,
+        lines=listed,
+    )

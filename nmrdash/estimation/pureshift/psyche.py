@@ -1,0 +1,38 @@
+"""PSYCHE and other interferogram experiments, which measure a pure-shift FID in chunks."""
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+
+
+def psyche_fid(dataset: Dataset, drop_points: int = 4) -> Dataset:
+    """Join the first chunk of every row into one FID.
+
+    A chunk lasts one t1 increment. `drop_points` are those that the pulse sequence acquires
+    before each chunk, to be thrown away (`cnst4` in the Manchester sequences).
+    """
+    if dataset.indirect_sweep_width_hz is None or dataset.domain != "fid" or dataset.frames < 2:
+        raise InputError(
+            f"{dataset.name} is not an interferogram: it needs several FIDs and an indirect "
+            "sweep width. Give the 2D PSYCHE experiment, not its 1D result."
+        )
+    exact = dataset.require("sweep_width_hz") / dataset.indirect_sweep_width_hz
+    chunk = round(exact)
+    if chunk < 1 or abs(exact - chunk) > 0.05:
+        raise InputError(
+            f"{dataset.name}: a chunk would be {exact:.2f} points long. The direct sweep width "
+            "must be a whole multiple of the indirect one; check both."
+        )
+    if not 0 <= drop_points <= dataset.points - chunk:
+        raise InputError(
+            f"{dataset.name}: rows of {dataset.points} points cannot give a chunk of {chunk} "
+            f"after {drop_points} dropped points. Change the number dropped."
+        )
+    note = f"Joined from {dataset.frames} chunks of {chunk} points, after dropping {drop_points}."
+    return dataset.replace(
+        samples=dataset.samples[:, drop_points : drop_points + chunk].ravel(),
+        indirect_sweep_width_hz=None,
+        times_s=None,
+        flip_deg=None,
+        b_values_s_m2=None,
+        notes=(*dataset.notes, note),
+    )

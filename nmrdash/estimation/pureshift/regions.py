@@ -1,0 +1,144 @@
+"""The noise level, the regions that hold signal, and the phase, all found from the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.estimation.bands import Bins, moving_mean, runs, split_at_valleys
+from nmrdash.estimation.pureshift.tilt import sweep_widths, tilted
+
+# Lines reach this far from the centre of their multiplet, at most.
+REACH_HZ = 26.0
+_LONGEST_HZ = 120.0
+# Noise is taken to be at least this fraction of the highest peak.
+_DYNAMIC_RANGE = 2e-5
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A first look at the data.
+
+    Attributes:
+        profile: `[points]` the power at each shift, over the largest that noise would give.
+        strengths: `[points]` roughly the squared amplitude at each f2, over the noise variance.
+    """
+
+    noise_sd: float
+    profile: np.ndarray
+    strengths: np.ndarray
+    bin_hz: float
+
+    def signal_regions(self, within: Bins) -> list[Bins]:
+        """The stretches of signal, cut between multiplets into pieces that are quick to fit."""
+        reach = int(np.ceil(3 + 6 / self.bin_hz))
+        longest = max(round(_LONGEST_HZ / self.bin_hz), 24)
+        valleys = moving_mean(np.sqrt(self.profile), 2 * round(1 / self.bin_hz) + 1)
+        found = runs(self._signal()[within[0] : within[1]], reach)
+        regions: list[Bins] = []
+        for start, stop in ((within[0] + first, within[0] + last) for first, last in found):
+            near = regions and (start - regions[-1][1]) * self.bin_hz < REACH_HZ
+            if near and stop - regions[-1][0] <= longest:
+                start = regions.pop()[0]
+            regions.extend(split_at_valleys(valleys, (start, stop), longest))
+        return regions
+
+    def _signal(self) -> np.ndarray:
+        """`[points]` the summits above the noise and their flanks, but not their long tails."""
+        profile, reach = self.profile, round(REACH_HZ / self.bin_hz) + 2
+        padded = np.pad(profile, reach, "wrap")
+        signal = np.zeros(len(profile), bool)
+        rising = profile >= np.roll(profile, 1)
+        for top in np.flatnonzero(rising & ~np.roll(rising, -1) & (profile > 1)).tolist():
+            near = padded[top : top + 2 * reach + 1]
+            if profile[top] > 1.5 * max(near[:reach].min(), near[reach:].min()):
+                around = slice(max(top - reach, 0), top + reach + 1)
+                signal[around] |= profile[around] > max(profile[top] / 100, 1)
+        return signal
+
+    def pieces(self, region: Bins) -> list[Bins]:
+        """A region as it is if it is narrow, or else its stretches of signal."""
+        narrow = (region[1] - region[0]) * self.bin_hz <= 1.3 * _LONGEST_HZ
+        return [region] if narrow else self.signal_regions(region)
+
+
+def survey(dataset: Dataset) -> Survey:
+    """Look at the 2D spectrum through windows that suit narrow lines, and then broader ones."""
+    samples = dataset.samples
+    increments, points = samples.shape
+    sweep1, sweep2 = sweep_widths(dataset)
+    # The noise shows in the quietest quarter of the spectrum, whatever signal the rest holds.
+    quiet = _power(samples, _window(increments, increments, 1.0), _window(points, points, 1.0))
+    noise_sd = max(
+        np.sqrt(np.quantile(quiet[:, :: points // 2048 + 1], 0.25) / -np.log(0.75)),
+        _DYNAMIC_RANGE * np.abs(fft.fft(samples[0], norm="ortho")).max(),
+        1e-100,
+    )
+    profile = np.zeros(points)
+    for seconds in (4.0, 1.2, 0.4):
+        length1 = np.clip(1.5 * seconds * sweep1, min(8, increments), 2 * increments)
+        length2 = np.clip(seconds * sweep2, 16, points)
+        power = _power(samples, _window(increments, length1, 0.3), _window(points, length2, 0.5))
+        profile = np.maximum(profile, tilted(power, sweep1, sweep2).max(axis=0))
+    chance = noise_sd**2 * (np.log(samples.size) + 5)
+    return Survey(float(noise_sd), profile / chance, _strengths(dataset, noise_sd), sweep2 / points)
+
+
+def _strengths(dataset: Dataset, noise_sd: float) -> np.ndarray:
+    points = dataset.points
+    window = (
+        _window(points, np.clip(0.25 * dataset.require("sweep_width_hz"), 16, points), 0.7) ** 2
+    )
+    window /= np.linalg.norm(window)
+    early = dataset.samples[: max(dataset.frames // 8, 4)] / noise_sd
+    power = fft.fftshift(np.mean(np.abs(fft.fft(early * window)) ** 2, axis=0))
+    # A line spreads `points` times its squared amplitude over the bins, less what has decayed.
+    return np.where(power > 8, 8 * power / points, 0.0)
+
+
+def _window(points: int, length: float, skew: float) -> np.ndarray:
+    """A bell of unit energy from 0 to `length`; a `skew` below one moves its top earlier."""
+    bell = (
+        np.sin(np.pi * np.minimum((np.arange(points) + 0.5 * (skew != 0.5)) / length, 1) ** skew)
+        ** 2
+    )
+    return bell / np.linalg.norm(bell)
+
+
+def _power(samples: np.ndarray, window1: np.ndarray, window2: np.ndarray) -> np.ndarray:
+    """The 2D power spectrum, which averages to the variance of one real component of noise."""
+    rows = np.count_nonzero(window1 > 1e-12)
+    spectra = fft.fft(samples[:rows] * window2, overwrite_x=True) * window1[:rows, None]
+    return fft.fftshift(np.abs(fft.fft(spectra, len(samples), axis=0)) ** 2) / 2
+
+
+def checked_regions(dataset: Dataset, regions_ppm: Sequence[Sequence[float]]) -> np.ndarray:
+    """`[regions, 2]` rising offsets in Hz, cut to the spectrum and joined where they overlap."""
+    first, last = dataset.offsets_hz[[0, -1]]
+    extent = f"{dataset.to_ppm(first):.4g} to {dataset.to_ppm(last):.4g} ppm"
+    joined: list[list[float]] = []
+    for low_ppm, high_ppm in sorted(sorted(region) for region in regions_ppm):
+        low, high = dataset.to_hz(low_ppm), dataset.to_hz(high_ppm)
+        name = f"The region {low_ppm:g}:{high_ppm:g} ppm"
+        if not (np.isfinite([low, high]).all() and low < high):
+            raise InputError(f"{name} has no width. Give two different shifts within {extent}.")
+        if high <= first or low >= last:
+            raise InputError(f"{name} lies outside the spectrum. Choose one within {extent}.")
+        if joined and low < joined[-1][1]:
+            high, low = max(high, joined[-1][1]), joined.pop()[0]
+        joined.append([max(low, first), min(high, last)])
+    return np.array(joined)
+
+
+def linear_phase(
+    hz: np.ndarray, phases: np.ndarray, weights: np.ndarray, sweep_width_hz: float
+) -> tuple[float, float]:
+    """The phase at the centre (rad) and the delay (s) that best explain the regions' phases."""
+    dwells = np.linspace(-4, 4, 1601)
+    sums = np.exp(1j * (phases - 2 * np.pi * np.outer(dwells, hz) / sweep_width_hz)) @ weights
+    # Of delays that do equally well, the shortest is the likeliest.
+    best = np.argmax(np.abs(sums) * (1 - 1e-3 * np.abs(dwells)) - 1e-300 * np.abs(dwells))
+    return float(np.angle(sums[best])), float(dwells[best] / sweep_width_hz)
