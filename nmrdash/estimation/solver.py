@@ -103,6 +103,6 @@ def bounded_step(
         if not outside.any():
             break
         # Stop at its bound the parameter that gets there first, and solve again for the rest.
-        first = np.argmin(np.where(outside, allowed / step, np.inf))
+        first = np.flatnonzero(outside)[np.argmin(allowed[outside] / step[outside])]
         step[first], moving[first] = allowed[first], False
     return step, float(step @ (2 * descent - information @ step))

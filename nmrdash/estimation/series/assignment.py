@@ -85,22 +85,15 @@ def place(
     reach = np.maximum(1.5 * width, 1.5 * dataset.require("sweep_width_hz") / dataset.points)
     offset = _common_offset(given, hz, reach, snr, max(usual_error, 2 * float(np.median(width))))
     expected = given + offset
-    _check_inside(dataset, peaks, expected)
     distance = np.abs(expected[:, None] - hz)
     close = distance < np.maximum(2 * reach, usual_error)
-    if not close.any():
-        strongest = ", ".join(position_text(dataset, line.hz) for line in sightings[:5])
-        raise InputError(
-            f"{dataset.name} has no line near {', '.join(p.name for p in peaks)}. Its strongest "
-            f"lines are at {strongest}. Correct the positions."
-        )
     liking = np.where(close, np.log(snr) / (1 + (distance / reach) ** 2), -1.0)
     choice = np.where(close.any(axis=1), liking.argmax(axis=1), -1)
     # A peak that is clear of a line does not share it with a peak that is on it.
     for line in np.unique(choice[choice >= 0]):
         rivals = np.flatnonzero(choice == line)
         choice[rivals[distance[rivals, line] > distance[rivals, line].min() + reach[line]]] = -1
-    typical = max(choice[choice >= 0], key=lambda line: snr[line])
+    typical = max(choice[choice >= 0], key=lambda line: snr[line], default=0)
     placements = []
     for peak, position, line in zip(peaks, expected, choice, strict=True):
         if line < 0:
@@ -139,16 +132,26 @@ def _common_offset(
     return 0.0 if merit[-1] > 0.8 * merit.max() else float(offset)
 
 
-def _check_inside(dataset: Dataset, peaks: Sequence[Peak], hz: np.ndarray) -> None:
+def check_found(
+    dataset: Dataset, placements: Sequence[Placement], sightings: Sequence[Sighting]
+) -> None:
+    """Refuse a peak outside the spectrum, and peaks of which none is on a line."""
     edge = dataset.require("sweep_width_hz") / 2
-    for peak, position in zip(peaks, hz, strict=True):
-        if abs(position) > edge:
-            hint = " or supply --centre-ppm" if dataset.centre_ppm is None else ""
+    hint = " or supply --centre-ppm" if dataset.centre_ppm is None else ""
+    for placement in placements:
+        if abs(placement.hz) > edge:
             raise InputError(
-                f"The peak {peak.name} is outside the spectrum, which runs from "
+                f"The peak {placement.peak.name} is outside the spectrum, which runs from "
                 f"{position_text(dataset, -edge)} to {position_text(dataset, edge)}. "
                 f"Correct its position{hint}."
             )
+    if not any(placement.snr for placement in placements):
+        names = ", ".join(dict.fromkeys(placement.peak.name for placement in placements))
+        strongest = ", ".join(position_text(dataset, line.hz) for line in sightings[:5])
+        raise InputError(
+            f"{dataset.name} has no line near {names}. Its strongest lines are at {strongest}. "
+            f"Correct the positions{hint}."
+        )
 
 
 def position_text(dataset: Dataset, hz: float) -> str:

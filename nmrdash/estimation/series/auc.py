@@ -42,40 +42,43 @@ def estimate(series: Series) -> Estimation:
 def _windows(series: Series) -> np.ndarray:
     """`[species, points]` whose real inner products with a FID are its phased, corrected areas."""
     lines, view, parameters = series.lines, series.observation.view, series.lines.parameters
-    size = fft.next_fast_len(2 * lines.points)
-    hz = fft.fftfreq(size, 1 / lines.sweep_width_hz)
-    spans = [sum(map(abs, couplings)) / 2 for couplings in lines.couplings_hz]
+    size, listed = fft.next_fast_len(2 * lines.points), len(lines.labels)
+    hz = fft.fftshift(fft.fftfreq(size, 1 / lines.sweep_width_hz))
     centres = np.append(lines.frequencies_hz, [line.hz for line in series.unlisted])
     widths = np.append(lines.widths_hz, [line.width_hz for line in series.unlisted])
     reach = _HALF_WINDOW_WIDTHS * widths + lines.sweep_width_hz / lines.points
-    reach[: len(spans)] += spans
+    reach[:listed] += [sum(map(abs, couplings)) / 2 for couplings in lines.couplings_hz]
     weights = np.zeros((len(lines.species), size), dtype=complex)
     for line, label in enumerate(lines.labels):
-        near = np.flatnonzero(np.abs(hz - centres[line]) < 4 * reach[line])
-        distance = np.abs(hz[near] - centres[:, None])
+        offsets = hz - centres[line]
+        inside = np.flatnonzero(np.abs(offsets) <= max(reach[line], np.abs(offsets).min()))
         # Neighbours part their windows halfway; coincident lines cannot, and share one.
-        inside = (distance[line] <= reach[line]) & (distance[line] <= distance.min(axis=0))
-        inside[np.argmin(distance[line])] = True
-        window = inside.astype(float)
-        flanks = (distance > reach[:, None]).all(axis=0)
+        distance = np.abs(hz[inside] - centres[:, None])
+        inside = inside[distance[line] <= np.maximum(distance.min(axis=0), distance[line].min())]
+        window = np.zeros(size)
+        window[inside] = 1.0
         if view.has_baseline or view.skipped:
-            window -= _baseline(hz[near] - centres[line], inside, flanks)
+            near = np.flatnonzero(np.abs(offsets) < 4 * reach[line])
+            flanks = near[(np.abs(hz[near] - centres[:, None]) > reach[:, None]).all(axis=0)]
+            if (np.abs(centres[listed:] - centres[line]) < 2 * reach[line]).any():
+                # Among unlisted lines there is no bare baseline: join the valleys instead.
+                flanks = np.array([inside[0] - 1, inside[-1] + 1]) % size
+            window[flanks] = -_baseline(offsets[inside], offsets[flanks])
+        used = np.flatnonzero(window)
         phase = parameters["phase"].value + parameters[f"phase_{label}"].value
-        turn = np.exp(1j * (phase + 2 * np.pi * hz[near] * parameters["delay"].value))
-        weights[lines.species_of_line[line], near] += window * turn
-    windows = np.ascontiguousarray(fft.ifft(weights)[:, : lines.points])
+        turn = np.exp(1j * (phase + 2 * np.pi * hz[used] * parameters["delay"].value))
+        weights[lines.species_of_line[line], used] += window[used] * turn
+    windows = np.ascontiguousarray(fft.ifft(fft.ifftshift(weights, axes=1))[:, : lines.points])
     windows[:, 0] *= 0.0 if view.skipped else 0.5
     return windows
 
 
-def _baseline(hz: np.ndarray, inside: np.ndarray, flanks: np.ndarray) -> np.ndarray:
-    """Weights that give the area, over `inside`, of a straight line through the `flanks`."""
-    both_sides = (flanks & (hz < 0)).any() and (flanks & (hz > 0)).any()
-    design = np.vander(hz / np.abs(hz).max(), 2 if both_sides else 1)
-    weights = np.zeros(len(hz))
-    if flanks.any():
-        weights[flanks] = design[inside].sum(axis=0) @ np.linalg.pinv(design[flanks])
-    return weights
+def _baseline(inside: np.ndarray, flanks: np.ndarray) -> np.ndarray:
+    """Weights of the `flanks` that give the area, over `inside`, of a straight line through them."""
+    if not len(flanks):
+        return flanks
+    terms = 2 if flanks.min() < 0 < flanks.max() else 1
+    return np.vander(inside, terms).sum(axis=0) @ np.linalg.pinv(np.vander(flanks, terms))
 
 
 def _ratios(

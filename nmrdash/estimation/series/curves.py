@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,16 @@ from nmrdash.estimation.solver import Evaluation, minimise
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.parameters import ParameterSet
 from nmrdash.models.temporal import TemporalModel
+
+
+CLEAR_RUNS = 3.2
+
+
+class Runs(NamedTuple):
+    """The correlation of successive residuals, and the evidence for it in standard deviations."""
+
+    evidence: float
+    correlation: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,25 +62,53 @@ class CurveFit:
         own = np.einsum("jss->js", self.precision)
         return np.maximum(own - taken, 1e-12 * own)
 
+    @cached_property
+    def is_tested(self) -> np.ndarray:
+        """`[species]` false for one that the model leaves free in every frame."""
+        own = np.einsum("jss->js", self.precision) + 1e-300
+        share = np.mean(self.score_variance / own, axis=0)
+        return share >= 0.3 * share.max()
+
     @property
     def spare(self) -> int:
         """The degrees of freedom that the fit leaves."""
         return self.observed.size - len(self.information) + self.covariance.null_directions.shape[1]
 
     @cached_property
-    def serial_inflation(self) -> float:
-        """How much the variances grow because residuals run on from frame to frame.
-
-        That is the mark of a model that misses the curves. It is 1 unless the mark is clear.
-        """
+    def runs(self) -> Runs:
+        """Whether residuals run on from frame to frame, the mark of a model that misses."""
+        if self.cost < 1e-2 * self.spare:  # There is no noise, only rounding.
+            return Runs(0.0, 0.0)
         order = np.argsort(self.model.schedule.axis, kind="stable")
-        own = np.einsum("jss->js", self.precision) + 1e-300
-        residuals = (self.scores / np.sqrt(own))[order]
-        products = residuals[1:] * residuals[:-1]
-        if products.sum() <= 3 * np.sqrt(np.sum(products**2)):
+        root = np.sqrt(np.einsum("jss->js", self.precision) + 1e-300)
+        residuals, size = (self.scores / root)[order], (np.abs(self.curves) * root)[order]
+        # Frames with no signal cannot show a miss, and would dilute those that do.
+        counted = (size >= np.minimum(3, 0.5 * size.max(axis=0))) & self.is_tested
+        clipped = np.zeros(residuals.shape)
+        for column in np.flatnonzero(counted.any(axis=0)):
+            # Clipping keeps a few wild frames from hiding what all the others show.
+            own = residuals[counted[:, column], column]
+            clipped[counted[:, column], column] = np.clip(
+                own / (np.median(np.abs(own)) + 1e-300), -2, 2
+            )
+        products = clipped[1:] * clipped[:-1]
+        sums, squares = products.sum(axis=0), np.sum(products**2, axis=0) + 1e-300
+        scores = sums / np.sqrt(squares)
+        evidence = max(sums.sum() / np.sqrt(squares.sum()), scores.max() - 0.5)
+        # Species that miss must not hide behind those that fit.
+        missing = scores >= min(2.0, scores.max())
+        return Runs(
+            float(evidence),
+            float(sums[missing].sum() / (np.sum(clipped[:, missing] ** 2) + 1e-300)),
+        )
+
+    @property
+    def serial_inflation(self) -> float:
+        """How much the variances grow through such runs; 1 unless they are clear."""
+        evidence, correlation = self.runs
+        if evidence < CLEAR_RUNS:
             return 1.0
-        correlation = products.sum() / np.sum(residuals**2)
-        return float(min((1 + correlation) / (1 - correlation), max(len(order) / 3, 1)))
+        return min((1 + correlation) / (1 - correlation), max(len(self.curves) / 3, 1))
 
 
 def fit_curves(
@@ -114,7 +153,16 @@ def first_curves(
     starts = model.starts(observed, known)
     if analysis.start.keys() & set(parameters.names):
         starts = [starts[0] | dict(analysis.start), *starts]
+    overlap = precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)) + 1e-300)
+    if np.linalg.eigvalsh(overlap)[0] < 0.02:
+        # Lines this close give only their sum well, which misleads starts from single amplitudes.
+        starts.append(starts[0] | _typical(model))
     fits = [fit_curves(model, parameters.starting_at(s), observed, precision) for s in starts]
     return min(
         fits, key=lambda fit: np.nan_to_num(fit.cost, nan=np.inf) + 0.1 * (not fit.converged)
     )
+
+
+def _typical(model: TemporalModel) -> dict[str, float]:
+    """The model's own typical rates; it knows nothing of the signal's size."""
+    return {p.name: p.value for p in model.parameters() if p.unit == "1/s"}

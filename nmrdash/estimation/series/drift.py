@@ -38,7 +38,7 @@ def remove_drift(fit: LineFit, signed: bool, room_hz: float) -> tuple[LineFit, D
     drift = _search(fit, time, signed, room_hz)
     for _ in range(8):
         turned = original * np.exp(-1j * (2 * np.pi * drift[:, :1] * time + drift[:, 1:]))
-        fit = fit_lines(Observation(turned, view), fit.lines, fit.noise_variance, precision=3.0)
+        fit = fit_lines(Observation(turned, view), fit.lines, fit.residual_variance, precision=3.0)
         applied = drift
         descent, information = _normal_equations(fit)
         drift = _smoothed(applied, descent, information)
@@ -60,9 +60,9 @@ def _normal_equations(fit: LineFit) -> tuple[np.ndarray, np.ndarray]:
     slopes = (gram.projections[:, count:] - sizes @ along).reshape(-1, 2, count)
     imitated = along.T @ np.linalg.pinv(gram.products[:count, :count], 1e-10) @ along
     own = (gram.products[count:, count:] - imitated).reshape(2, count, 2, count)
-    information = np.einsum("js,asbt,jt->jab", sizes, own, sizes) / fit.noise_variance
+    information = np.einsum("js,asbt,jt->jab", sizes, own, sizes) / fit.residual_variance
     information += 1e-9 * information * np.eye(2) + 1e-30 * np.eye(2)
-    return np.einsum("jas,js->ja", slopes, sizes) / fit.noise_variance, information
+    return np.einsum("jas,js->ja", slopes, sizes) / fit.residual_variance, information
 
 
 def _search(fit: LineFit, time: np.ndarray, signed: bool, room_hz: float) -> np.ndarray:
@@ -74,7 +74,7 @@ def _search(fit: LineFit, time: np.ndarray, signed: bool, room_hz: float) -> np.
     for shift in shifts:
         rows = seen.view(shapes * np.exp(2j * np.pi * shift * time))
         matches.append(seen.data @ (rows.conj().T / np.linalg.norm(rows, axis=1)))
-    power = np.sum(np.abs(matches) ** 2, axis=2) / fit.noise_variance
+    power = np.sum(np.abs(matches) ** 2, axis=2) / fit.residual_variance
     frames, best = np.arange(len(seen.data)), power.argmax(axis=0)
     match = np.array(matches)[best, frames]
     if signed:

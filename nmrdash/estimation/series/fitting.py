@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nmrdash.blas import one_blas_thread
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series import auc, hml, joint, piecewise, svd_fit, varpro
@@ -55,6 +56,11 @@ def compare(
     for method in methods:
         if method not in ESTIMATORS:
             raise InputError(f"There is no method {method!r}. Choose from: {', '.join(METHODS)}.")
+    with one_blas_thread:
+        return _run(dataset, analysis, methods)
+
+
+def _run(dataset: Dataset, analysis: Analysis, methods: list[str]) -> dict[str, FitResult]:
     began, results = time.perf_counter(), {}
     series = None if dataset.domain == "amplitudes" else prepare(dataset, analysis)
     start = series.start if series else start_table(dataset, analysis)
@@ -75,13 +81,11 @@ def _result(
     series: Series | None,
     began: float,
 ) -> FitResult:
-    white = True
-    if series and estimation.lines and not series.line_fit.is_exact:
-        # Areas and single-frame fits have no shared line shapes of their own to judge.
-        sizes = (
-            series.line_fit.amplitudes if method in ("auc", "piecewise") else estimation.amplitudes
-        )
-        white = is_white(series.observation.residuals(estimation.lines, sizes))
+    white = series is None or series.line_fit.is_white
+    # Where the amplitudes are forced onto their curves, the residuals are the estimator's own.
+    forced = np.array_equal(estimation.amplitudes, estimation.curves)
+    if series and estimation.lines and white and forced and not estimation.follows_model:
+        white = is_white(series.observation.residuals(estimation.lines, estimation.curves))
     found, covariance, names = estimates(estimation)
     verdicts, warnings = judge(estimation, found, white)
     defaults = [

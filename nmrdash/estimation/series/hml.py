@@ -9,7 +9,7 @@ from nmrdash.estimation.series import joint
 from nmrdash.estimation.series.curves import fit_curves
 from nmrdash.estimation.series.estimation import Estimation, misfit_is_clear
 from nmrdash.estimation.series.preparation import Series
-from nmrdash.estimation.series.scatter import fit_scatter
+from nmrdash.estimation.series.scatter import fit_scatter, refit_scatter
 
 _MOST_ROUNDS = 6
 
@@ -18,26 +18,32 @@ def estimate(series: Series) -> Estimation:
     """Alternate between the scatter, which needs only amplitudes, and the fit to all the data."""
     noise_variance, given = series.line_fit.noise_variance, series.analysis.scatter
     model, lines = series.start.model, series.lines
-    level, scatter, settled = fit_scatter(series.start, series.line_fit.precision, given)
+    found = fit_scatter(series.start, series.line_fit.precision, given)
     for _ in range(_MOST_ROUNDS):
+        level, scatter, settled, _estimated = found
         variance = scatter.variance(level.curves)
         fit = joint.solve(
             series.observation, lines, model, level.parameters, noise_variance, variance
         )
         lines, measured = fit.lines, fit.gram.project().amplitudes
-        precision = fit.gram.overlaps / noise_variance
         moved = measured - level.observed
         if np.einsum("js,jst,jt->", moved, level.precision, moved) < 1.0:
             break
+        precision = fit.gram.overlaps / noise_variance
         level = fit_curves(model, fit.parameters, measured, precision)
-        level, scatter, settled = fit_scatter(level, precision, given, scatter)
+        found = refit_scatter(found, level, precision)
     inflation = level.serial_inflation if given is None else 1.0
-    notes = [
-        f"The amplitudes of {name} depart from their curve by more than a relative scatter "
-        f"explains, so they were given a further {floor / np.abs(curve).max():.1%} of its maximum."
-        for name, floor, curve in zip(model.species, scatter.floors, fit.curves.T, strict=True)
-        if floor and curve.any()
+    floors = [
+        f"{name} {floor / size:.1%}"
+        for name, floor, size in zip(
+            model.species, scatter.floors, np.abs(measured).max(axis=0), strict=True
+        )
+        if floor
     ]
+    notes = [
+        "A relative scatter does not explain the amplitudes, so they were given a constant one, "
+        f"as a share of each maximum: {', '.join(floors)}."
+    ] * bool(floors)
     return Estimation(
         fit.parameters,
         fit.covariance.scaled(inflation),

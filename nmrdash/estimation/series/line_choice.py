@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from nmrdash.estimation.covariance import invert_information
 from nmrdash.estimation.series.assignment import Placement
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
-from nmrdash.estimation.series.survey import smooth_courses
+from nmrdash.estimation.series.survey import Sighting, smooth_courses
 from nmrdash.estimation.solver import Evaluation, bounded_step
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.lines import Line, LineModel
@@ -19,6 +20,7 @@ from nmrdash.models.parameters import Tie
 
 Changes = dict[str, dict[str, Any]]
 
+_SHAPE = ("frequency", "r2", "g2")
 _LONGEST_DELAY_S = 2e-3
 _PHASES_AGREE_RAD = 0.5
 
@@ -30,10 +32,19 @@ class LineChoice:
     strongest line, and has that line's width.
     """
 
-    def __init__(self, placements: Sequence[Placement], analysis: Analysis, signed: bool) -> None:
+    def __init__(
+        self,
+        placements: Sequence[Placement],
+        unlisted: Sequence[Sighting],
+        analysis: Analysis,
+        signed: bool,
+    ) -> None:
+        self.unlisted = unlisted
         self.placements, self.analysis, self.signed = placements, analysis, signed
         self.leader = max(range(len(placements)), key=lambda i: placements[i].snr)
         self.followers = {i for i, p in enumerate(placements) if not p.seen} - {self.leader}
+        self.strays: set[int] = set()
+        self.given = {*analysis.fix, *analysis.bounds, *analysis.tie}
 
     def start(self, observation: Observation, sweep_width_hz: float) -> LineModel:
         shape = "lorentzian" if self.analysis.line_shape == "auto" else self.analysis.line_shape
@@ -64,26 +75,36 @@ class LineChoice:
     def _limits(self, model: LineModel, sizes: np.ndarray, bin_hz: float) -> Changes:
         """Keep each line near its start, and tie the followers."""
         changes: Changes = {}
-        labels, head = model.labels, self.placements[self.leader]
+        labels = model.labels
         totals = np.linalg.norm(sizes, axis=0)
         for i, (label, placement) in enumerate(zip(labels, self.placements, strict=True)):
             width = placement.width_hz + bin_hz
-            reach = 3 * width + sum(map(abs, placement.peak.j_hz)) / 2
+            gap = min((abs(line.hz - placement.hz) for line in self.unlisted), default=np.inf)
+            reach = np.clip(gap / 2, width, 3 * width) + sum(map(abs, placement.peak.j_hz)) / 2
             first = list(model.species_of_line).index(model.species_of_line[i])
             changes |= {
                 f"frequency_{label}": {
                     "lower": placement.hz - reach,
                     "upper": placement.hz + reach,
                 },
-                f"r2_{label}": {"upper": 8 * np.pi * width},
+                f"r2_{label}": {"upper": 12 * np.pi * width},
                 f"g2_{label}": {"upper": (5 * np.pi * width) ** 2},
                 f"weight_{label}": {"value": (totals[i] + 1e-300) / (totals[first] + 1e-300)},
             }
             if i in self.followers:
-                for kind, offset in (("frequency", placement.hz - head.hz), ("r2", 0), ("g2", 0)):
-                    tie = Tie(f"{kind}_{labels[self.leader]}", 1.0, offset)
-                    changes[f"{kind}_{label}"] |= {"tie": tie, "fixed": False}
+                for name, change in self._following(model, i).items():
+                    changes[name] |= change
         return changes
+
+    def _following(self, model: LineModel, line: int) -> Changes:
+        distance = self.placements[line].hz - self.placements[self.leader].hz
+        return {
+            f"{kind}_{model.labels[line]}": {
+                "tie": Tie(f"{kind}_{model.labels[self.leader]}", 1.0, offset),
+                "fixed": False,
+            }
+            for kind, offset in zip(_SHAPE, (distance, 0.0, 0.0), strict=True)
+        }
 
     def _phases(self, model: LineModel, sizes: np.ndarray) -> Changes:
         """Explain the lines' phases by one phase, else by a delay, else one by one."""
@@ -131,11 +152,12 @@ class LineChoice:
         separate = any(not parameters[name].fixed for name in phases)
         if self.analysis.phasing == "auto" and phases and not separate:
             groups += [["delay"]] + [phases] * (len(phases) > 1)
-        named = self.analysis.named - self.analysis.start.keys()
-        groups = [[n for n in group if parameters[n].fixed and n not in named] for group in groups]
+        groups = [
+            [n for n in group if parameters[n].fixed and n not in self.given] for group in groups
+        ]
         return [dict.fromkeys(group, free) for group in groups if group]
 
-    def grow(self, fit: LineFit) -> LineFit:
+    def _grow(self, fit: LineFit) -> LineFit:
         """Free one group at a time, for as long as one is clearly needed."""
         while candidates := self._candidates(fit.lines):
             lines = fit.lines
@@ -159,15 +181,15 @@ class LineChoice:
             if any(name.startswith("phase_") for name in chosen):
                 chosen = chosen | {"delay": {"fixed": True}}
             grown = lines.with_parameters(lines.parameters.changed(chosen))
-            fit = fit_lines(fit.observation, grown, fit.noise_variance)
+            fit = fit_lines(fit.observation, grown, fit.residual_variance)
         return fit
 
     def _released(self, lines: LineModel, followers: Sequence[int]) -> LineModel:
         parameters, changes = lines.parameters, {}
         for i in followers:
-            for kind in ("frequency", "r2", "g2"):
+            for kind in _SHAPE:
                 name = f"{kind}_{lines.labels[i]}"
-                if name not in self.analysis.named - self.analysis.start.keys():
+                if name not in self.given:
                     fixed = (
                         kind != "frequency"
                         and parameters[f"{kind}_{lines.labels[self.leader]}"].fixed
@@ -177,24 +199,62 @@ class LineChoice:
 
     def _present(self, fit: LineFit) -> list[int]:
         """The followers whose species has a clear signal after all."""
-        scores = fit.amplitudes / fit.amplitude_stderr
+        if not self.followers:
+            return []
+        stderr = invert_information(fit.gram.overlaps / fit.residual_variance).stderr
+        scores = fit.amplitudes / stderr
         frames = len(scores)
         smooth = np.sum((smooth_courses(frames, 4).T @ scores) ** 2, axis=0)
         excess = np.sum(scores**2, axis=0) - frames - 6 * np.sqrt(2 * frames)
         sizes = np.linalg.norm(fit.amplitudes, axis=0)
         clear = (np.maximum(smooth, excess) > 60) & (sizes > 1e-5 * sizes.max())
-        return [i for i in sorted(self.followers) if clear[fit.lines.species_of_line[i]]]
+        return [
+            i for i in sorted(self.followers - self.strays) if clear[fit.lines.species_of_line[i]]
+        ]
 
-    def release(self, fit: LineFit) -> LineFit:
+    def settle(self, fit: LineFit) -> LineFit:
+        """Tie the lines that have strayed, grow the model, and free the followers that need it."""
+        return self._release(self._recall(self._grow(self._recall(fit))))
+
+    def _has_strayed(self, fit: LineFit, line: int) -> bool:
+        """Whether a line has left its place, to take up the misfit of a stronger one."""
+        hz = fit.lines.parameters[f"frequency_{fit.lines.labels[line]}"]
+        bin_hz = fit.lines.sweep_width_hz / fit.lines.points
+        widening = (fit.lines.widths_hz + bin_hz) / [p.width_hz + bin_hz for p in self.placements]
+        too_wide = widening[line] > 2.5 * max(widening[self.leader], 1)
+        return not hz.lower < hz.value < hz.upper or (too_wide and not fit.is_white)
+
+    def _recall(self, fit: LineFit) -> LineFit:
+        lines, faint = fit.lines, 0.1 * self.placements[self.leader].snr
+        strays = {
+            i
+            for i, placement in enumerate(self.placements)
+            if i not in self.followers and placement.snr < faint and self._has_strayed(fit, i)
+        }
+        if not strays:
+            return fit
+        self.followers |= strays
+        self.strays |= strays
+        changes: Changes = {}
+        for i in strays:
+            changes |= self._following(lines, i)
+            changes[f"phase_{lines.labels[i]}"] = {"value": 0.0, "fixed": True}
+        changes = {name: change for name, change in changes.items() if name not in self.given}
+        recalled = lines.with_parameters(lines.parameters.changed(changes))
+        return fit_lines(fit.observation, recalled, fit.residual_variance)
+
+    def _release(self, fit: LineFit) -> LineFit:
         """Let followers with a signal go their own way, if that clearly fits better."""
-        present = self._present(fit)
-        if present:
-            trial = fit_lines(
-                fit.observation, self._released(fit.lines, present), fit.noise_variance
-            )
+        while present := self._present(fit):
+            released = self._released(fit.lines, present)
+            trial = fit_lines(fit.observation, released, fit.residual_variance)
+            if strays := {i for i in present if self._has_strayed(trial, i)}:
+                self.strays |= strays
+                continue
             if fit.reduction.cost - trial.reduction.cost > fit.threshold(2 * len(present)):
                 self.followers -= set(present)
-                return trial
+                return self._grow(trial)
+            break
         return fit
 
     def finish(self, fit: LineFit) -> tuple[LineModel, list[str]]:
@@ -202,10 +262,9 @@ class LineChoice:
 
         A follower with a signal keeps its place as a start, but its error must count in full.
         """
-        present = self._present(fit)
+        sharing = {i for i in self.followers - self.strays if self.placements[i].snr}
+        present = sorted(sharing.union(self._present(fit)))
         lines = self._released(fit.lines, present)
-        self.followers -= set(present)
-        shown = {
-            lines.species_of_line[i] for i in range(len(lines.labels)) if i not in self.followers
-        }
+        hidden = {i for i in self.followers - set(present) if not self.placements[i].seen}
+        shown = {lines.species_of_line[i] for i in range(len(lines.labels)) if i not in hidden}
         return lines, [name for i, name in enumerate(lines.species) if i not in shown]

@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from nmrdash.estimation.covariance import invert_information
+from nmrdash.estimation.filters import decompose
 from nmrdash.estimation.gram import Gram, Reduction
+from nmrdash.estimation.series.noise import is_white
 from nmrdash.estimation.series.view import View
 from nmrdash.estimation.solver import Evaluation, minimise
 from nmrdash.models.experiment import mix
@@ -58,19 +60,44 @@ class LineFit:
         return self.reduction.amplitudes
 
     @cached_property
+    def residuals(self) -> np.ndarray:
+        return self.observation.residuals(self.lines, self.amplitudes)
+
+    @cached_property
+    def is_white(self) -> bool:
+        return self.is_exact or is_white(self.residuals)
+
+    @cached_property
     def noise_variance(self) -> float:
+        """The variance of the random part of the residuals.
+
+        A line shape that is slightly wrong leaves the same pattern in every frame. That pattern
+        has low rank and does not move the amplitudes at random, so it does not count as noise.
+        """
+        if len(self.amplitudes) < 4 or self.is_white:
+            return self.residual_variance
+        level = decompose(self.residuals).choose_rank().noise_sd
+        share = (
+            (self.observation.view.values - len(self.lines.species)) / self.residuals[0].size / 2
+        )
+        return float(
+            np.clip(level**2 / share, 1e-4 * self.residual_variance, self.residual_variance)
+        )
+
+    @cached_property
+    def residual_variance(self) -> float:
+        """The noise and the misfit together, against which the line model is judged."""
         seen = self.observation
         squares = seen.energy + self.reduction.cost
         if squares < 1e-7 * seen.energy:
-            residuals = seen.residuals(self.lines, self.amplitudes)
-            squares = np.vdot(residuals, residuals).real
+            squares = np.vdot(self.residuals, self.residuals).real
         spare = len(seen.data) * (seen.view.values - len(self.lines.species))
         return max(float(squares) / max(spare - len(self.lines.parameters.free), 1), seen.rounding)
 
     @property
     def is_exact(self) -> bool:
         """Whether the data have next to no noise, so that tests against the noise mean nothing."""
-        return self.noise_variance <= self.observation.rounding
+        return self.residual_variance <= self.observation.rounding
 
     @property
     def precision(self) -> np.ndarray:
@@ -83,7 +110,7 @@ class LineFit:
 
     def threshold(self, parameters: int) -> float:
         """The gain in cost beyond which that many further parameters are clearly needed."""
-        return (18 + 3 * parameters) * self.noise_variance + 1e4 * self.observation.rounding
+        return (18 + 3 * parameters) * self.residual_variance + 1e4 * self.observation.rounding
 
 
 def fit_lines(

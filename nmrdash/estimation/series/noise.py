@@ -54,6 +54,8 @@ def white_fids(dataset: Dataset) -> WhiteFids:
         )
     quiet = samples[np.argsort(energy)[:_FRAMES_USED]]
     window, noise_sd = _noise_window(quiet)
+    if window[-1] != 1 and len(quiet) >= 4:
+        window, noise_sd = _noise_window(_without_signal(quiet))
     if len(window) < samples.shape[1] or window[-1] != 1:
         notes.append(
             "The noise fades along the FID, as after apodisation or zero filling. That was undone, "
@@ -61,6 +63,12 @@ def white_fids(dataset: Dataset) -> WhiteFids:
         )
         samples = samples[:, : len(window)] / window
     return WhiteFids(np.ascontiguousarray(samples), noise_sd, skipped, tuple(notes))
+
+
+def _without_signal(fids: np.ndarray) -> np.ndarray:
+    """The mixtures of frames in which the signal cancels: a crowded one can pass for noise."""
+    energies, mixtures = np.linalg.eigh(fids @ fids.conj().T)
+    return mixtures[:, energies <= 2 * energies[len(energies) // 3]].conj().T @ fids
 
 
 def _noise_window(fids: np.ndarray) -> tuple[np.ndarray, float]:
@@ -71,21 +79,21 @@ def _noise_window(fids: np.ndarray) -> tuple[np.ndarray, float]:
     while True:
         levels, length, error = _block_levels(fids[:, :points])
         blocks = len(levels)
+        logs = np.log(levels + 1e-300)
+        fall = logs[:-2] - logs[2:]
+        cliffs = np.flatnonzero((fall[2:] > 9) & (np.abs(fall[:-2]) < 3))
+        if len(cliffs):  # Zero filling.
+            points = (cliffs[0] + 3) * length
+            continue
         if not levels.all():  # There is no noise to measure.
             return np.ones(fids.shape[1]), 1e-6 * float(np.sqrt(power.max()))
-        logs = np.log(levels)
-        fall = logs[:-2] - logs[2:]
-        cliffs = np.flatnonzero((fall[2:] > 9) & (fall[:-2] < 3))
-        if len(cliffs):
-            usable = cliffs[0] + 3
-        else:
-            # Signal raises the early blocks too, so only a fall in the later ones is a window.
-            later = logs[blocks // 3 :]
-            drop = -np.polyfit(np.linspace(0, 1, len(later)), later, 1)[0] if blocks > 3 else 0
-            fading = fading or drop > max(0.15, 4.5 * error * np.sqrt(12 / len(later)))
-            if not fading:
-                return np.ones(points), float(np.sqrt(np.median(levels[blocks // 2 :])))
-            usable = np.count_nonzero(levels > _WEAKEST_WINDOW**2 * levels[0])
+        # Signal raises the early blocks too, so only a fall in the later ones is a window.
+        later = logs[blocks // 3 :]
+        drop = -np.polyfit(np.linspace(0, 1, len(later)), later, 1)[0] if blocks > 3 else 0
+        fading = fading or drop > max(0.15, 4.5 * error * np.sqrt(12 / len(later)))
+        if not fading:
+            return np.ones(points), float(np.sqrt(np.median(levels[blocks // 2 :])))
+        usable = np.count_nonzero(levels > _WEAKEST_WINDOW**2 * levels[0])
         if usable >= blocks - 1 or usable * length < 4 * FEWEST_POINTS:
             return _smooth_window(logs, length, points, error)
         points = usable * length
@@ -130,7 +138,7 @@ def _smooth_window(
 
 def noise_colour(fids: np.ndarray) -> np.ndarray | None:
     """`[points]` the relative noise level by FFT bin, or `None` where it is flat."""
-    frames, points = fids.shape
+    points = fids.shape[1]
     late = fids[:64, points // 2 :]
     bands = min(late.size // 1024, late.shape[1] // 32, 32)
     if bands < 4:

@@ -15,7 +15,7 @@ from nmrdash.estimation.series.curves import CurveFit, first_curves
 from nmrdash.estimation.series.drift import Drift, has_drift, remove_drift
 from nmrdash.estimation.series.line_choice import LineChoice
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
-from nmrdash.estimation.series.noise import WhiteFids, is_white, noise_colour, white_fids
+from nmrdash.estimation.series.noise import WhiteFids, noise_colour, white_fids
 from nmrdash.estimation.series.survey import Sighting, survey
 from nmrdash.estimation.series.view import View, region_view, regions_around
 from nmrdash.models.analysis import Analysis, Peak
@@ -68,12 +68,12 @@ def prepare(dataset: Dataset, analysis: Analysis) -> Series:
         peaks = _within_sweep(dataset, peaks, notes)
         model = kind(dict.fromkeys(p.name for p in peaks), model.schedule, **analysis.options)
     placements, unlisted, moved = assignment.place(dataset, peaks, sightings)
-    if unlisted:
-        closer = _closer_look(dataset, white)
-        if not analysis.preset and closer:
-            placements, unlisted, moved = assignment.place(dataset, peaks, closer)
-    choice = LineChoice(placements, analysis, kind.signed)
-    fit, drift = _fit_shapes(dataset, analysis, white, choice, unlisted)
+    if unlisted and not analysis.preset:
+        sightings = _closer_look(dataset, white) or sightings
+        placements, unlisted, moved = assignment.place(dataset, peaks, sightings)
+    assignment.check_found(dataset, placements, sightings)
+    choice = LineChoice(placements, unlisted, analysis, kind.signed)
+    fit, drift = _fit_shapes(dataset, analysis, white, choice)
     lines, unseen = choice.finish(fit)
     if kind.signed:
         fit, lines = _upright(fit, lines, model)
@@ -141,11 +141,10 @@ def _fit_shapes(
     analysis: Analysis,
     white: WhiteFids,
     choice: LineChoice,
-    unlisted: Sequence[Sighting],
 ) -> tuple[LineFit, Drift | None]:
     """Fit the whole spectrum if the listed lines explain it, and else regions around them."""
     sweep_width_hz, points = dataset.require("sweep_width_hz"), white.samples.shape[1]
-    whole = View(points, white.skipped)
+    whole, unlisted = View(points, white.skipped), choice.unlisted
     spans = np.array([sum(map(abs, p.peak.j_hz)) for p in choice.placements])
 
     def regional(hz: np.ndarray, widths_hz: np.ndarray) -> View:
@@ -159,19 +158,17 @@ def _fit_shapes(
         observation = Observation(white.samples, view)
         lines = lines or choice.start(observation, sweep_width_hz)
         fit, drift = fit_lines(observation, lines, white.noise_sd**2), None
-        fit = choice.release(choice.grow(fit))
+        fit = choice.settle(fit)
         if dataset.frames > 1 and analysis.drift and (analysis.drift is True or has_drift(fit)):
             fit, drift = remove_drift(fit, choice.signed, _room_hz(fit.lines, unlisted))
-            fit = choice.release(choice.grow(fit))
+            fit = choice.settle(fit)
         return fit, drift
 
     if unlisted or analysis.regions_ppm or analysis.baseline is True:
         starts = np.array([(p.hz, p.width_hz) for p in choice.placements])
         return fitted(regional(*starts.T), None)
     fit, drift = fitted(whole, None)
-    if analysis.baseline is False or fit.is_exact:
-        return fit, drift
-    if is_white(fit.observation.residuals(fit.lines, fit.amplitudes)):
+    if analysis.baseline is False or fit.is_white:
         return fit, drift
     return fitted(regional(fit.lines.frequencies_hz, fit.lines.widths_hz), fit.lines)
 
@@ -206,7 +203,7 @@ def _upright(fit: LineFit, lines: LineModel, model: TemporalModel) -> tuple[Line
     fitted, lines = (
         m.with_parameters(m.parameters.with_values(turned)) for m in (fit.lines, lines)
     )
-    return fit_lines(fit.observation, fitted, fit.noise_variance), lines
+    return fit_lines(fit.observation, fitted, fit.residual_variance), lines
 
 
 def _notes(

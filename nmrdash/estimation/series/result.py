@@ -12,6 +12,7 @@ from scipy import fft
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+from nmrdash.estimation.filters import decompose
 from nmrdash.estimation.series.drift import Drift
 from nmrdash.estimation.series.line_fit import Observation
 from nmrdash.models.analysis import Analysis
@@ -137,11 +138,17 @@ class FitResult:
         lines, observation = self._spectral()
         return observation.residuals(lines, self.amplitudes)
 
-    def spectra(self, frames: Any = slice(None)) -> Spectra:
-        """The data, the fit and the residual for display; `frames` is a slice or a list."""
+    def spectra(self, frames: Any = slice(None), rank: int | None = None) -> Spectra:
+        """The data, the fit and the residual for display; `frames` is a slice or a list.
+
+        With a `rank`, the data are what a truncated SVD of that rank leaves of them.
+        """
         lines, observation = self._spectral()
         view = observation.view
         shown = Observation(observation.fids[frames], view)
+        if rank is not None:
+            basis = decompose(observation.data).basis(rank)
+            shown = Observation(basis[frames] @ (basis.conj().T @ observation.fids), view)
         fids, rest = shown.fids.copy(), shown.residuals(lines, self.amplitudes[frames])
         fids[:, 0] /= 2  # A whole first point would lift the spectrum off zero.
         if view.bins is None:

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmrdash.estimation.series.curves import CurveFit, fit_curves
+from nmrdash.estimation.series.curves import CLEAR_RUNS, CurveFit, fit_curves
 from nmrdash.estimation.solver import Evaluation, bounded_step
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 40
 _FLOOR_IS_CLEAR = 4.0
+_LARGE_SCATTER = 0.12
 
 
 class Scatter(NamedTuple):
@@ -25,25 +26,73 @@ class Scatter(NamedTuple):
         return (self.relative * curves) ** 2 + self.floors**2
 
 
+class ScatterFit(NamedTuple):
+    """The curves under their scatter, and whether the two settled."""
+
+    level: CurveFit
+    scatter: Scatter
+    settled: bool
+    estimated: np.ndarray
+
+
 def fit_scatter(
-    fit: CurveFit,
-    noise_precision: np.ndarray | None,
-    relative: float | None = None,
-    start: Scatter | None = None,
-) -> tuple[CurveFit, Scatter, bool]:
-    """Fit the curves and their scatter in turn. Also says whether the scatter settled.
+    fit: CurveFit, noise_precision: np.ndarray | None, relative: float | None = None
+) -> ScatterFit:
+    """Fit the curves and their scatter in turn.
+
+    Departures that run on from frame to frame are no scatter: the model misses the curves. To
+    weigh them by their relative size would hand the fit to the faint tails, so each species then
+    gets a constant variance, its floor, and no relative one.
 
     Args:
         noise_precision: `[species, species]` of the measured amplitudes. With `None`, as for a
-            table, the floors are the noise: `start` then gives their first size.
+            table, the floors are the noise and start from that of `fit`.
         relative: A fixed relative scatter. Otherwise it is estimated, and a species gets a floor
             if it clearly needs one.
     """
     species = fit.observed.shape[1]
-    start = start or Scatter(0.0, np.zeros(species))
-    sizes = np.append(start.relative if relative is None else relative, start.floors) ** 2
-    estimated = np.append(relative is None, sizes[1:] > 0)
-    least = np.append(0.0, 1e-6 * sizes[1:] * (noise_precision is None))
+    is_table = noise_precision is None
+    sizes = np.append((relative or 0.0) ** 2, is_table / np.diag(fit.precision[0]))
+    floors = np.append(False, fit.is_tested)
+    only_relative = np.append(relative is None, floors[1:] & is_table)
+    if relative is not None:
+        return _settle(fit, noise_precision, sizes, only_relative, only_relative)
+    everything = floors | only_relative
+    if fit.model.signed:  # Where a curve crosses zero, its errors do not vanish with it.
+        return _settle(fit, noise_precision, sizes, floors, everything)
+    found = _settle(fit, noise_precision, sizes, only_relative, everything)
+    is_large = found.scatter.relative > _LARGE_SCATTER
+    # A large scatter is itself a sign of a miss, so it takes less to confirm one.
+    runs_on = found.level.runs.evidence > (2.0 if is_large else CLEAR_RUNS)
+    if runs_on or is_large or not found.settled:
+        constant = _settle(fit, noise_precision, sizes, floors, floors)
+        if runs_on or not found.settled or _deviance(constant.level) < _deviance(found.level):
+            return constant
+    return found
+
+
+def refit_scatter(found: ScatterFit, fit: CurveFit, noise_precision: np.ndarray) -> ScatterFit:
+    """Settle the same kind of scatter again, for amplitudes that have moved."""
+    sizes = np.append(*found.scatter) ** 2
+    return _settle(fit, noise_precision, sizes, found.estimated, found.estimated)
+
+
+def _deviance(fit: CurveFit) -> float:
+    return fit.cost - float(np.linalg.slogdet(fit.precision)[1].sum())
+
+
+def _settle(
+    fit: CurveFit,
+    noise_precision: np.ndarray | None,
+    sizes: np.ndarray,
+    estimated: np.ndarray,
+    allowed: np.ndarray,
+) -> ScatterFit:
+    """Fisher scoring in the squared sizes, `[1 + species]`.
+
+    The `estimated` ones move, and an `allowed` one joins them if it is clearly needed.
+    """
+    least, estimated = np.append(0.0, 1e-6 * sizes[1:]), estimated.copy()
     for attempt in range(_MOST_ROUNDS):
         scatter = Scatter(float(np.sqrt(sizes[0])), np.sqrt(sizes[1:]))
         if sizes.any() or attempt:
@@ -53,16 +102,18 @@ def fit_scatter(
         if not np.isfinite(here.information).all():
             break
         step, gain = bounded_step(here, sizes, least, np.full(len(sizes), np.inf), ~estimated)
+        if sizes[0] > 1 and attempt > 3:  # Amplitudes that do not even keep their sign.
+            break
         if gain < 0.02 and (attempt or not sizes.any()):
             evidence = here.descent / np.sqrt(2 * np.diag(here.information) + 1e-300)
-            evidence[estimated] = 0.0
-            if relative is not None or evidence.max() < _FLOOR_IS_CLEAR:
-                return fit, scatter, True
+            evidence[estimated | ~allowed] = 0.0
+            if evidence.max() < _FLOOR_IS_CLEAR:
+                return ScatterFit(fit, scatter, True, estimated)
             estimated[np.argmax(evidence)] = True
             step, _ = bounded_step(here, sizes, least, np.full(len(sizes), np.inf), ~estimated)
         # Shorter steps end the see-saw that weights taken from the curves can set up.
         sizes = np.maximum(sizes + step * (1.0 if attempt < 8 else 0.4), least)
-    return fit, scatter, False
+    return ScatterFit(fit, scatter, False, estimated)
 
 
 def _precision(noise_precision: np.ndarray | None, variance: np.ndarray) -> np.ndarray:

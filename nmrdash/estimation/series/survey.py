@@ -22,58 +22,90 @@ class Sighting(NamedTuple):
 def survey(fids: np.ndarray, sweep_width_hz: float, noise_sd: float) -> list[Sighting]:
     """The resolved lines in `[frames, points]`, the strongest first.
 
-    The windows start at zero, `t exp(−rate t)`: the magnitude of the spectrum then has no long
-    tails and no baseline. The SNR is highest where `rate` is three times the line's own.
+    It looks at the strongest line's resolution, and then at coarser ones for broader lines.
     """
     frames, points = fids.shape
     courses = _time_courses(fids, noise_sd)
-    channels = courses.conj().T @ fids / (np.sqrt(2) * noise_sd)
-    n = np.arange(points)
-    rates = np.geomspace(1 / points, 0.5, int(np.log2(points)))
-    ramp = n * np.cos(np.pi / 2 * n / points) ** 2
-    size = fft.next_fast_len(2 * points)
-
-    def spectra(rate: float) -> np.ndarray:
-        window = ramp * np.exp(-np.minimum(rate * n, 60))
-        return fft.fftshift(fft.fft(channels * (window / np.linalg.norm(window)), size), axes=1)
-
-    windows = ramp * np.exp(-np.minimum(rates[:, None] * n, 60))
-    windows /= np.linalg.norm(windows, axis=1, keepdims=True)
-
-    def best_rate(position: float) -> float:
-        """The first maximum from the narrow side, which a neighbour cannot pull wider."""
-        wave = channels * np.exp(-2j * np.pi * position * n)
-        power = np.sum((wave.real @ windows.T) ** 2 + (wave.imag @ windows.T) ** 2, axis=0)
-        falls = np.flatnonzero((power[1:] < power[:-1]) & (power[:-1] > 0.1 * power.max()))
-        top = int(np.clip(falls[0] if len(falls) else len(rates), 1, len(rates) - 2))
-        low, middle, high = np.log(power[top - 1 : top + 2] + 1e-300)
-        shift = np.clip((high - low) / (2 * max(2 * middle - low - high, 1e-9)), -1, 1)
-        return float(rates[top] * (rates[1] / rates[0]) ** shift)
-
-    rate = rates[len(rates) // 3]
+    bank = _Windows(courses.conj().T @ fids / (np.sqrt(2) * noise_sd))
+    rate = bank.rates[len(bank.rates) // 3]
     for _ in range(2):
-        strongest = np.argmax(np.sum(np.abs(spectra(rate)) ** 2, axis=0))
-        rate = best_rate((strongest - size // 2) / size) / 2
-    seen = spectra(rate)
-    height = np.sqrt(np.sum(np.abs(seen) ** 2, axis=0))
-    threshold = np.sqrt(gammainccinv(len(channels), 1e-4 / points))
-    reach = int(3 * rate * size / np.pi) + 6
-    sightings = []
-    for index in _summits(height, max(threshold, 3e-4 * height.max()), reach)[:40]:
-        low, middle, high = height.take([index - 1, index, index + 1], mode="wrap") ** -1.0
-        position = (index + (low - high) / (2 * (low - 2 * middle + high)) - size // 2) / size
-        # A weak line's own width is too uncertain to start from.
-        own = np.clip(best_rate(position), rate / 2, 8 * rate) if height[index] > 10 else 2 * rate
-        course = np.abs(courses @ seen[:, index]) ** 2
-        sightings.append(
-            Sighting(
-                position * sweep_width_hz,
-                own / 3 * sweep_width_hz / np.pi,
-                np.sqrt(2) * height[index],
-                course @ np.arange(frames) / course.sum(),
+        height = np.linalg.norm(bank.spectra(rate), axis=0)
+        rate = bank.best_rate(np.argmax(height) / len(height) - 0.5, 0.5 * height.max()) / 2
+    threshold = np.sqrt(gammainccinv(courses.shape[1], 1e-4 / points))
+    found: list[Sighting] = []
+    for scale in [rate] + [coarser for coarser in (5 * rate, 25 * rate) if coarser < 0.15]:
+        seen, blur_hz = bank.spectra(scale), scale * sweep_width_hz / np.pi
+        height, size, finer = np.linalg.norm(seen, axis=0), seen.shape[1], list(found)
+        reach = int(3 * scale * size / np.pi) + 6
+        for index in _summits(height, max(threshold, 3e-4 * height.max()), reach)[:40]:
+            low, middle, high = 1 / height.take([index - 1, index, index + 1], mode="wrap")
+            position = (index + (low - high) / (2 * (low - 2 * middle + high))) / size - 0.5
+            hz = position * sweep_width_hz
+            if any(abs(hz - line.hz) < 1.5 * blur_hz for line in finer):
+                continue
+            tails = sum(
+                s.snr / (1 + (2 * (hz - s.hz) / (s.width_hz + blur_hz)) ** 2) for s in found
             )
-        )
-    return sightings
+            if height[index] < threshold + (tails if finer else min(tails / np.sqrt(2), 3)):
+                continue  # Noise on the tail of a stronger line.
+            own = bank.best_rate(position, height[index])
+            if (
+                height[index] < 7
+                or own < scale / 3
+                or (own > 3 * scale and not bank.is_summit(position, own))
+            ):
+                own = 2 * scale  # Noise or a strong neighbour hides the line's own width.
+            course = np.abs(courses @ seen[:, index]) ** 2
+            mean_frame = float(course @ np.arange(frames) / course.sum())
+            width_hz, snr = own / 3 * sweep_width_hz / np.pi, np.sqrt(2) * height[index]
+            found.append(Sighting(float(hz), float(width_hz), float(snr), mean_frame))
+    return sorted(found, key=lambda line: -line.snr)
+
+
+class _Windows:
+    """FIDs `[channels, points]` with unit noise, seen through windows `n exp(−rate n)`.
+
+    A window that starts at zero leaves the magnitude spectrum no long tails and no baseline. The
+    SNR is highest where `rate` is three times the line's own. Positions are in sweep widths.
+    """
+
+    def __init__(self, channels: np.ndarray) -> None:
+        self.channels, points = channels, channels.shape[1]
+        self.n = np.arange(points)
+        self.ramp = self.n * np.cos(np.pi / 2 * self.n / points) ** 2
+        self.rates = np.geomspace(1 / points, 0.5, int(np.log2(points)))
+        self.bank = np.zeros((len(self.rates), points))
+        for row, window in zip(self.bank, map(self.window, self.rates), strict=True):
+            row[: len(window)] = window
+
+    def window(self, rate: float) -> np.ndarray:
+        kept = int(16 / rate)
+        window = self.ramp[:kept] * np.exp(-rate * self.n[:kept])
+        return window / np.sqrt(window @ window)
+
+    def spectra(self, rate: float) -> np.ndarray:
+        """`[channels, bins]` from −½ to just below ½."""
+        window = self.window(rate)
+        size = 2 * fft.next_fast_len(len(window))
+        return fft.fftshift(fft.fft(self.channels[:, : len(window)] * window, size), axes=1)
+
+    def best_rate(self, position: float, height: float) -> float:
+        """The first maximum from the narrow side, which a neighbour cannot pull wider."""
+        wave = self.channels * np.exp(-2j * np.pi * position * self.n)
+        power = np.sum((np.concatenate([wave.real, wave.imag]) @ self.bank.T) ** 2, axis=0)
+        falls = np.flatnonzero((power[1:] < power[:-1]) & (power[:-1] > 0.7 * height**2))
+        top = min(max(falls[0] if len(falls) else len(power), 1), len(power) - 2)
+        low, middle, high = np.log(power[top - 1 : top + 2] + 1e-300)
+        shift = min(max((high - low) / (2 * max(2 * middle - low - high, 1e-9)), -1), 1)
+        return float(self.rates[top] * (self.rates[1] / self.rates[0]) ** shift)
+
+    def is_summit(self, position: float, rate: float) -> bool:
+        """Whether at this resolution the spectrum falls to both sides of the position."""
+        window = self.window(rate)
+        turns = 2 * np.pi * position + rate * np.array([[-0.7], [0], [0.7]])
+        waves = window * np.exp(-1j * turns * self.n[: len(window)])
+        low, middle, high = np.linalg.norm(self.channels[:, : len(window)] @ waves.T, axis=0)
+        return bool(middle > max(low, high))
 
 
 def _time_courses(fids: np.ndarray, noise_sd: float) -> np.ndarray:

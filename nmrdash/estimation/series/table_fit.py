@@ -8,7 +8,7 @@ from nmrdash.estimation.series.assignment import preset_peaks
 from nmrdash.estimation.series.curves import CurveFit, first_curves, fit_curves
 from nmrdash.estimation.series.estimation import Estimation
 from nmrdash.estimation.series.preparation import temporal_parameters
-from nmrdash.estimation.series.scatter import Scatter, fit_scatter
+from nmrdash.estimation.series.scatter import fit_scatter
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.parameters import check_names
 from nmrdash.models.temporal import model_class
@@ -55,10 +55,9 @@ def estimate_table(fit: CurveFit, analysis: Analysis, method: str) -> Estimation
     """`hml` weighs each value by a noise and a relative scatter; the others weigh all alike."""
     if method.endswith("-svd"):
         raise InputError(f"{method} filters spectra, and this is a table of amplitudes. Use hml.")
-    noise = np.diag(fit.precision[0]) ** -0.5
     scatter, settled = None, True
     if method == "hml":
-        fit, scatter, settled = fit_scatter(fit, None, analysis.scatter, Scatter(0.0, noise))
+        fit, scatter, settled, _ = fit_scatter(fit, None, analysis.scatter)
     inflation = fit.serial_inflation
     return Estimation(
         fit.parameters,

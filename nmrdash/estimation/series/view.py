@@ -91,7 +91,7 @@ def region_view(
                 f"A region holds {len(inside)} points of the spectrum. Give one that lies inside "
                 "the spectrum and spans several line widths."
             )
-        degree = min(2 + int((high - low) / (25 * line_width_hz)), len(inside) // 8, 12)
+        degree = min(2 + int((high - low) / (12 * line_width_hz)), len(inside) // 8, 12)
         shapes = list(np.polynomial.legendre.legvander(np.linspace(-1, 1, len(inside)), degree).T)
         shapes = shapes if baseline else []
         for line in _lines_that_matter(unlisted, low, high)[: len(inside) // 6]:
