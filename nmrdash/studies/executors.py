@@ -26,6 +26,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import AbstractContextManager
 from typing import Any, Protocol, TypeVar
 
+from nmrdash.blas import one_blas_thread
 from nmrdash.errors import InputError
 
 Item = TypeVar("Item")
@@ -103,37 +104,8 @@ def local_cores() -> int:
     return loky.cpu_count()
 
 
-class _BlasLimit:
-    """Holds BLAS to one thread while any thread of this process is in a task."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._controller: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._controller is None:
-                import scipy.linalg  # noqa: F401  (SciPy loads a BLAS of its own.)
-                import threadpoolctl
-
-                self._controller = threadpoolctl.ThreadpoolController()
-            if self._users == 0:
-                self._limit = self._controller.limit(limits=1)
-            self._users += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                self._limit.restore_original_limits()
-
-
-_blas_limit = _BlasLimit()
-
-
 def _call(function: Callable[[Item], Result], item: Item) -> Result:
-    with _blas_limit:
+    with one_blas_thread:
         return function(item)
 
 

@@ -45,7 +45,7 @@ def hosvd(
     ranks: Sequence[int | None] | None = None,
     *,
     noise_sd: float | None = None,
-    rule: Rule = "gavish-donoho",
+    rule: Rule = "marchenko-pastur",
 ) -> Filter:
     """Project each axis of a tensor, such as `[x, y, points, frames]`, on its leading subspace.
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from nmrdash.estimation.result import FitResult
+    from nmrdash.estimation.series.result import FitResult
 
 _NORMAL_95 = 1.959963984540054
 # How a fit fails on unlucky data. Any other exception is a mistake in the trial, and is raised.

@@ -94,23 +94,27 @@ class Study:
         """The messages of trials that raised, with their counts, the commonest first."""
         return dict(Counter(draw.error for draw in self.finished if draw.error).most_common())
 
-    @cached_property
+    @property
     def names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for names in self._rows.values() for name in names))
+        return tuple(self._table[0])
 
     @cached_property
-    def _rows(self) -> dict[int, dict[str, int]]:
-        """Draws share their tuples of names, so each distinct tuple is indexed once."""
+    def _table(self) -> tuple[dict[str, int], np.ndarray]:
+        """Each name's row of `[names + 1, 5, draws]`. A draw that left a name out has failed."""
+        rows: dict[str, int] = {}
         distinct = {id(draw.names): draw.names for draw in self.finished}
-        return {key: {n: row for row, n in enumerate(names)} for key, names in distinct.items()}
+        places = {
+            key: np.array([rows.setdefault(name, len(rows)) for name in names], int)
+            for key, names in distinct.items()
+        }
+        table = np.tile(np.array(_NO_OUTCOME)[:, None], (len(rows) + 1, 1, self.draws))
+        for index, draw in enumerate(self.finished):
+            table[places[id(draw.names)], :, index] = draw.numbers
+        return rows, table
 
     def _columns(self, name: str) -> np.ndarray:
-        """`[5, draws]`. A draw that did not return the name has failed."""
-        table = np.empty((self.draws, 5))
-        for index, draw in enumerate(self.finished):
-            row = self._rows[id(draw.names)].get(name)
-            table[index] = _NO_OUTCOME if row is None else draw.numbers[row]
-        return table.T
+        rows, table = self._table
+        return table[rows.get(name, -1)].copy()
 
     def values(self, name: str) -> np.ndarray:
         """`[draws]` the estimates, NaN where there was none."""

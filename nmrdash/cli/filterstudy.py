@@ -1,0 +1,95 @@
+"""`nmrdash filterstudy`: the Monte Carlo grid of raw and filtered fits."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nmrdash.cli.common import json_option, print_json
+from nmrdash.errors import InputError
+
+
+@click.command("filterstudy")
+@click.option("--snr", "snrs", type=float, multiple=True, help="Largest FID sample over the noise.")
+@click.option("--rank", "ranks", type=int, multiple=True, help="A rank to filter to.")
+@click.option("--draws", type=click.IntRange(1), default=500, show_default=True)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+@click.option("--parameter", default="k_lactate", show_default=True, help="The one to print.")
+@click.option("--workers", help="A number of processes, 'dask', or a Dask scheduler's address.")
+@click.option("--out", type=click.Path(dir_okay=False), help="A CSV file for all parameters.")
+@click.option(
+    "--checkpoint",
+    type=click.Path(dir_okay=False),
+    help="A file that keeps the draws. [default: beside --out, until that is written]",
+)
+@json_option
+def command(
+    snrs: tuple[float, ...],
+    ranks: tuple[int, ...],
+    parameter: str,
+    out: str | None,
+    checkpoint: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Compare fits to raw and to low-rank filtered pyruvate data, by Monte Carlo.
+
+    By default this is the grid of Francischello et al.: 12 SNRs from 1 to 2048, 10 ranks and 500
+    draws, or 126,000 fits. Repeat --snr and --rank for another. If it is interrupted, the same
+    command resumes it.
+    """
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from nmrdash.io.atomic import write_atomic
+    from nmrdash.io.tables import to_csv
+    from nmrdash.models import pyruvate_experiment
+    from nmrdash.studies.denoising import grid as study
+
+    experiment = pyruvate_experiment()
+    study.check_parameters(experiment, [parameter])
+    if out and not Path(out).absolute().parent.is_dir():
+        raise InputError(f"The folder of {out} does not exist. Make it, or choose another.")
+    if out and checkpoint and Path(out).resolve() == Path(checkpoint).resolve():
+        raise InputError("The table would overwrite the checkpoint. Give two different files.")
+    store = checkpoint or (out and f"{out}.checkpoint")
+    console = Console(stderr=True)
+    try:
+        with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+            task = bar.add_task("Fitting", total=1)
+            grid = study.filter_grid(
+                experiment,
+                snrs or study.PAPER_SNRS,
+                ranks or study.PAPER_RANKS,
+                progress=lambda part: bar.update(task, completed=part.progress),
+                checkpoint=store,
+                **options,
+            )
+    except KeyboardInterrupt:
+        advice = "The same command resumes it." if store else "With --out it could be resumed."
+        click.echo(f"Interrupted. {advice}", err=True)
+        sys.exit(130)
+    rows = grid.table(None if out or as_json else [parameter])
+    if out:
+        write_atomic(out, to_csv(list(rows[0]), [list(row.values()) for row in rows]))
+        if not checkpoint:
+            Path(f"{out}.checkpoint").unlink()
+    click.echo(f"{grid.fits:,} fits took {grid.cpu_seconds:.0f} s of processor time.", err=True)
+    if as_json:
+        for row in rows:
+            print_json(row)
+    else:
+        _print_ratios([row for row in rows if row["parameter"] == parameter])
+
+
+def _print_ratios(rows: list[dict[str, Any]]) -> None:
+    lines: dict[str, list[str]] = {"SNR": [f"{s:g}" for s in dict.fromkeys(r["snr"] for r in rows)]}
+    for row in rows:
+        cell = f"{row['rmse'] / row['crlb']:.3g}" + "*" * (row["failed"] > 0)
+        lines.setdefault(f"{row['method']} {row['rank'] or ''}", []).append(cell)
+    click.echo(f"RMSE of {rows[0]['parameter']} over its Cramér–Rao bound, by method and rank")
+    for heading, cells in lines.items():
+        click.echo(f"{heading:<11}" + "".join(f" {cell:>8}" for cell in cells))
+    if any(row["failed"] for row in rows):
+        click.echo("* Some fits failed. They are included, and --out or --json counts them.")

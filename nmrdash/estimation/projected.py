@@ -1,0 +1,202 @@
+"""Fits and bounds for a series of which a low-rank filter has left only a few mixtures of frames.
+
+The data are `scores = mixing @ Y`, with white noise. The model's frame vectors become complex, but
+each derivative is still a frame vector times a point vector, so no Jacobian is formed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nmrdash.errors import InputError
+from nmrdash.estimation.covariance import Covariance, invert_information
+from nmrdash.estimation.filters import Filter
+from nmrdash.estimation.fisher import Bounds
+from nmrdash.estimation.gram import Gram
+from nmrdash.estimation.solver import Evaluation, minimise
+from nmrdash.models.experiment import Experiment
+from nmrdash.models.lines import Basis, LineModel
+
+_PROBE_POINTS = 12
+
+
+class Projection(NamedTuple):
+    """Filtered data: `[rank, frames]` orthonormal `mixing` rows, and `[rank, points]` `scores`."""
+
+    mixing: np.ndarray
+    scores: np.ndarray
+
+    @classmethod
+    def onto(cls, basis: np.ndarray, samples: np.ndarray) -> Projection:
+        """What truncation to the subspace `[frames, rank]` keeps of `[frames, points]`."""
+        mixing = basis.conj().T
+        return cls(mixing, mixing @ samples)
+
+    @classmethod
+    def whitened(cls, made: Filter) -> Projection:
+        """The output of a truncation or a shrinkage, weighted by its own covariance.
+
+        Weighting by the pseudo-inverse of `T Tᴴ` undoes any factor that `T` puts on a component
+        which it keeps. That is why the two filters have the same likelihood.
+        """
+        if len(made.ranks) > 1 or made.filtered.ndim != 2:
+            raise InputError("This needs a series filtered by truncated_svd or shrunk_svd.")
+        variances, directions = np.linalg.eigh(made.fixed.covariance(1.0, np.s_[:, 0]))
+        kept = variances > 1e-12 * variances[-1]
+        mixing = directions[:, kept].conj().T
+        return cls(mixing, mixing @ made.filtered / np.sqrt(variances[kept, None]))
+
+
+class ProjectedFit(NamedTuple):
+    """An optimum, by the free temporal and then the free line parameters.
+
+    `information` is that of the cost, at unit noise, and `curves` is `[frames, species]`.
+    """
+
+    values: np.ndarray
+    information: np.ndarray
+    converged: bool
+    curves: np.ndarray
+
+
+class ProjectedModel:
+    """The model of an experiment, to be fitted to filtered data from the values that it holds.
+
+    `view` is any linear map along the points that the data have been through.
+    """
+
+    def __init__(
+        self, experiment: Experiment, view: Callable[[Basis], Basis] = lambda basis: basis
+    ) -> None:
+        self._experiment, self._view = experiment, view
+        sets = (experiment.parameters, experiment.lines.parameters)
+        self.names = tuple(parameters.names[i] for parameters in sets for i in parameters.free)
+        self.values, self.lower, self.upper, kinked = (
+            np.concatenate([parameters.free_field(field) for parameters in sets])
+            for field in ("value", "lower", "upper", "kinked")
+        )
+        self._kinked, self._count = kinked > 0, len(sets[0].free)
+        # A term is one frame vector times one row of the basis; `_chain` sums terms to parameters.
+        basis, count = experiment.lines.basis(), self._count
+        self._basis, self._species = basis, basis.species
+        self._distinct, self._multiples = _distinct_rows(experiment.lines)
+        temporal = basis.species * count
+        self._rows = np.append(
+            np.repeat(np.arange(basis.species), count), np.arange(basis.species, len(basis.rows))
+        )
+        self._pairs = np.ix_(self._rows, self._rows)
+        self._chain = np.zeros((len(self._rows), len(self.names)))
+        self._chain[:temporal, :count] = np.tile(np.eye(count), (basis.species, 1))
+        self._chain[temporal:, count:] = basis.chain
+
+    def _inner_products(
+        self, values: np.ndarray, scores: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`rows @ rowsᴴ` and `scores @ rowsᴴ`, from one pass over the distinct rows."""
+        basis = self._view(self._experiment.lines.basis(values[self._count :]))
+        rows = basis.rows[self._distinct]
+        conjugate, back = rows.conj().T, self._multiples.conj().T
+        products = self._multiples @ (rows @ conjugate) @ back
+        return products, products[:0] if scores is None else scores @ conjugate @ back
+
+    def _curves(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        model, parameters = self._experiment.model, self._experiment.parameters
+        return parameters.differentiate(model.jacobian, values[: self._count])
+
+    def _likelihood(
+        self, values: np.ndarray, mixing: np.ndarray, scores: np.ndarray | None
+    ) -> Evaluation:
+        (curves, jacobian), species, chain = self._curves(values), self._species, self._chain
+        products, seen = self._inner_products(values, scores)
+        vectors = [curves, jacobian.reshape(len(curves), -1), curves[:, self._basis.owner]]
+        mixed = mixing @ np.hstack(vectors)
+        sizes, terms = mixed[:, :species], mixed[:, species:]
+        information = (terms.T @ terms.conj() * products[self._pairs]).real
+        modelled = sizes @ products[:species]
+        seen = modelled if scores is None else seen
+        cost = np.vdot(sizes, modelled[:, :species] - 2 * seen[:, :species]).real
+        descent = (terms.conj() * (seen - modelled)[:, self._rows]).real.sum(axis=0)
+        return Evaluation(cost, descent @ chain, chain.T @ information @ chain, curves)
+
+    def _squares(self, values: np.ndarray, data: Projection | np.ndarray) -> Evaluation:
+        curves, jacobian = self._curves(values)
+        if isinstance(data, Projection):
+            products, seen = self._inner_products(values, data.scores)
+            seen = data.mixing.conj().T @ seen
+        else:
+            products, seen = self._inner_products(values, data)
+        gram = Gram(products.real.copy(), seen.real.copy(), self._basis.owner, self._basis.chain)
+        reduction = gram.reduce(curves)
+        return Evaluation(reduction.cost, *reduction.normal_equations(jacobian), curves)
+
+    def _minimise(
+        self,
+        evaluate: Callable[[np.ndarray], Evaluation],
+        start: np.ndarray | None,
+        tolerance: float,
+    ) -> ProjectedFit:
+        start = self.values if start is None else start
+        found = minimise(evaluate, start, self.lower, self.upper, tolerance, self._kinked)
+        last = found.evaluation
+        return ProjectedFit(found.values, last.information, found.converged, last.detail)
+
+    def least_squares(
+        self, data: Projection | np.ndarray, tolerance: float, start: np.ndarray | None = None
+    ) -> ProjectedFit:
+        """Minimise `‖P Y − F‖²`, or `‖Y − F‖²` for raw samples. See `minimise` for `tolerance`."""
+        return self._minimise(lambda values: self._squares(values, data), start, tolerance)
+
+    def maximum_likelihood(
+        self, data: Projection, tolerance: float, start: np.ndarray | None = None
+    ) -> ProjectedFit:
+        """Minimise `‖P (Y − F)‖²`."""
+        return self._minimise(lambda values: self._likelihood(values, *data), start, tolerance)
+
+    def information(self, mixing: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+        """The Fisher matrix of the filtered data at unit noise, with the filter held fixed."""
+        return self._likelihood(self.values if values is None else values, mixing, None).information
+
+
+def _distinct_rows(lines: LineModel) -> tuple[np.ndarray, np.ndarray]:
+    """Indices and a matrix such that `rows = matrix @ rows[indices]` at any parameter values.
+
+    The derivatives by a line's frequency and width differ only by a constant, as do a shape and
+    its derivative by the phase. Two arbitrary points of a short basis tell which rows are such.
+    """
+    short = lines.sampled(_PROBE_POINTS, 1.0)
+    arbitrary = np.random.default_rng(0).uniform(0.01, 0.1, (2, len(lines.parameters.free)))
+    rows = np.hstack([short.basis(values).rows for values in arbitrary])
+    norms = np.linalg.norm(rows, axis=1)
+    factors = rows @ rows.conj().T / np.maximum(norms, 1e-100) ** 2
+    apart = np.linalg.norm(rows[:, None] - factors[..., None] * rows, axis=2)
+    alike = (apart < 1e-12 * norms[:, None]) | np.eye(len(rows), dtype=bool)
+    first = alike.argmax(axis=1)
+    indices = np.unique(first)
+    np.fill_diagonal(factors, 1)
+    return indices, factors[:, indices] * (first[:, None] == indices)
+
+
+def crlb_after_filter(experiment: Experiment, noise_sd: float, basis: np.ndarray) -> Bounds:
+    """The Cramér–Rao bounds from data truncated to the subspace `[frames, rank]`.
+
+    They are never below those of `crlb`, since a filter can only discard information.
+    """
+    frames = len(experiment.model.schedule.axis)
+    if not noise_sd > 0 or basis.ndim != 2 or len(basis) != frames:
+        raise InputError(f"Give a positive noise level and a subspace of shape [{frames}, rank].")
+    model = ProjectedModel(experiment)
+    information = model.information(basis.conj().T)
+    return Bounds(model.names, invert_information(information).scaled(noise_sd**2))
+
+
+def shifted_covariance(raw: Covariance, shift: np.ndarray) -> Covariance:
+    """The mean square error of an estimate that lies `shift` away from the fit to the raw data.
+
+    The raw fit is efficient, so its error is uncorrelated with its distance from another estimate
+    (Hausman), and the two add in squares. That takes in the filter's bias as well as its noise.
+    """
+    shift = np.where(raw.identifiable, shift, 0.0)
+    return raw._replace(matrix=raw.matrix + np.outer(shift, shift))

@@ -1,0 +1,145 @@
+"""The study of Francischello et al.: raw and filtered fits over a grid of SNRs and ranks."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nmrdash.errors import InputError
+from nmrdash.estimation.fisher import crlb
+from nmrdash.models import Experiment, pyruvate_experiment
+from nmrdash.studies import montecarlo
+from nmrdash.studies.denoising.trials import ESTIMATORS, RAW, FilterTrial, label
+from nmrdash.studies.executors import Workers
+
+PAPER_SNRS = tuple(2.0**power for power in range(12))
+PAPER_RANKS = (1, 2, 3, 4, 5, 6, 10, 20, 40, 59)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """One study for each SNR, which is the largest FID sample over the noise."""
+
+    experiment: Experiment
+    ranks: tuple[int, ...]
+    studies: Mapping[float, montecarlo.Study]
+
+    @property
+    def snrs(self) -> np.ndarray:
+        return np.array(list(self.studies))
+
+    @property
+    def progress(self) -> float:
+        return float(np.mean([study.draws / study.planned for study in self.studies.values()]))
+
+    @property
+    def fits(self) -> int:
+        return sum(s.draws for s in self.studies.values()) * (1 + len(ESTIMATORS) * len(self.ranks))
+
+    @property
+    def cpu_seconds(self) -> float:
+        return sum(study.cpu_seconds for study in self.studies.values())
+
+    @cached_property
+    def _unit_bounds(self) -> dict[str, float]:
+        return crlb(self.experiment, self.experiment.noise_sd(1)).sd
+
+    def bound(self, parameter: str) -> np.ndarray:
+        """`[snrs]` the Cramér–Rao bound of the raw data."""
+        return self._unit_bounds[parameter] / self.snrs
+
+    def curve(
+        self, statistic: str, parameter: str, method: str = RAW, rank: int | None = None
+    ) -> np.ndarray:
+        """`[snrs]` one field of `montecarlo.Summary`, such as `"rmse"` or `"coverage"`."""
+        name = f"{label(method, rank)}/{parameter}"
+        return np.array([getattr(s.summary(name), statistic) for s in self.studies.values()])
+
+    def table(self, parameters: Iterable[str] | None = None) -> list[dict[str, Any]]:
+        """A row for each SNR, parameter and fit. The last 3 columns compare with the raw fit."""
+        fits = [(RAW, None), *((method, rank) for method in ESTIMATORS for rank in self.ranks)]
+        names = list(parameters or self._unit_bounds)
+        check_parameters(self.experiment, names)
+        return [
+            self._row(snr, parameter, method, rank)
+            for snr in self.studies
+            for parameter in names
+            for method, rank in fits
+        ]
+
+    def _row(self, snr: float, parameter: str, method: str, rank: int | None) -> dict[str, Any]:
+        study, name = self.studies[snr], f"{label(method, rank)}/{parameter}"
+        summary = study.summary(name)
+        comparison = montecarlo.Comparison(math.nan, math.nan, math.nan)
+        if method != RAW:
+            comparison = study.compare(name, f"{RAW}/{parameter}")
+        fields = ("truth", "draws", "failed", "bias", "rmse", "stderr", "coverage")
+        return {
+            "snr": snr,
+            "parameter": parameter,
+            "method": method,
+            "rank": rank,
+            **{field: getattr(summary, field) for field in fields},
+            "crlb": self._unit_bounds[parameter] / snr,
+            **vars(comparison),
+        }
+
+
+def filter_grid(
+    experiment: Experiment | None = None,
+    snrs: Sequence[float] = PAPER_SNRS,
+    ranks: Sequence[int] = PAPER_RANKS,
+    draws: int = 500,
+    *,
+    seed: int = 0,
+    workers: Workers = None,
+    progress: Callable[[Grid], object] | None = None,
+    cancelled: Callable[[], bool] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Grid:
+    """Fit every draw raw, and by `ls-svd` and `mle-svd` at every rank, from one random start.
+
+    The defaults are the paper's: its pyruvate experiment, and 126,000 fits. The keyword arguments
+    are those of `montecarlo.run`.
+    """
+    truth = experiment or pyruvate_experiment()
+    kept = checked_ranks(truth, ranks)
+    if not len(snrs) or not all(0 < snr < math.inf for snr in snrs):
+        raise InputError("Give at least one SNR, and only positive ones.")
+    trials = {
+        float(snr): FilterTrial(truth, truth.noise_sd(snr), kept, scattered_start=True)
+        for snr in sorted(snrs)
+    }
+    studies = montecarlo.sweep(
+        trials,
+        draws,
+        truth=truth.truth,
+        seed=seed,
+        workers=workers,
+        progress=None if progress is None else lambda part: progress(Grid(truth, kept, part)),
+        cancelled=cancelled,
+        checkpoint=checkpoint,
+    )
+    return Grid(truth, kept, studies)
+
+
+def checked_ranks(experiment: Experiment, ranks: Sequence[int]) -> tuple[int, ...]:
+    most = min(experiment.signal().shape)
+    if not len(ranks) or not all(rank in range(1, most + 1) for rank in ranks):
+        raise InputError(f"Give at least one rank, and only whole numbers from 1 to {most}.")
+    return tuple(sorted({int(rank) for rank in ranks}))
+
+
+def check_parameters(experiment: Experiment, names: Iterable[str]) -> None:
+    free = [
+        s.names[i] for s in (experiment.parameters, experiment.lines.parameters) for i in s.free
+    ]
+    for name in names:
+        if name not in free:
+            raise InputError(f"{name} is not estimated here. Choose from: {', '.join(free)}.")
