@@ -35,6 +35,7 @@ def plan(
     peaks: Mapping[str, float | Sequence[float]] | None = None,
     *,
     axis: Sequence[float] | np.ndarray | None = None,
+    tr_s: float | None = None,
     flip_deg: float | np.ndarray | None = None,
     values: Mapping[str, float] | None = None,
     known: Sequence[str] = (),
@@ -50,6 +51,7 @@ def plan(
         peaks: Species to the offset of its line, or of each of its lines, in Hz. The first is the
             substrate.
         axis: The present times in s, or b-values in s/m².
+        tr_s: The present time between frames, in place of an axis.
         flip_deg: The present angle for a hyperpolarized sample; 10° by default.
         values: True values by parameter name.
         known: The parameters that the fit will be given. The timing of a stimulus or an injection
@@ -76,6 +78,15 @@ def plan(
     pulsed = is_pulsed(kind(species, Schedule(usual_axis), **options))
     if pulsed and model in ("decay", "exchange"):
         usual_axis, usual = _HYPERPOLARIZED
+    if tr_s is not None:
+        if not tr_s > 0:
+            raise InputError(f"The repetition time is {tr_s:g} s; it must be positive.")
+        usual_axis = usual_axis[0] + tr_s * np.arange(len(usual_axis))
+    if flip_deg is not None and not pulsed:
+        raise InputError(
+            f"Flip angles have no part in this {model} model. Leave them out or, for a "
+            "hyperpolarized sample, give the option pulses=true or polarisation=hyperpolarized."
+        )
     if pulsed and flip_deg is None:
         flip_deg = _FLIP_DEG
     temporal = kind(species, _schedule(usual_axis if axis is None else axis, flip_deg), **options)

@@ -4,10 +4,22 @@ import math
 from dataclasses import dataclass
 
 from nmrdash.errors import InputError
+from nmrdash.studies.design.protocols import FLIPS
 
 MOST_FRAMES = 1000
 Range = tuple[float, float]
 
+# The variables that each limit applies to.
+APPLIES = {
+    "axis": ("axis",),
+    "spacing": ("axis",),
+    "overhead_s": ("axis",),
+    "tr_s": ("tr",),
+    "start_s": ("start",),
+    "flip_deg": tuple(FLIPS),
+    "block_s": ("block",),
+    "rest_s": ("block",),
+}
 _RANGES = {
     "axis": ("range of the axis", 0.0, math.inf),
     "tr_s": ("range of TR", 1e-6, math.inf),
@@ -26,10 +38,10 @@ class Limits:
         total_time_s: Frames times TR or, where each frame has its own delay, the sum of the delays
             and overheads.
         overhead_s: What a frame takes besides its delay: recycle delay and acquisition.
-        axis: Echo times or recovery delays in s, or b-values in s/m². By default, the present range.
+        axis: Echo times or delays in s, or b-values in s/m². By default, the present range.
         spacing: The least distance between two values of the axis. By default they may repeat,
             unless they are times of one run.
-        tr_s: By default from a quarter of the present TR (or the length of the FID) to four times it.
+        tr_s: By default a quarter to four times the present TR, and no less than the FID lasts.
         start_s: The time of the first frame. By default, from the arrival of the bolus to twice its
             duration later.
         block_s: The length of the stimulus. By default, one TR to the whole run.
@@ -64,7 +76,7 @@ class Limits:
         frames = present if self.frames is None else self.frames
         fewest, most = frames if isinstance(frames, tuple | list) else (frames, frames)
         if fewest % 1 or most % 1:
-            raise InputError(f"The number of frames is {frames}; give whole numbers.")
+            raise InputError("The number of frames must be a whole number.")
         return int(fewest), int(most)
 
 

@@ -13,26 +13,15 @@ from nmrdash.models.experiment import Experiment
 from nmrdash.models.temporal import Block
 from nmrdash.studies.design.axis_search import AxisSearch
 from nmrdash.studies.design.block_search import BlockSearch
-from nmrdash.studies.design.limits import MOST_FRAMES, Limits, Range
+from nmrdash.studies.design.limits import APPLIES, MOST_FRAMES, Limits, Range
 from nmrdash.studies.design.objective import Objective, Protocol, uncertain_cases
-from nmrdash.studies.design.protocols import FLIPS, chosen_variables
+from nmrdash.studies.design.protocols import chosen_variables
 from nmrdash.studies.design.pulse_search import PulseSearch
 from nmrdash.studies.design.result import Design, assess
 from nmrdash.studies.design.sweeps import main_parameters
 
 _Search = AxisSearch | BlockSearch | PulseSearch
 _USUAL_EVALUATIONS = 400
-# The variables that each limit applies to.
-_APPLIES = {
-    "axis": ("axis",),
-    "spacing": ("axis",),
-    "overhead_s": ("axis",),
-    "tr_s": ("tr",),
-    "start_s": ("start",),
-    "flip_deg": tuple(FLIPS),
-    "block_s": ("block",),
-    "rest_s": ("block",),
-}
 
 
 def optimise(
@@ -98,7 +87,7 @@ def _names(names: str | Sequence[str]) -> tuple[str, ...]:
 
 def _check_limits_apply(limits: Limits, vary: Sequence[str]) -> None:
     """A limit on what is not varied would be ignored, and the user would think it kept."""
-    for field, variables in _APPLIES.items():
+    for field, variables in APPLIES.items():
         if getattr(limits, field) != getattr(Limits, field) and not set(variables) & set(vary):
             raise InputError(
                 f"There is a limit on {field}, but what is varied is {' and '.join(vary)}. "

@@ -11,6 +11,7 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.experiment import Experiment
 from nmrdash.plain import to_plain
+from nmrdash.studies.design.confirmation import Confirmations, confirm
 from nmrdash.studies.design.limits import Limits
 from nmrdash.studies.design.objective import Objective, Protocol
 from nmrdash.studies.design.protocols import FLIPS, duration, is_pulsed, repetition_time
@@ -64,6 +65,12 @@ class Design:
     def gains(self) -> dict[str, float]:
         """The same for each target, at the expected values."""
         return {name: self.present.sd[name] / self.optimised.sd[name] for name in self.targets}
+
+    def confirm(self, draws: int = 200, **settings: Any) -> Confirmations:
+        """Fit simulated data under both protocols. `settings` are those of `confirm`."""
+        both = {"present": self.present.experiment, "optimised": self.optimised.experiment}
+        how: dict[str, Any] = {"approach": self.approach, "scatter": self.scatter}
+        return confirm(both, self.noise_sd, self.targets, draws, **how, **settings)
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         """The header and rows that set the two protocols side by side."""

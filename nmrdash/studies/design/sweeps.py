@@ -92,3 +92,21 @@ def main_parameters(experiment: Experiment) -> list[str]:
     if not names:
         raise InputError("Every parameter of the temporal model is known. Free the one you want.")
     return [name for name in names if name.split("_")[0] == names[0].split("_")[0]]
+
+
+def span_about(experiment: Experiment, name: str, count: int) -> tuple[np.ndarray, bool]:
+    """Values about a parameter's own that are worth a look, and whether they rise by factors.
+
+    A line's frequency runs past its nearest neighbour.
+    """
+    lines, value = experiment.lines, experiment.truth[name]
+    parameter = (lines.parameters if name in lines.parameters else experiment.parameters)[name]
+    if parameter.unit == "Hz":
+        others = lines.frequencies_hz[lines.frequencies_hz != value]
+        nearest = others[np.argmin(np.abs(others - value))] if len(others) else value
+        return nearest + np.mean(lines.widths_hz) * np.linspace(-4, 4.01, count), False
+    if parameter.unit == "s" and parameter.lower < 0:
+        return value + experiment.model.schedule.span * np.linspace(-0.15, 0.15, count), False
+    if value > 0 and parameter.unit != "rad":
+        return value * np.geomspace(0.2, 5, count), True
+    return np.linspace(0, 2 * value or 1.0, count), False

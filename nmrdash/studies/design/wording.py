@@ -7,6 +7,7 @@ import numpy as np
 
 from nmrdash.estimation.fisher import Bounds, crlb
 from nmrdash.models.experiment import Experiment
+from nmrdash.models.two_peaks import PEAKS, TwoPeaks
 from nmrdash.plain import to_plain
 from nmrdash.studies.design.paper import Comparison
 from nmrdash.studies.design.sweeps import unknowns
@@ -25,6 +26,26 @@ def percent(sd: float, value: float = 1.0) -> str:
         return figure(sd)
     share = 100 * sd / abs(value)
     return f"{share:.0f}%" if 100 <= share < 1e6 else f"{share:.3g}%"
+
+
+def paper_remarks(peaks: TwoPeaks, bounds: Comparison) -> list[str]:
+    """What is not identifiable in one of Tal's experiments."""
+    remarks = []
+    if np.isinf(bounds.sd_2d).any():
+        remarks.append("Not identifiable: not even a 2D fit can tell the two peaks apart.")
+    elif np.isinf(bounds.sd_1d).any():
+        remarks.append(
+            "Not identifiable in 1D: one spectrum cannot tell the two peaks apart, so there is "
+            "no ratio. A 2D fit still can, by their time courses."
+        )
+    if peaks.experiment == "fmrs":
+        remarks += [
+            f"With δ = 0, k of peak {peak} is not identifiable. The bounds on δ are the limit of "
+            "a faint response whose k is unknown."
+            for peak, delta in zip(PEAKS, (peaks.delta_a, peaks.delta_b), strict=True)
+            if delta == 0
+        ]
+    return remarks
 
 
 def confounding(experiment: Experiment, bounds: Bounds) -> list[str]:

@@ -1,0 +1,153 @@
+"""`nmrdash design`: the protocol that gives the parameters of interest their least error."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nmrdash.cli.common import json_option, print_json
+from nmrdash.cli.experiment_options import experiment_options, setup_of, show
+from nmrdash.cli.terminal import remark
+from nmrdash.errors import InputError
+from nmrdash.io import typed
+from nmrdash.io.atomic import write_atomic
+from nmrdash.io.schedules import bruker_lists, schedule_csv
+from nmrdash.io.typed_settings import read_limits, read_ranges
+from nmrdash.studies import design
+from nmrdash.studies.design.confirmation import confirmation_table
+from nmrdash.studies.design.limits import APPLIES
+from nmrdash.studies.design.protocols import VARIABLES
+
+
+@click.command("design")
+@experiment_options
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="WHAT",
+    help=f"What to choose: {', '.join(VARIABLES)}. The axis is the echo times, delays or "
+    "b-values. Default: axis, block or flip-by-frame, as the model has it.",
+)
+@click.option("--frames", metavar="N", help="The count, or FEWEST:MOST. Default: the present one.")
+@click.option("--total-time", "total_time_s", type=float, help="The longest acquisition (s).")
+@click.option("--overhead", "overhead_s", type=float, help="A frame's time besides its delay (s).")
+@click.option(
+    "--range", "axis_range", metavar="LOW:HIGH", help="Of the axis. Default: the present."
+)
+@click.option("--spacing", type=float, help="The least distance between values of the axis.")
+@click.option("--tr-range", metavar="LOW:HIGH", help="In s.")
+@click.option("--start-range", "start_s", metavar="LOW:HIGH", help="Of the first frame's time (s).")
+@click.option("--flip-range", metavar="LOW:HIGH", help="In degrees. Default: 1:90.")
+@click.option("--block-range", "block_s", metavar="LOW:HIGH", help="Of the stimulus's length (s).")
+@click.option("--rest", "rest_s", type=float, help="The least time before the stimulus (s).")
+@click.option(
+    "--uncertain",
+    multiple=True,
+    metavar="NAME=LOW:HIGH",
+    help="A range of true values that the protocol must serve.",
+)
+@click.option("--worst-case", is_flag=True, help="Serve the worst of those, and not their mean.")
+@click.option(
+    "--approach",
+    type=click.Choice(["2d", "1d"], case_sensitive=False),
+    default="2d",
+    help="How the data will be fitted. Default: 2d.",
+)
+@click.option("--csv", "csv_path", metavar="FILE", help="Write the schedule as a table.")
+@click.option("--bruker", metavar="FOLDER", help="Write it as vdlist, vplist, vclist or difflist.")
+@click.option("--pulse-90-us", type=float, help="For a vplist: the length of a 90° pulse (µs).")
+@click.option("--loop", type=float, help="For a vclist: the length of one CPMG loop (s).")
+@click.option("--gradient", metavar="δ:Δ", help="For a difflist: length and separation (s).")
+@json_option
+def command(as_json: bool, **given: Any) -> None:
+    """Choose the delays, b-values, block timing, TR or flip angles with the least bound.
+
+    The experiment is a plan, or the fit of PATH, which may be a saved analysis. Its protocol is
+    the present one, over which the gain is reported.
+
+    \b
+    nmrdash design --model decay --set tau_A=0.08 --frames 16 --csv echoes.csv
+    nmrdash design --preset pyruvate --target k_lactate --uncertain k_lactate=0.01:0.04
+    nmrdash design t1/1 --model recovery --peak water=4.7 --bruker lists
+    """
+    renamed = {"axis": "axis_range", "flip_deg": "flip_range", "tr_s": "tr_range"}
+    fields = ("frames", "total_time_s", *APPLIES)
+    limits = design.Limits(**read_limits({name: given[renamed.get(name, name)] for name in fields}))
+    setup = setup_of(given)
+
+    def files(experiment: Any) -> dict[Path, str]:
+        found = {Path(given["csv_path"]): schedule_csv(experiment)} if given["csv_path"] else {}
+        if given["bruker"]:
+            gradient = given["gradient"] and typed.number_range(given["gradient"], "--gradient")
+            lists = bruker_lists(
+                experiment,
+                pulse_90_us=given["pulse_90_us"],
+                loop_s=given["loop"],
+                gradient_s=gradient,
+            )
+            found |= {Path(given["bruker"], name): text for name, text in lists.items()}
+        return found
+
+    # Whatever an export lacks is asked for before the search, and not after it.
+    _check_spares(files(setup.experiment), given["path"])
+    with _progress("Optimising") as report:
+        found = design.optimise(
+            setup.experiment,
+            setup.noise_sd,
+            typed.names(given["target"]),
+            typed.names(given["vary"]),
+            limits,
+            uncertain=read_ranges(given["uncertain"]),
+            robust="worst" if given["worst_case"] else "mean",
+            approach=given["approach"],
+            scatter=setup.scatter,
+            progress=report,
+        )
+    record = found.to_dict() | {"snr": setup.snr, "warnings": setup.warnings}
+    if not as_json:
+        show(found.table(), f"Bounds at SNR {setup.snr:.4g} of the present protocol")
+    for note in found.notes:
+        remark("Note", note)
+    _write(files(found.optimised.experiment), given["bruker"])
+    if given["draws"]:
+        checked = found.confirm(given["draws"], seed=given["seed"])
+        for label, targets in checked.items():
+            record[label]["monte_carlo"] = {name: each._asdict() for name, each in targets.items()}
+        if not as_json:
+            show(confirmation_table(checked), "Monte Carlo")
+    if as_json:
+        print_json(record)
+
+
+def _check_spares(files: dict[Path, str], source: str | None) -> None:
+    """The lists in a measurement's own folder are the record of how it was acquired."""
+    for path in files if source else ():
+        if path.exists() and path.resolve().is_relative_to(Path(source or "").resolve()):
+            raise InputError(f"{path} is part of the data and would be lost. Write elsewhere.")
+
+
+def _write(files: dict[Path, str], folder: str | None) -> None:
+    if folder:
+        try:
+            Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make {folder}: {error.strerror}. Choose another.") from error
+    for path, text in files.items():
+        write_atomic(path, text)
+        remark("Note", f"Wrote {path}.")
+
+
+@contextmanager
+def _progress(verb: str) -> Iterator[Callable[[float], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(f"{verb} (Ctrl+C stops)", total=1.0)
+        yield lambda fraction: bar.update(task, completed=fraction)

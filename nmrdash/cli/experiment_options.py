@@ -1,0 +1,173 @@
+"""The experiment that `nmrdash crlb` and `nmrdash design` work on: a fitted file, or a plan."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from nmrdash.cli.common import metadata_options
+from nmrdash.cli.terminal import print_table, remark
+from nmrdash.errors import InputError
+from nmrdash.io import typed
+from nmrdash.io.tables import Table
+from nmrdash.io.typed_settings import read_offsets, read_options, read_peaks, read_values
+from nmrdash.models.lines import LINE_SHAPES
+from nmrdash.models.temporal import MODELS
+from nmrdash.studies.design.examples import PRESETS, plan
+from nmrdash.studies.design.fitted import Setup, from_fit
+from nmrdash.studies.design.objective import checked_values
+
+USUAL_SNR = 100.0
+
+_OPTIONS = [
+    click.argument("path", required=False, type=click.Path(readable=False)),
+    click.option(
+        "--model",
+        type=click.Choice(sorted(MODELS), case_sensitive=False),
+        help="The temporal model.",
+    ),
+    click.option(
+        "--preset",
+        type=click.Choice(PRESETS, case_sensitive=False),
+        help="A whole experiment; with PATH, the pyruvate pattern of peaks.",
+    ),
+    click.option(
+        "--peak",
+        multiple=True,
+        metavar="NAME=POSITION",
+        help="A line: in ppm with PATH, and else in Hz. The first is the substrate.",
+    ),
+    click.option("--line-shape", type=click.Choice(LINE_SHAPES, case_sensitive=False)),
+    click.option("--width", type=float, help="Of a planned line at half height (Hz). Default: 8."),
+    click.option(
+        "--axis",
+        metavar="X,X,...",
+        help="The present times (s) or b-values (s/m²); or LOW:HIGH:COUNT.",
+    ),
+    click.option("--option", multiple=True, metavar="NAME=VALUE", help="An option of the model."),
+    click.option(
+        "--set",
+        "values",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="The true value of a parameter.",
+    ),
+    click.option(
+        "--fix", multiple=True, metavar="NAME=VALUE", help="A true value that the fit is given."
+    ),
+    click.option(
+        "--free",
+        multiple=True,
+        metavar="NAME",
+        help="A parameter that is known by default, such as arrival, but will be fitted.",
+    ),
+    click.option(
+        "--snr",
+        type=float,
+        help="The largest FID sample over the noise SD; for --experiment, the height of "
+        f"peak A over it. Default: the file's, or {USUAL_SNR:g}.",
+    ),
+    click.option(
+        "--scatter",
+        metavar="SHARE",
+        help="The relative scatter of the amplitudes. Default: the file's, or 0.",
+    ),
+    click.option(
+        "--target",
+        multiple=True,
+        metavar="NAME",
+        help="A parameter of interest. Default: the rates, time constants or changes.",
+    ),
+    click.option(
+        "--draws",
+        type=click.IntRange(2),
+        help="Also fit this many simulated data sets, to see whether the bound is reached.",
+    ),
+    click.option("--seed", type=click.IntRange(0), default=0, help="Of those draws."),
+]
+
+
+def experiment_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    function = metadata_options(function)
+    for option in reversed(_OPTIONS):
+        function = option(function)
+    return function
+
+
+def setup_of(given: dict[str, Any]) -> Setup:
+    """The experiment that the options describe. Its warnings are printed."""
+    setup = _fitted(given) if given["path"] else _planned(given)
+    experiment = setup.experiment.knowing(*typed.names(given["free"]), known=False)
+    noise_sd = setup.noise_sd if given["snr"] is None else experiment.noise_sd(given["snr"])
+    scatter = (
+        setup.scatter if given["scatter"] is None else typed.number(given["scatter"], "--scatter")
+    )
+    for warning in setup.warnings:
+        remark("Warning", warning)
+    return Setup(experiment, noise_sd, scatter, setup.warnings)
+
+
+def _fitted(given: dict[str, Any]) -> Setup:
+    from nmrdash.results.fitting import fit_file
+    from nmrdash.results.source import Source
+
+    if given["width"] is not None:
+        raise InputError("A file has its own line widths. Leave --width out.")
+    settings = {
+        "model": given["model"],
+        "preset": given["preset"],
+        "line_shape": given["line_shape"],
+        "peaks": read_peaks(given["peak"], "ppm"),
+        "fix": read_values(given["fix"]),
+        "options": read_options(given["option"]),
+    }
+    field = "b_values_s_m2" if given["model"] == "diffusion" else "times_s"
+    changes = {field: typed.numbers(given["axis"], "--axis")} if given["axis"] else {}
+    source = Source(given["path"], given["metadata"], changes)
+    fits = fit_file(source, None, ["hml"], **{key: each for key, each in settings.items() if each})
+    result = fits.results["hml"]
+    setup = from_fit(result)
+    return setup._replace(
+        experiment=checked_values(setup.experiment, read_values(given["values"])),
+        warnings=(*result.warnings, *setup.warnings),
+    )
+
+
+def _planned(given: dict[str, Any]) -> Setup:
+    metadata, fixed = dict(given["metadata"]), read_values(given["fix"])
+    flip_deg, tr_s = metadata.pop("flip_deg"), metadata.pop("tr_s")
+    if not (given["model"] or given["preset"]):
+        raise InputError(
+            f"Name an experiment: a file, --preset {'|'.join(PRESETS)}, or --model "
+            f"{'|'.join(sorted(MODELS))}."
+        )
+    if given["preset"] and (given["width"] or given["line_shape"]):
+        raise InputError("A preset has its own lines. Change them with --set, or use --model.")
+    if unused := [name for name, value in metadata.items() if value is not None]:
+        raise InputError(f"--{unused[0].replace('_', '-')} describes a file, and none is given.")
+    if given["axis"] and tr_s is not None:
+        raise InputError("--axis and --tr both set the frames' times. Give one of them.")
+    experiment = plan(
+        given["preset"] or given["model"],
+        read_offsets(given["peak"]),
+        axis=typed.numbers(given["axis"], "--axis") if given["axis"] else None,
+        tr_s=tr_s,
+        flip_deg=flip_deg,
+        values=read_values(given["values"]) | fixed,
+        known=list(fixed),
+        line_shape=given["line_shape"] or "lorentzian",
+        width_hz=8.0 if given["width"] is None else given["width"],
+        options=read_options(given["option"]),
+    )
+    if given["model"] not in (None, experiment.model.name):
+        raise InputError(
+            f"With no file, --preset {given['preset']} has the model {experiment.model.name}. "
+            "Leave --model out, or give its peaks with --peak in place of the preset."
+        )
+    return Setup(experiment, experiment.noise_sd(USUAL_SNR))
+
+
+def show(table: tuple[list[str], list[list[str]]], heading: str = "") -> None:
+    if heading:
+        click.secho(heading, bold=True)
+    print_table(Table(*table))

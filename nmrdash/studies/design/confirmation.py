@@ -1,0 +1,108 @@
+"""Monte Carlo with the product's own estimators, to see whether a bound is reached."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from nmrdash.estimation.fisher import crlb
+from nmrdash.models.experiment import Experiment
+from nmrdash.studies import montecarlo
+from nmrdash.studies.design.sweeps import free_position
+from nmrdash.studies.design.wording import figure
+from nmrdash.studies.executors import Workers
+
+
+class Confirmation(NamedTuple):
+    """One target under one protocol. `rmse` counts every draw that gave a number."""
+
+    bound: float
+    rmse: float
+    rmse_stderr: float
+    draws: int
+    failed: int
+
+    @property
+    def ratio(self) -> float:
+        return self.rmse / self.bound if np.isfinite(self.bound) else np.nan
+
+
+Confirmations = dict[str, dict[str, Confirmation]]
+
+
+def confirm(
+    experiments: Mapping[str, Experiment],
+    noise_sd: float,
+    targets: Sequence[str],
+    draws: int = 200,
+    *,
+    approach: str = "2d",
+    scatter: float = 0.0,
+    seed: int = 0,
+    workers: Workers = None,
+    progress: Callable[[Confirmations], object] | None = None,
+) -> Confirmations:
+    """Simulate and fit each labelled experiment, and give label → target → its error and bound.
+
+    The fits find their own starting values: by `piecewise` for 1D, and for 2D by `joint` or, if
+    there is scatter, `hml`.
+    """
+    for experiment in experiments.values():
+        for name in targets:
+            free_position(experiment, name, approach)
+    method = "piecewise" if approach == "1d" else "hml" if scatter else "joint"
+    bounds = {key: crlb(each, noise_sd, approach, scatter).sd for key, each in experiments.items()}
+
+    def gathered(studies: dict[str, montecarlo.Study]) -> Confirmations:
+        found: Confirmations = {label: {} for label in studies}
+        for label, study in studies.items():
+            for name in targets:
+                each = study.summary(f"{method}/{name}")
+                found[label][name] = Confirmation(
+                    bounds[label][name], each.rmse, each.rmse_stderr, each.draws, each.failed
+                )
+        return found
+
+    trial = partial(_trial, noise_sd=noise_sd, scatter=scatter, method=method, targets=targets)
+    return gathered(
+        montecarlo.sweep(
+            {label: partial(trial, each) for label, each in experiments.items()},
+            draws,
+            truth=lambda label: experiments[label].truth,
+            seed=seed,
+            workers=workers,
+            progress=progress and (lambda studies: progress(gathered(studies))),
+        )
+    )
+
+
+def confirmation_table(found: Confirmations) -> tuple[list[str], list[list[str]]]:
+    """The header and rows for the result of `confirm`."""
+    rows = [
+        [
+            f"{name}, {label}",
+            figure(each.bound),
+            f"{each.rmse:.3g}" if np.isfinite(each.rmse) else "",
+            f"{each.ratio:.2f} ± {each.rmse_stderr / each.bound:.2f}" if each.ratio >= 0 else "",
+            f"{each.failed} of {each.draws}",
+        ]
+        for label, targets in found.items()
+        for name, each in targets.items()
+    ]
+    return ["", "Bound", "RMSE of the fits", "RMSE/bound", "Failed"], rows
+
+
+def _trial(
+    experiment: Experiment,
+    generator: np.random.Generator,
+    *,
+    noise_sd: float,
+    scatter: float,
+    method: str,
+    targets: Sequence[str],
+) -> dict[str, montecarlo.Outcome]:
+    from nmrdash.estimation.series.fitting import fit
+
+    data = experiment.simulate(seed=generator, scatter=scatter, noise_sd=noise_sd)
+    return montecarlo.fit_outcomes(fit(data, experiment.analysis(), method), targets)
