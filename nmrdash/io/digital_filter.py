@@ -23,8 +23,8 @@ def bruker_delay(parameters: Parameters) -> float:
 
     if decimation not in bruker_dsp_table[firmware]:
         raise InputError(
-            f"{parameters.source}: the filter delay for DSPFVS {firmware} and DECIM {decimation} is "
-            "not known. Convert the data with TopSpin's convdta."
+            f"{parameters.source}: the filter delay for DSPFVS {firmware} and DECIM {decimation} "
+            "is not known. Convert the data with TopSpin's convdta."
         )
     return bruker_dsp_table[firmware][decimation]
 

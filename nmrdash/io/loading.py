@@ -172,7 +172,9 @@ def _unrecognised(path: Path, name: str) -> InputError:
         return InputError(f"{name} is empty. Copy or export it again.")
     if _is_archive(path):
         return InputError(f"{name} is a zip inside a folder or zip. Give it by itself.")
-    return InputError(f"{name} is not in a known format. These are read: {FORMATS}.")
+    return InputError(
+        f"{name} is not in a known format, or has no rows of numbers. These are read: {FORMATS}."
+    )
 
 
 @contextmanager

@@ -195,9 +195,8 @@ def split_table(text: str, name: str = "The table") -> Table:
     filled = [index for index, line in enumerate(lines) if line.strip(' \t,;|"')]
     content = [index for index in filled if not _is_comment(lines[index])]
     sample = [lines[index][:2000] for index in content[-_SAMPLE_LINES:]]
-    delimiter = max(("\t", ";", "|", ",", None), key=lambda mark: _rows_split(sample, mark))
-    if not _rows_split(sample, delimiter):
-        delimiter = None
+    split = {mark: _rows_split(sample, mark) for mark in ("\t", ";", "|", ",", None)}
+    delimiter = next((mark for mark in split if split[mark] > max(split.values()) / 2), None)
     shapes = [_numeric_columns(line, delimiter) for line in sample]
     counts = Counter(column for shape in shapes for column in shape)
     if not counts:
@@ -220,7 +219,10 @@ def split_table(text: str, name: str = "The table") -> Table:
     if header and rows[0] < first and _is_units(_cells(lines[rows[0]], delimiter)):
         units = [unit.strip("()[]") for unit in _cells(lines[rows.pop(0)], delimiter)]
         units += [""] * len(header)
-        header = [f"{a} ({b})" if b else a for a, b in zip(header, units, strict=False)]
+        header = [
+            label if unit in ("", "-") or label.endswith((")", "]")) else f"{label} ({unit})"
+            for label, unit in zip(header, units, strict=False)
+        ]
     preamble = tuple(lines[index].strip() for index in (above[:top] if header else above))
     body = [lines[index] for index in rows]
     return Table(name, tuple(header), preamble, body, [index + 1 for index in rows], delimiter)
@@ -242,7 +244,8 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//"))
+    """Spreadsheets' errors, such as `#DIV/0!`, are values that are missing."""
+    return re.match(r"\s*(%|//|```|#(?![A-Z/0]+[!?]|N/A))", line) is not None
 
 
 def _is_remark(line: str, delimiter: str | None) -> bool:

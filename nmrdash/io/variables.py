@@ -215,6 +215,8 @@ def _domain(
 def _even_step(axis: Quantity, name: str) -> float:
     """The step of an axis, which may have been rounded when it was written."""
     values = axis.values.astype(float)
+    if not np.isfinite(values).all():
+        raise InputError(f"{name}: the axis {axis.label!r} holds NaN or infinity. Correct it.")
     index = np.arange(len(values)) - (len(values) - 1) / 2
     step = float(index @ values / (index @ index))
     error = np.abs(values - values.mean() - step * index)

@@ -64,6 +64,7 @@ def test_a_table_of_amplitudes_however_it_is_saved(read, content):
     [
         ("800.25", "8OO", "line 3: '8OO' is not a number"),
         ("1200.5", "12OO", "line 2: '12OO' is not a number"),
+        ("2.5", "#DIV/0!", "line 3: '#DIV/0!' is not a number"),
         ("800.25", "", "line 3: a value is missing"),
         ("800.25", '"1,234"', "may mean 1234 or 1.234"),
         (",61.125", "", "line 4: 2 values where 3"),
@@ -104,12 +105,20 @@ FID, TIMES = signal()[0], np.arange(256) / WIDTH
         (lines("", TIMES[:200] * 1e3, FID.real[:200], FID.imag[:200]), None),
         (lines("t[µs] Re Im\n", TIMES * 1e6, FID.real, FID.imag), WIDTH),
         (lines("# Sweep width: 2 kHz\n# 256 points\n", FID.real, FID.imag), WIDTH),
+        (
+            "t\tReal 1\tImag 1\n"
+            + lines("", TIMES[:30], FID.real[:30], FID.imag[:30]).replace(" ", "\t"),
+            WIDTH,
+        ),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_layouts_of_a_fid(read, content, width):
     dataset = read(content)
-    assert (dataset.domain, dataset.points >= 200) == ("fid", True)
+    assert dataset.domain == "fid"
+    assert dataset.points == sum(
+        not line[0].isalpha() and line[0] != "#" for line in content.splitlines()
+    )
     np.testing.assert_allclose(dataset.samples[0], FID[: dataset.points], atol=0.1)
     assert dataset.sweep_width_hz == (width and pytest.approx(width))
 
@@ -147,6 +156,8 @@ def test_layouts_of_spectra(read, content, frames, times):
 def test_layouts_that_could_be_misread_are_refused(read):
     with pytest.raises(InputError, match="one column"):
         read(lines("", FID.real))
+    with pytest.raises(InputError, match="1 real and 0 imaginary"):
+        read(lines("t real\n", TIMES, FID.real))
     with pytest.raises(InputError, match="stacks its frames"):
         read(lines("frame real imag\n", np.arange(256) // 128, FID.real, FID.imag))
     with pytest.raises(InputError, match="not evenly spaced"):

@@ -49,10 +49,10 @@ def read(path: Path) -> Recording:
     for records in blocks:
         parameters = Parameters(path.name, records)
         kind = re.sub(r"\W", "", parameters.text("DATA TYPE").upper())
-        if kind.endswith(("NMRFID", "NMRSPECTRUM")) and any(key in _TABLES for key, _ in records):
+        if re.search("NMR(FID|SPECTRUM)", kind) and any(key in _TABLES for key, _ in records):
             is_table = any(key == "DATATABLE" for key, _ in records)
             block = _ntuples(records, parameters) if is_table else _simple(parameters)
-            convert = _fid if kind.endswith("FID") else _spectrum
+            convert = _fid if "NMRFID" in kind else _spectrum
             started = parameters.number("$DATE") or timestamp(parameters.text("LONG DATE"))
             recordings.append(replace(convert(block, parameters), started_s=started))
             limits.check_shape(path.name, [sum(each.dataset.samples.size for each in recordings)])

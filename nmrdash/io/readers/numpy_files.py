@@ -22,9 +22,9 @@ def recognises(path: Path, head: bytes) -> bool:
         return True
     if not archive.is_zip(head):
         return False
-    with zipfile.ZipFile(path) as file:
-        names = file.namelist()
-    return path.suffix.lower() != ".zip" and all(name.endswith(".npy") for name in names)
+    # The name of the first member follows the 30 bytes of its header.
+    first = head[30 : 30 + int.from_bytes(head[26:28], "little")]
+    return first.endswith(b".npy") and b"/" not in first and path.suffix.lower() != ".zip"
 
 
 def read(path: Path) -> Recording:

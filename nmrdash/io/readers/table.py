@@ -45,7 +45,7 @@ def recognises(path: Path, head: bytes) -> bool:
 def read(path: Path) -> Recording:
     table = read_table(path)
     notes: list[str] = []
-    header, values = _cells(table)
+    header, values = _cells(table, notes)
     settings = _settings(table)
     if values.shape[1] == 1 and values.dtype.kind != "c":
         variables = _single_column(table, values[:, 0])
@@ -58,27 +58,21 @@ def read(path: Path) -> Recording:
     return replace(recording, dataset=dataset.replace(notes=(*notes, *dataset.notes)))
 
 
-def _cells(table: Table) -> tuple[list[str], np.ndarray]:
-    """The names and `[rows, columns]` values of the columns that are not remarks."""
-    first = replace(table, body=table.body[:20]).rows
-    width = max(map(len, first))
-    if first[0][0] and meaning(first[0][0])[0] in _AXES and len(table.body) <= _MOST_SPECIES + 1:
+def _cells(table: Table, notes: list[str]) -> tuple[list[str], np.ndarray]:
+    """The names and `[rows, columns]` values of the columns that hold numbers."""
+    first = replace(table, body=table.body[:1]).rows[0]
+    if meaning(first[0])[0] in _AXES and len(table.body) <= _MOST_SPECIES + 1:
         # Saved the other way round: a name, then its values, on each line.
         return [row[0] for row in table.rows], table.numbers(skip={0}).T
     remarks = {
         column
-        for column in range(max(width, len(table.header)))
-        if not any(
-            re.search(r"^[-+(]?[.,]?\d|^nan$", row[column], re.I)
-            for row in first
-            if column < len(row)
-        )
-        and (table.header and meaning(table.header[column % len(table.header)])[0] not in _AXES)
+        for column, label in enumerate(table.header)
+        if not is_number(first[column])
+        and meaning(label)[0] not in _AXES
+        and not any(is_number(row[column]) for row in table.rows)
     }
-    if remarks and len(table.body) > len(first):
-        remarks = {
-            c for c in remarks if not any(is_number(row[c]) for row in table.rows if c < len(row))
-        }
+    if names := [table.header[column] for column in sorted(remarks) if table.header[column]]:
+        notes.append(f"Not used, since they hold no numbers: {', '.join(names)}.")
     header = [label for column, label in enumerate(table.header) if column not in remarks]
     return header, table.numbers(skip=remarks)
 
@@ -136,7 +130,12 @@ def _named(table: Table, header: list[str], values: np.ndarray, notes: list[str]
     is_spectral = bool({"shift", "frequency"} & set(kinds))
     name = "spectra" if is_spectral else "fid"
     real, imaginary = ([c for c in others if kinds[c] == part] for part in ("real", "imaginary"))
-    if real and len(real) == len(imaginary):
+    if len(real) != len(imaginary) and (imaginary or not is_spectral):
+        raise InputError(
+            f"{table.name} has {len(real)} real and {len(imaginary)} imaginary columns. "
+            "Give both parts of every frame."
+        )
+    if imaginary:
         if extra := [header[c] for c in others if c not in real + imaginary]:
             if any(np.mean(np.diff(values[:, header.index(label)]) == 0) > 0.9 for label in extra):
                 raise InputError(
