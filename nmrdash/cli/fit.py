@@ -1,0 +1,229 @@
+"""`nmrdash fit`: series of spectra in, parameters with their errors out."""
+
+import functools
+import os
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from nmrdash.cli.common import json_option, metadata_options, print_json
+from nmrdash.cli.fit_options import analysis_options
+from nmrdash.cli.fit_outputs import (
+    FILE_NAMES,
+    output_files,
+    output_options,
+    prepare_folders,
+    saved_files,
+)
+from nmrdash.cli.terminal import print_table, printable, progress, remark
+from nmrdash.errors import InputError
+from nmrdash.estimation.series.suggestions import clear_lines, named_peaks
+from nmrdash.io.atomic import write_atomic
+from nmrdash.io.saved import is_analysis, open_analysis
+from nmrdash.io.tables import Table
+from nmrdash.results import tables
+from nmrdash.results.batch import Outcome, run_batch, sources_of
+from nmrdash.results.collection import OUTPUTS, Digest, digest
+from nmrdash.results.fitting import fit_file, revised
+from nmrdash.results.source import Source
+from nmrdash.studies.executors import check_workers
+
+_MOST_SHOWN_IN_FULL = 4
+_MOST_SUGGESTED = 16
+_INTERRUPTED = 130
+
+
+@click.command("fit")
+@click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False))
+@analysis_options
+@metadata_options
+@click.option("--like", metavar="FILE", help="Start from the settings of a saved analysis.")
+@click.option("--suggest", is_flag=True, help="List the clearest lines, and fit nothing.")
+@json_option
+@output_options
+@click.option("--workers", metavar="N", help="Processes, dask, or a Dask scheduler's address.")
+@click.option("-v", "--verbose", is_flag=True, help="Show every file in full, with line shapes.")
+def command(
+    paths: tuple[str, ...],
+    metadata: dict[str, Any],
+    like: str | None,
+    suggest: bool,
+    as_json: bool,
+    save: str | None,
+    out: str | None,
+    workers: str | None,
+    verbose: bool,
+    **options: Any,
+) -> None:
+    """Fit series of spectra, or tables of amplitudes, with a temporal model.
+
+    PATHS are files, instruments' folders, zips or saved analyses, which are run again. With
+    neither --peak nor --preset, the clearest lines are fitted. Options that name a peak, a
+    parameter or a region may be repeated.
+
+    \b
+    nmrdash fit rat.mat --preset pyruvate --model inputless --frequency-mhz 32.13
+    nmrdash fit t1/1 --model recovery --peak water=4.7 --report t1.html
+    """
+    files = output_files({key: options.pop(key) for key in FILE_NAMES}, out)
+    settings = {name: value for name, value in options.items() if value is not None}
+    changes = {
+        name: settings.pop(name) for name in ("times_s", "b_values_s_m2") if name in settings
+    }
+    if "times_s" in changes and metadata["tr_s"] is not None:
+        raise InputError("--times and --tr both set the frames' times. Give one of them.")
+    frames, workers = settings.pop("frames", None), check_workers(workers)
+    sources = sources_of(Source(path, metadata, changes, frames) for path in paths)
+    if suggest:
+        if files or save:
+            raise InputError("--suggest fits nothing, so there is nothing to write. Leave it out.")
+        find = functools.partial(_suggestions, regions_ppm=settings.get("regions_ppm", ()))
+        show = functools.partial(_show_suggestions, as_json=as_json)
+        _finish(_run(find, sources, workers, show), len(sources))
+        return
+    fit = _fitter(sources, like, settings)
+    saves = saved_files(save or (out and out + os.sep), sources)
+    prepare_folders([*files.values(), *saves.values()], sources)
+    alone = len(sources) == 1
+
+    def fit_and_digest(source: Source) -> Digest:
+        fits = fit(source)
+        if fits.file in saves:
+            write_atomic(saves[fits.file], fits.saved())
+        return digest(fits, files, alone=alone)
+
+    in_full = verbose or len(sources) <= _MOST_SHOWN_IN_FULL
+    show = functools.partial(_show_fits, as_json=as_json, in_full=in_full, verbose=verbose)
+    outcomes = _run(fit_and_digest, sources, workers, show)
+    records = [record for o in outcomes if o.error is None for record in o.fits.records]
+    try:
+        if records and not (alone or as_json):
+            print_table(tables.overview_table(records, 3))
+    finally:
+        _write(files, saves, outcomes)
+    _finish(outcomes, len(sources))
+
+
+def _fitter(sources: Sequence[Source], like: str | None, settings: dict[str, Any]) -> Any:
+    """What to do with each source. Settings that no file could use are refused here, once."""
+    methods, flips_deg = settings.pop("methods", ()), settings.pop("flips_deg", None)
+    analysis = None
+    if like is not None:
+        saved = open_analysis(like)
+        analysis, methods = saved.analysis, methods or saved.methods
+    if analysis or not any(is_analysis(source.path) for source in sources):
+        revised(analysis, settings)
+    return lambda source: fit_file(source, analysis, methods, flips_deg=flips_deg, **settings)
+
+
+def _run(
+    function: Callable[[Source], Any],
+    sources: Sequence[Source],
+    workers: Any,
+    show: Callable[[Outcome], None],
+) -> list[Outcome]:
+    """Show the results in the order of the sources. Ctrl+C returns those that there are."""
+    outcomes: dict[int, Outcome] = {}
+    shown = 0
+
+    def catch_up(*, over_gaps: bool = False) -> None:
+        nonlocal shown
+        while shown in outcomes or (over_gaps and shown < len(sources)):
+            outcome, shown = outcomes.get(shown), shown + 1
+            if outcome and outcome.error is None:
+                show(outcome)
+
+    try:
+        with progress(len(sources), "Fitting") as advance:
+            for outcome in run_batch(function, sources, workers):
+                outcomes[outcome.index] = outcome
+                advance(catch_up)
+    except KeyboardInterrupt:
+        catch_up(over_gaps=True)
+    return [outcomes[index] for index in sorted(outcomes)]
+
+
+def _show_fits(outcome: Outcome, *, as_json: bool, in_full: bool, verbose: bool) -> None:
+    records = outcome.fits.records
+    is_table = in_full and not as_json
+    if as_json:
+        for record in records:
+            print_json(record)
+    if is_table:
+        click.secho(printable(f"{outcome.file}: {records[0]['model']}"), bold=True)
+        print_table(tables.comparison_table(records))
+        if verbose and (lines := tables.comparison_table(records, of_lines=True)).rows:
+            print_table(lines)
+        if verbose:
+            print_table(tables.verdict_table(records))
+        for note in tables.remarks(records, "notes"):
+            remark("Note", note)
+    for warning in tables.remarks(records, "warnings"):
+        remark("Warning", warning if is_table else f"{outcome.file}: {warning}")
+    if is_table:
+        click.echo()
+
+
+def _suggestions(source: Source, regions_ppm: Any) -> list[dict[str, Any]]:
+    lines = clear_lines(source.load(), _MOST_SUGGESTED, [sorted(pair) for pair in regions_ppm])
+    return [
+        {
+            "name": peak.name,
+            "ppm": peak.ppm,
+            "hz": line.hz,
+            "width_hz": line.width_hz,
+            "snr": line.snr,
+        }
+        for peak, line in zip(named_peaks(lines), lines, strict=True)
+    ]
+
+
+def _show_suggestions(outcome: Outcome, *, as_json: bool) -> None:
+    if as_json:
+        print_json({"file": outcome.file, "peaks": outcome.fits})
+        return
+    rows = []
+    for number, peak in enumerate(outcome.fits, start=1):
+        position = f"{peak['hz']:.2f}hz" if peak["ppm"] is None else peak["ppm"]
+        option = shlex.join(["--peak", f"peak{number}={position}"])
+        rows.append([option, f"{peak['hz']:.1f}", f"{peak['width_hz']:.3g}", round(peak["snr"])])
+    click.secho(printable(outcome.file), bold=True)
+    print_table(Table(["Option", "Offset (Hz)", "Width (Hz)", "Matched-filter SNR"], rows))
+
+
+def _write(files: Mapping[str, Path], saves: Mapping[str, Path], outcomes: list[Outcome]) -> None:
+    fitted = [outcome for outcome in outcomes if outcome.error is None]
+    errors = {outcome.file: outcome.error for outcome in outcomes if outcome.error is not None}
+    if not fitted:
+        return
+    for key, path in files.items():
+        write_atomic(path, OUTPUTS[key]([outcome.fits for outcome in fitted], errors))
+    written = [str(path) for path in files.values()]
+    if saves:
+        first = saves[fitted[0].file]
+        written.append(f"{len(fitted)} analyses in {first.parent}" if fitted[1:] else str(first))
+    if written:
+        click.echo(printable(f"Wrote {', '.join(written)}"), err=True)
+
+
+def _finish(outcomes: Sequence[Outcome], planned: int) -> None:
+    """Name the failures, once for each cause, and set the exit status."""
+    failed = [outcome for outcome in outcomes if outcome.error is not None]
+    causes: dict[str, list[Outcome]] = {}
+    for outcome in failed:
+        causes.setdefault(str(outcome.error).replace(Path(outcome.file).name, ""), []).append(
+            outcome
+        )
+    for first, *others in causes.values():
+        named = "" if planned == 1 or first.file in str(first.error) else f"{first.file}: "
+        same = f" Likewise: {', '.join(other.file for other in others)}." * bool(others)
+        remark("Error", f"{named}{first.error}{same}")
+    if len(outcomes) < planned:
+        click.echo(f"Stopped after {len(outcomes)} of {planned} files.", err=True)
+        raise click.exceptions.Exit(_INTERRUPTED)
+    if failed:
+        all_bad_input = len(failed) == planned and not any(o.unexpected for o in failed)
+        raise click.exceptions.Exit(2 if all_bad_input else 1)

@@ -1,0 +1,134 @@
+"""A saved analysis: a zip of the data (`data.npz`) and of its settings and results (JSON)."""
+
+import io
+import json
+import os
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.io import archive, files, limits
+from nmrdash.io.loading import load
+from nmrdash.io.tables import encodable
+from nmrdash.io.writers import save
+from nmrdash.models.analysis import Analysis
+from nmrdash.plain import to_plain
+from nmrdash.version import __version__
+
+SUFFIX = ".nmrdash"
+FORMAT = "nmrdash-analysis"
+VERSION = 1
+
+_SETTINGS, _DATA = "analysis.json", "data.npz"
+_SETTINGS_BYTES = 16 * limits.MEGABYTE
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError)
+_NONSENSE = (ValueError, KeyError, TypeError, AttributeError)
+
+
+@dataclass(frozen=True, eq=False)
+class SavedAnalysis:
+    """What `nmrdash.compare(dataset, analysis, methods)` needs to repeat an analysis.
+
+    Attributes:
+        results: For each method, `FitResult.to_dict()` as it was when saved.
+        version: The release of nmrdash that found those results.
+    """
+
+    dataset: Dataset
+    analysis: Analysis
+    results: Mapping[str, Mapping[str, Any]]
+    version: str = __version__
+
+    @property
+    def methods(self) -> Sequence[str]:
+        return tuple(self.results)
+
+    def to_bytes(self) -> bytes:
+        document = {
+            "format": FORMAT,
+            "format_version": VERSION,
+            "nmrdash_version": self.version,
+            "data": {"name": encodable(self.dataset.name), "format": self.dataset.format},
+            "analysis": self.analysis.to_dict(),
+            "results": self.results,
+        }
+        stream = io.BytesIO()
+        with (
+            tempfile.TemporaryDirectory(prefix="nmrdash-") as folder,
+            zipfile.ZipFile(stream, "w") as file,
+        ):
+            save(self.dataset, Path(folder, _DATA))
+            file.writestr(_SETTINGS, json.dumps(to_plain(document), indent=1, allow_nan=False))
+            file.write(Path(folder, _DATA), _DATA, zipfile.ZIP_DEFLATED, compresslevel=1)
+        return stream.getvalue()
+
+
+def is_analysis(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is a saved analysis, by its name or, if renamed, by what it holds."""
+    location = Path(path).expanduser()
+    if not (files.is_allowed(location) and os.path.isfile(location)):
+        return False
+    if location.suffix.lower() == SUFFIX:
+        return True
+    try:
+        with zipfile.ZipFile(location) as file:
+            return sorted(file.namelist()) == [_SETTINGS, _DATA]
+    except _DAMAGE + _NONSENSE:
+        return False
+
+
+def open_analysis(path: str | os.PathLike[str]) -> SavedAnalysis:
+    """Read a saved analysis. A damaged one, or one in a later format, raises `InputError`."""
+    location = Path(path).expanduser()
+    if not os.path.isfile(files.allowed(location)):
+        raise InputError(f"There is no file {location.name}. Check the path.")
+    try:
+        document = _document(location)
+        try:
+            analysis = Analysis.from_dict(document["analysis"])
+        except InputError as error:
+            raise InputError(
+                f"{location.name} was saved by nmrdash {document['nmrdash_version']} with settings "
+                f"that {__version__} cannot use. {error}"
+            ) from None
+        results = {str(method): _result(found) for method, found in document["results"].items()}
+        origin = {key: str(document["data"][key]) for key in ("name", "format")}
+        dataset = load(location).replace(**origin)
+        return SavedAnalysis(dataset, analysis, results, str(document["nmrdash_version"]))
+    except InputError:
+        raise
+    except _DAMAGE + _NONSENSE as error:
+        raise InputError(
+            f"{location.name} is damaged, or is not a saved analysis ({str(error)[:80]}). "
+            "Copy it again, or save it anew from the data."
+        ) from error
+
+
+def _document(path: Path) -> dict[str, Any]:
+    with zipfile.ZipFile(files.checked(path)) as file:
+        archive.checked_members(file, path.name)
+        size = file.getinfo(_SETTINGS).file_size
+        limits.check_size(path.name, size, _SETTINGS_BYTES, "has settings of")
+        document = json.loads(file.read(_SETTINGS))
+        if document["format"] != FORMAT:
+            raise ValueError("its format has another name")
+        if document["format_version"] > VERSION:
+            raise InputError(
+                f"{path.name} was saved in format version {document['format_version']}, and this "
+                f"nmrdash ({__version__}) reads up to version {VERSION}. Upgrade nmrdash."
+            )
+        file.getinfo(_DATA)
+    return document
+
+
+def _result(stored: Mapping[str, Any]) -> Mapping[str, Any]:
+    for estimate in stored["parameters"].values():
+        if not all(isinstance(estimate[key], int | float | None) for key in ("value", "stderr")):
+            raise ValueError("an estimate is not a number")
+    return stored

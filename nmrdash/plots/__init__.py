@@ -1,0 +1,39 @@
+"""Plots as plain data. A page draws them with BokehJS; a report and a notebook, as SVG."""
+
+from nmrdash.plots.figure import Figure
+from nmrdash.plots.layers import Band, Bars, Labels, Layer, Line, Points, Rule, Shade
+from nmrdash.plots.maps import Contour, Image
+from nmrdash.plots.palette import (
+    BOUND,
+    DATA,
+    FIT,
+    RESIDUAL,
+    TRUTH,
+    method_color,
+    series_color,
+    species_color,
+)
+from nmrdash.plots.scene import Look
+
+__all__ = [
+    "BOUND",
+    "DATA",
+    "FIT",
+    "RESIDUAL",
+    "TRUTH",
+    "Band",
+    "Bars",
+    "Contour",
+    "Figure",
+    "Image",
+    "Labels",
+    "Layer",
+    "Line",
+    "Look",
+    "Points",
+    "Rule",
+    "Shade",
+    "method_color",
+    "series_color",
+    "species_color",
+]

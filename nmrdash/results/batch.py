@@ -1,0 +1,119 @@
+"""Many files, on several cores where that pays. A file that fails costs only its own result."""
+
+import dataclasses
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from nmrdash.errors import InputError
+from nmrdash.io.loading import expand
+from nmrdash.models.analysis import Analysis
+from nmrdash.models.temporal import MODELS
+from nmrdash.results.fits import Fits
+from nmrdash.results.fitting import fit_file
+from nmrdash.results.source import Source
+from nmrdash.studies import executors
+
+# A worker process takes about half as long as this to start.
+_WORTH_A_POOL_SECONDS = 4.0
+
+
+class Outcome(NamedTuple):
+    """What became of one file: its `fits`, or the `error` that says why there are none.
+
+    `index` is its place in the batch. An error is `unexpected` if the input was not to blame.
+    """
+
+    index: int  # type: ignore[assignment]
+    file: str
+    fits: Any = None
+    error: str | None = None
+    unexpected: bool = False
+
+
+def sources_of(paths: Iterable[str | os.PathLike[str] | Source]) -> list[Source]:
+    """Each experiment once. A folder of separate experiments stands for all of them."""
+    found: dict[str, Source] = {}
+    for path in paths:
+        source = path if isinstance(path, Source) else Source(path)
+        members = expand([source.path])
+        for member in members if len(members) > 1 else [source.path]:
+            found.setdefault(os.fspath(member), dataclasses.replace(source, path=member))
+    return list(found.values())
+
+
+def fit_files(
+    paths: Iterable[str | os.PathLike[str] | Source],
+    analysis: Analysis | None = None,
+    methods: Sequence[str] = (),
+    *,
+    workers: executors.Workers = None,
+    **settings: Any,
+) -> list[Outcome]:
+    """`fit_file` for each path, in their order.
+
+    `workers` is a number of processes, `"dask"` or a Dask scheduler. By default the local cores
+    are used once the first files have shown that the rest will take a while.
+    """
+    # A worker knows only the built-in models, so a user's own travel with the task.
+    own = {name: m for name, m in MODELS.items() if not m.__module__.startswith("nmrdash.")}
+
+    def fit(source: Source) -> Fits:
+        MODELS.update(own)
+        return fit_file(source, analysis, methods, **settings)
+
+    return sorted(run_batch(fit, sources_of(paths), workers), key=lambda outcome: outcome.index)
+
+
+def run_batch(
+    function: Callable[[Source], Any], sources: Sequence[Source], workers: executors.Workers = None
+) -> Iterator[Outcome]:
+    """The outcome of `function` for each source, in the order in which they finish."""
+
+    def attempt(index: int) -> Outcome:
+        file = os.fspath(sources[index].path)
+        try:
+            return Outcome(index, file, function(sources[index]))
+        except InputError as error:
+            return Outcome(index, file, error=str(error))
+        except Exception as error:
+            return Outcome(index, file, error=_unexpected(error), unexpected=True)
+
+    waiting = list(range(len(sources)))
+    workers = executors.check_workers(workers)
+    if workers is None or (isinstance(workers, int) and len(sources) == 1):
+        yield from _while_quick(attempt, waiting)
+    try:
+        for _, outcome in executors.run_tasks(attempt, tuple(waiting), workers=workers):
+            waiting.remove(outcome.index)
+            yield outcome
+    except executors.WorkerLostError:
+        for index in waiting:
+            try:
+                yield dict(executors.run_tasks(attempt, [index], workers=workers or 2))[0]
+            except executors.WorkerLostError:
+                why = "The process that fitted it died, perhaps for lack of memory. Fit it alone."
+                yield Outcome(index, os.fspath(sources[index].path), error=why, unexpected=True)
+
+
+def _while_quick(attempt: Callable[[int], Outcome], waiting: list[int]) -> Iterator[Outcome]:
+    """Work through `waiting` in this process, until what is left is worth starting others for."""
+    seconds: list[float] = []
+    while waiting:
+        began = time.process_time()
+        ((_, outcome),) = executors.run_tasks(attempt, [waiting.pop(0)], workers=1)
+        seconds.append(time.process_time() - began)
+        yield outcome
+        usual = sum(seconds[1:]) / max(len(seconds) - 1, 1)  # The first also loads the kernels.
+        if len(waiting) > 1 and usual * len(waiting) > _WORTH_A_POOL_SECONDS:
+            return
+
+
+def _unexpected(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "The fit ran out of memory. Keep fewer frames, or use fewer workers."
+    return (
+        f"The fit failed unexpectedly ({type(error).__name__}: {str(error)[:200]}). "
+        "Try other settings, and please report this as a bug."
+    )

@@ -1,0 +1,152 @@
+"""From a path to its fits: what `nmrdash fit` does with each file."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.estimation.series.assignment import preset_peaks
+from nmrdash.estimation.series.fitting import compare
+from nmrdash.estimation.series.result import FitResult
+from nmrdash.estimation.series.suggestions import suggest_peaks
+from nmrdash.io.loading import load
+from nmrdash.io.saved import SavedAnalysis, is_analysis, open_analysis
+from nmrdash.models.analysis import Analysis, Peak
+from nmrdash.models.temporal import MODELS, model_class
+from nmrdash.models.temporal.conversion import PulsedModel
+from nmrdash.results.fits import Fits
+from nmrdash.results.source import Source
+
+_CONSTRAINTS = ("fix", "bounds", "tie")
+_NOTABLE_CHANGE = 0.1  # Standard errors.
+
+
+def fit_file(
+    source: str | os.PathLike[str] | Source,
+    analysis: Analysis | None = None,
+    methods: Sequence[str] = (),
+    *,
+    flips_deg: Mapping[str, float | Sequence[float]] | None = None,
+    **settings: Any,
+) -> Fits:
+    """Read a file and fit it, or run a saved analysis again.
+
+    With neither peaks nor a preset, the clearest lines are fitted.
+
+    Args:
+        methods: By default those that were saved, or `hml`.
+        flips_deg: The flip angles of species that have their own: one, or one for each frame.
+        settings: Fields of `Analysis`, which build it or change the one given or saved.
+    """
+    source = source if isinstance(source, Source) else Source(source)
+    saved = open_analysis(source.path) if is_analysis(source.path) else None
+    if saved is None:
+        as_read = load(source.path, **source.metadata)
+    else:
+        as_read = saved.dataset.with_metadata(**source.metadata)
+        analysis, methods = analysis or saved.analysis, methods or saved.methods
+    dataset, analysis, warnings = source.edit(as_read), revised(analysis, settings), []
+    if not (analysis.peaks or analysis.preset or dataset.domain == "amplitudes"):
+        analysis, warnings = _with_suggested_peaks(dataset, analysis)
+    if flips_deg:
+        flips = {"flip_deg": _flip_table(as_read, analysis, flips_deg)}
+        source = dataclasses.replace(source, changes={**source.changes, **flips})
+        dataset = source.edit(as_read)
+    _load_kernels(analysis.model)
+    results = compare(dataset, analysis, methods or ["hml"])
+    for method, result in results.items():
+        is_rerun = saved is not None and dataset is saved.dataset and analysis == saved.analysis
+        added = warnings + (_changes(result, saved) if saved and is_rerun else [])
+        results[method] = dataclasses.replace(result, warnings=(*added, *result.warnings))
+    return Fits(dataset, results, source)
+
+
+def revised(analysis: Analysis | None, settings: Mapping[str, Any]) -> Analysis:
+    """Settings by parameter add to those there are, and a new constraint takes the old one's place.
+
+    Another model drops them all, since it has other parameters.
+    """
+    if analysis is None:
+        if "model" not in settings:
+            raise InputError(
+                f"Name a model with --model. Choose from: {', '.join(sorted(MODELS))}."
+            )
+        return Analysis(**settings)
+    constrained = {name for kind in _CONSTRAINTS for name in settings.get(kind, {})}
+    same_model = settings.get("model", analysis.model) == analysis.model
+    merged = dict(settings)
+    for kind in (*_CONSTRAINTS, "start", "options"):
+        old = getattr(analysis, kind).items() if same_model else ()
+        kept = {k: v for k, v in old if kind not in _CONSTRAINTS or k not in constrained}
+        merged[kind] = kept | dict(settings.get(kind, {}))
+    return analysis.replace(**merged)
+
+
+def _with_suggested_peaks(dataset: Dataset, analysis: Analysis) -> tuple[Analysis, list[str]]:
+    converts = issubclass(model_class(analysis.model), PulsedModel)
+    peaks = suggest_peaks(dataset, 6, substrate=converts, regions_ppm=analysis.regions_ppm)
+    names = [peak.name for peak in peaks]
+    warning = (
+        f"No peaks were given, so the clearest lines were fitted, each as a species: "
+        f"{', '.join(names)}.{f' {names[0]} was taken as the substrate.' * converts} "
+        "Check them, and name your own with --peak."
+    )
+    return analysis.replace(peaks=peaks), [warning]
+
+
+def _flip_table(dataset: Dataset, analysis: Analysis, flips: Mapping[str, Any]) -> np.ndarray:
+    """`[frames, species]`; a species with no angles of its own keeps those of the data."""
+    species = list(dict.fromkeys(peak.name for peak in preset_peaks(analysis)))
+    if dataset.domain == "amplitudes":
+        labels = [label.casefold() for label in dataset.labels]
+        species = [name for name in species if name.casefold() in labels] or list(dataset.labels)
+    table = np.full((dataset.frames, len(species)), np.nan)
+    if dataset.flip_deg is not None:
+        known = np.reshape(dataset.flip_deg, (dataset.frames, -1))
+        table[:] = known if known.shape[1] in (1, len(species)) else np.nan
+    for name, angles in flips.items():
+        if name not in species:
+            raise InputError(f"There is no species {name}. Choose from: {', '.join(species)}.")
+        if np.size(angles) not in (1, dataset.frames):
+            raise InputError(
+                f"{name} has {np.size(angles)} flip angles, but {dataset.name} has "
+                f"{dataset.frames} frames. Give one angle, or one for each frame."
+            )
+        table[:, species.index(name)] = angles
+    if missing := [name for name, angle in zip(species, table[0], strict=True) if np.isnan(angle)]:
+        raise InputError(
+            f"{', '.join(missing)}: no flip angle is known. Supply it with --flip-deg."
+        )
+    return table
+
+
+def _changes(result: FitResult, saved: SavedAnalysis) -> list[str]:
+    """A warning if running a saved analysis again does not give what was saved."""
+    stored = saved.results.get(result.method, {}).get("parameters", {})
+    moved = []
+    for name in (name for name in result.parameters if name in stored):
+        now = result[name]
+        before = np.array([stored[name]["value"], stored[name]["stderr"]], dtype=float)
+        room = _NOTABLE_CHANGE * np.nan_to_num(now.stderr)
+        if now.kind != "line" and not np.allclose(now[:2], before, 1e-6, room, equal_nan=True):
+            moved.append(f"{name} was {before[0]:.5g} ± {before[1]:.2g}")
+    warning = f"This differs from what nmrdash {saved.version} saved: {', '.join(moved)}."
+    return [warning] if moved else []
+
+
+@functools.cache
+def _load_kernels(model: str) -> None:
+    """Fit a tiny series first, so that no result's `seconds` holds the loading of machine code."""
+    times, ticks = np.arange(1.0, 9.0), np.arange(64)
+    shapes = np.exp(np.outer([-0.05 + 0.4j * np.pi, -0.05 - 0.4j * np.pi], ticks))
+    sizes = np.column_stack([np.exp(-times / 4), times / 8 * np.exp(-times / 4)])
+    noise = np.random.default_rng(0).normal(0, 0.01, (8, 128)).view(complex)
+    dataset = Dataset(sizes @ shapes + noise, sweep_width_hz=100.0, times_s=times)
+    peaks = [Peak("a", hz=20.0), Peak("b", hz=-20.0)]
+    model = model if model in ("bolus", "inputless") else "decay"
+    compare(dataset, Analysis(model, peaks), ["hml"])

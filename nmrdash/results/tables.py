@@ -1,0 +1,149 @@
+"""A fit's numbers as tables: long ones for spreadsheets, and wide ones for reading."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from nmrdash.estimation.series.result import FitResult
+from nmrdash.io.tables import Table, plus_minus
+
+Record = Mapping[str, Any]
+"""One file's fit by one method, as a line of `nmrdash fit --json`."""
+
+_PARAMETER_COLUMNS = (
+    *("file", "method", "parameter", "value", "stderr", "unit"),
+    *("status", "kind", "converged", "warnings"),
+)
+AMPLITUDE_COLUMNS = (
+    *("file", "method", "frame", "time_s", "b_value_s_m2", "species"),
+    *("measured", "stderr", "estimate", "curve"),
+)
+
+
+def parameter_table(records: Iterable[Record], errors: Mapping[str, str] | None = None) -> Table:
+    """A row for each parameter, and one for each file that failed, with its message."""
+    rows: list[Sequence[Any]] = [
+        (
+            *(record["file"], record["method"], name),
+            *(estimate[key] for key in ("value", "stderr", "unit", "status", "kind")),
+            *(record["converged"], " ".join(record["warnings"])),
+        )
+        for record in records
+        for name, estimate in record["parameters"].items()
+    ]
+    rows += [
+        (file, *[None] * 5, "failed", None, False, why) for file, why in (errors or {}).items()
+    ]
+    return Table(_PARAMETER_COLUMNS, rows)
+
+
+def amplitude_rows(file: str, result: FitResult) -> list[Sequence[Any]]:
+    """A row of `AMPLITUDE_COLUMNS` for each frame and species."""
+    data = result.dataset
+    arrays = (result.measured, result.measured_stderr, result.amplitudes, result.curves)
+    return [
+        (
+            *(file, result.method, frame + 1),
+            *(None if axis is None else axis[frame] for axis in (data.times_s, data.b_values_s_m2)),
+            *(species, *(array[frame, column] for array in arrays)),
+        )
+        for frame in range(data.frames)
+        for column, species in enumerate(result.species)
+    ]
+
+
+def estimate_text(estimate: Mapping[str, Any] | None) -> str:
+    """`0.0512 ± 0.0013`, with whatever qualifies it."""
+    if estimate is None:
+        return ""
+    if estimate["value"] is None:
+        return estimate["status"]
+    status = "" if estimate["status"] == "free" else f" ({estimate['status']})"
+    return plus_minus(estimate["value"], estimate["stderr"]) + status
+
+
+def comparison_table(records: Sequence[Record], *, of_lines: bool = False) -> Table:
+    """One file's parameters, of the temporal model or of the lines, with a column per method."""
+    units = {
+        name: estimate["unit"]
+        for record in records
+        for name, estimate in record["parameters"].items()
+        if (estimate["kind"] == "line") == of_lines
+    }
+    rows = [
+        [name, unit, *(estimate_text(record["parameters"].get(name)) for record in records)]
+        for name, unit in units.items()
+    ]
+    return Table(
+        ["Parameter", "Unit", *(record["method"] for record in records)],
+        rows,
+        "Line shapes" if of_lines else "Estimates",
+        "A line's full width is r2/π if it is Lorentzian; frequencies count from the centre."
+        if of_lines
+        else "Values ± one standard error. A 95% interval is about twice that to either side.",
+    )
+
+
+def verdict_table(records: Sequence[Record]) -> Table:
+    """The separate judgements of one file's fits."""
+
+    def column(record: Record) -> list[Any]:
+        verdicts, scatter = record["verdicts"], record["scatter"]
+        tests = ("converged", "follows_model", "residuals_white")
+        return [
+            *("yes" if verdicts[name] else "no" for name in tests),
+            *(", ".join(verdicts[name]) or "none" for name in ("at_bound", "not_identifiable")),
+            record["noise_sd"],
+            None if scatter is None else f"{scatter:.1%}",
+            f"{record['seconds']:.2g}",
+        ]
+
+    names = (
+        *("Converged", "Amplitudes follow the model", "Residuals are white", "At a bound"),
+        *("Not identifiable", "Noise SD of one component (a.u.)", "Amplitude scatter", "Time (s)"),
+    )
+    rows = list(zip(names, *map(column, records), strict=True))
+    return Table(["Check", *(record["method"] for record in records)], rows, "Verdicts")
+
+
+def leading_parameters(records: Sequence[Record], most: int) -> dict[str, str]:
+    """The names and units of the first estimated parameters that do not scale with the signal."""
+    units = {
+        name: estimate["unit"]
+        for record in records
+        for name, estimate in record["parameters"].items()
+        if estimate["kind"] == "temporal"
+        and estimate["status"] != "fixed"
+        and "a.u." not in estimate["unit"]
+    }
+    return dict(list(units.items())[:most])
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def overview_table(records: Sequence[Record], most: int) -> Table:
+    """A row for each file and method, with the leading parameters."""
+    units = leading_parameters(records, most)
+    rows = [
+        [
+            *(record["file"], record["method"]),
+            *(estimate_text(record["parameters"].get(name)) for name in units),
+            len(record["warnings"]),
+        ]
+        for record in records
+    ]
+    columns = ["File", "Method", *(with_unit(*pair) for pair in units.items()), "Warnings"]
+    return Table(columns, rows, "All files", "Values ± one standard error.")
+
+
+def remarks(records: Sequence[Record], key: str) -> list[str]:
+    """One file's `"warnings"` or `"notes"`, each once; those of only some methods name them."""
+    methods: dict[str, list[str]] = {}
+    for record in records:
+        for text in dict.fromkeys(record[key]):
+            methods.setdefault(text, []).append(record["method"])
+    return [
+        text if len(names) == len(records) else f"{', '.join(names)}: {text}"
+        for text, names in methods.items()
+    ]
