@@ -3,12 +3,13 @@
 import functools
 import os
 import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
+from nmrdash.cli import batch
 from nmrdash.cli.common import json_option, metadata_options, print_json
 from nmrdash.cli.fit_options import analysis_options
 from nmrdash.cli.fit_outputs import (
@@ -18,22 +19,21 @@ from nmrdash.cli.fit_outputs import (
     prepare_folders,
     saved_files,
 )
-from nmrdash.cli.terminal import print_table, printable, progress, remark
+from nmrdash.cli.terminal import print_table, printable, remark
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.suggestions import clear_lines, named_peaks
 from nmrdash.io.atomic import write_atomic
 from nmrdash.io.saved import is_analysis, open_analysis
 from nmrdash.io.tables import Table
 from nmrdash.results import tables
-from nmrdash.results.batch import Outcome, run_batch, sources_of
+from nmrdash.results.batch import Outcome, sources_of
 from nmrdash.results.collection import OUTPUTS, Digest, digest
 from nmrdash.results.fitting import fit_file, revised
 from nmrdash.results.source import Source
-from nmrdash.studies.executors import check_workers
+from nmrdash.studies.executors import Workers
 
 _MOST_SHOWN_IN_FULL = 4
 _MOST_SUGGESTED = 16
-_INTERRUPTED = 130
 
 
 @click.command("fit")
@@ -44,7 +44,7 @@ _INTERRUPTED = 130
 @click.option("--suggest", is_flag=True, help="List the clearest lines, and fit nothing.")
 @json_option
 @output_options
-@click.option("--workers", metavar="N", help="Processes, dask, or a Dask scheduler's address.")
+@batch.workers_options
 @click.option("-v", "--verbose", is_flag=True, help="Show every file in full, with line shapes.")
 def command(
     paths: tuple[str, ...],
@@ -54,7 +54,7 @@ def command(
     as_json: bool,
     save: str | None,
     out: str | None,
-    workers: str | None,
+    workers: Workers,
     verbose: bool,
     **options: Any,
 ) -> None:
@@ -75,14 +75,14 @@ def command(
     }
     if "times_s" in changes and metadata["tr_s"] is not None:
         raise InputError("--times and --tr both set the frames' times. Give one of them.")
-    frames, workers = settings.pop("frames", None), check_workers(workers)
+    frames = settings.pop("frames", None)
     sources = sources_of(Source(path, metadata, changes, frames) for path in paths)
     if suggest:
         if files or save:
             raise InputError("--suggest fits nothing, so there is nothing to write. Leave it out.")
         find = functools.partial(_suggestions, regions_ppm=settings.get("regions_ppm", ()))
         show = functools.partial(_show_suggestions, as_json=as_json)
-        _finish(_run(find, sources, workers, show), len(sources))
+        batch.finish(batch.run(find, sources, workers, show), len(sources))
         return
     fit = _fitter(sources, like, settings)
     saves = saved_files(save or (out and out + os.sep), sources)
@@ -97,14 +97,14 @@ def command(
 
     in_full = verbose or len(sources) <= _MOST_SHOWN_IN_FULL
     show = functools.partial(_show_fits, as_json=as_json, in_full=in_full, verbose=verbose)
-    outcomes = _run(fit_and_digest, sources, workers, show)
+    outcomes = batch.run(fit_and_digest, sources, workers, show)
     records = [record for o in outcomes if o.error is None for record in o.fits.records]
     try:
         if records and not (alone or as_json):
             print_table(tables.overview_table(records, 3))
     finally:
         _write(files, saves, outcomes)
-    _finish(outcomes, len(sources))
+    batch.finish(outcomes, len(sources))
 
 
 def _fitter(sources: Sequence[Source], like: str | None, settings: dict[str, Any]) -> Any:
@@ -117,33 +117,6 @@ def _fitter(sources: Sequence[Source], like: str | None, settings: dict[str, Any
     if analysis or not any(is_analysis(source.path) for source in sources):
         revised(analysis, settings)
     return lambda source: fit_file(source, analysis, methods, flips_deg=flips_deg, **settings)
-
-
-def _run(
-    function: Callable[[Source], Any],
-    sources: Sequence[Source],
-    workers: Any,
-    show: Callable[[Outcome], None],
-) -> list[Outcome]:
-    """Show the results in the order of the sources. Ctrl+C returns those that there are."""
-    outcomes: dict[int, Outcome] = {}
-    shown = 0
-
-    def catch_up(*, over_gaps: bool = False) -> None:
-        nonlocal shown
-        while shown in outcomes or (over_gaps and shown < len(sources)):
-            outcome, shown = outcomes.get(shown), shown + 1
-            if outcome and outcome.error is None:
-                show(outcome)
-
-    try:
-        with progress(len(sources), "Fitting") as advance:
-            for outcome in run_batch(function, sources, workers):
-                outcomes[outcome.index] = outcome
-                advance(catch_up)
-    except KeyboardInterrupt:
-        catch_up(over_gaps=True)
-    return [outcomes[index] for index in sorted(outcomes)]
 
 
 def _show_fits(outcome: Outcome, *, as_json: bool, in_full: bool, verbose: bool) -> None:
@@ -207,23 +180,3 @@ def _write(files: Mapping[str, Path], saves: Mapping[str, Path], outcomes: list[
         written.append(f"{len(fitted)} analyses in {first.parent}" if fitted[1:] else str(first))
     if written:
         click.echo(printable(f"Wrote {', '.join(written)}"), err=True)
-
-
-def _finish(outcomes: Sequence[Outcome], planned: int) -> None:
-    """Name the failures, once for each cause, and set the exit status."""
-    failed = [outcome for outcome in outcomes if outcome.error is not None]
-    causes: dict[str, list[Outcome]] = {}
-    for outcome in failed:
-        causes.setdefault(str(outcome.error).replace(Path(outcome.file).name, ""), []).append(
-            outcome
-        )
-    for first, *others in causes.values():
-        named = "" if planned == 1 or first.file in str(first.error) else f"{first.file}: "
-        same = f" Likewise: {', '.join(other.file for other in others)}." * bool(others)
-        remark("Error", f"{named}{first.error}{same}")
-    if len(outcomes) < planned:
-        click.echo(f"Stopped after {len(outcomes)} of {planned} files.", err=True)
-        raise click.exceptions.Exit(_INTERRUPTED)
-    if failed:
-        all_bad_input = len(failed) == planned and not any(o.unexpected for o in failed)
-        raise click.exceptions.Exit(2 if all_bad_input else 1)
