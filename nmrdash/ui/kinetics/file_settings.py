@@ -1,0 +1,177 @@
+"""The settings of a fit to the user's own data."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import param
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.estimation.series.assignment import preset_peaks
+from nmrdash.estimation.series.fitting import METHODS, compare
+from nmrdash.models import Analysis, Peak
+from nmrdash.models.lines import LINE_SHAPES
+from nmrdash.models.parameters import Parameter
+from nmrdash.models.presets import PRESETS
+from nmrdash.models.temporal import MODELS
+from nmrdash.results import Fits, Source
+from nmrdash.studies.kinetics import Overview, first_guess
+from nmrdash.ui.kinetics import sheets
+from nmrdash.ui.kinetics.settings import FitSettings, Fitted
+
+_SWITCH = {"if needed": "auto", "yes": True, "no": False}
+_PHASINGS = {
+    "as needed": "auto",
+    "one phase": "common",
+    "a phase and a delay": "delay",
+    "a phase for each line": "lines",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """A data set after a first look. A table has no `overview`."""
+
+    dataset: Dataset
+    source: Source
+    overview: Overview | None
+    guess: Analysis
+    strongest_frame: int
+
+    @classmethod
+    def of(cls, dataset: Dataset, source: Source) -> Self:
+        if dataset.frames < 2:
+            raise InputError(
+                f"{dataset.name} is a single frame, and this page fits a series. Drop all its "
+                "files at once, or a folder of numbered experiments."
+            )
+        overview = None if dataset.domain == "amplitudes" else Overview.of(dataset)
+        parts = dataset.samples.view(float)
+        strongest = int(np.argmax(np.einsum("jn,jn->j", parts, parts)))
+        return cls(dataset, source, overview, first_guess(dataset, overview), strongest)
+
+
+class FileSettings(FitSettings):
+    """`peaks`, `regions` and `rules` hold text as typed, so that a slip loses nothing."""
+
+    loaded = param.Parameter()
+    model = param.Selector(label="Temporal model")
+    variant = param.Selector(label="Option of the model")
+    preset = param.Selector(objects={"none": None} | {p: p for p in PRESETS}, label="Peak preset")
+    line_shape = param.Selector(
+        objects={"as needed": "auto"} | {shape.title(): shape for shape in LINE_SHAPES},
+        label="Line shape",
+    )
+    phasing = param.Selector(objects=_PHASINGS, label="Phasing")
+    baseline = param.Selector(objects=_SWITCH, label="Fit a baseline")
+    drift = param.Selector(objects=_SWITCH, label="Align the frames")
+    scatter = param.Number(None, bounds=(0, None), label="Scatter of HML (%); empty to estimate it")
+    peaks = param.List()
+    regions = param.List()
+    rules = param.Dict({})
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.param.model.objects = list(MODELS)
+        self.param.watch(self._offer_variants, "model")
+        self.model = "inputless"
+
+    def _offer_variants(self, *events: Any) -> None:
+        labels = list(sheets.variants(self.model))
+        self.param.variant.objects = labels
+        if self.variant not in labels:
+            self.variant = labels[0]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        variants = sheets.variants(self.model)
+        return variants.get(self.variant, next(iter(variants.values())))
+
+    def use(self, analysis: Analysis, methods: Sequence[str] | None = None) -> None:
+        """Take over the settings of an analysis."""
+        if analysis.model not in MODELS:
+            raise InputError(
+                f"The model {analysis.model} is not defined here. Define it in a notebook, and "
+                "open the page there."
+            )
+        variants = sheets.variants(analysis.model)
+        matching = (label for label, o in variants.items() if o | dict(analysis.options) == o)
+        self.param.model.objects, self.param.variant.objects = list(MODELS), list(variants)
+        copied = ("model", "preset", "line_shape", "phasing", "baseline", "drift")
+        self.param.update(
+            {name: getattr(analysis, name) for name in copied},
+            variant=next(matching, next(iter(variants))),
+            scatter=None if analysis.scatter is None else 100 * analysis.scatter,
+            rank=int(analysis.rank or 0),
+            peaks=[sheets.peak_row(peak) for peak in analysis.peaks],
+            regions=[sheets.region_row(region) for region in analysis.regions_ppm],
+            rules=sheets.rule_rows(analysis),
+            methods=[method for method in methods or () if method in METHODS] or self.methods,
+        )
+
+    def own_peaks(self) -> list[Peak]:
+        return [peak for row in self.peaks if (peak := self._peak(row))]
+
+    def _peak(self, row: sheets.Row) -> Peak | None:
+        is_table = self.loaded and self.loaded.overview is None
+        return Peak(row[0], 0.0) if is_table and row[0] else sheets.read_peak(row)
+
+    def all_peaks(self) -> Sequence[Peak]:
+        """The preset's peaks and those of the rows that can be read."""
+        peaks = []
+        for row in self.peaks:
+            with suppress(InputError):
+                peaks += filter(None, [self._peak(row)])
+        return preset_peaks(Analysis(self.model, peaks, self.preset))
+
+    def parameters(self) -> tuple[list[Parameter], list[Parameter]]:
+        """The temporal and the line parameters that rules can name."""
+        if self.loaded is None:
+            return [], []
+        dataset, peaks = self.loaded.dataset, self.all_peaks()
+        species = list(dict.fromkeys(peak.name for peak in peaks))
+        if self.loaded.overview is None:
+            columns = {label.casefold() for label in dataset.labels}
+            species, peaks = [s for s in species if s.casefold() in columns] or dataset.labels, ()
+        if not species:
+            return [], []
+        temporal = sheets.temporal_parameters(self.model, self.options, species, dataset)
+        return temporal, sheets.line_parameters(peaks)
+
+    def analysis(self) -> Analysis:
+        temporal, of_lines = self.parameters()
+        return Analysis(
+            self.model,
+            self.own_peaks(),
+            self.preset,
+            line_shape=self.line_shape,
+            phasing=self.phasing,
+            regions_ppm=[region for row in self.regions if (region := sheets.read_region(row))],
+            baseline=self.baseline,
+            drift=self.drift,
+            scatter=None if self.scatter is None else self.scatter / 100,
+            rank=self.rank or None,
+            options=self.options,
+            **sheets.read_rules(self.rules, [*temporal, *of_lines]),
+        )
+
+    def fit(self) -> Fitted:
+        if self.loaded is None:
+            raise InputError("There is no result yet. Open a file first.")
+        dataset, analysis, methods = self.loaded.dataset, self.analysis(), self.chosen_methods()
+        overview, notes = self.loaded.overview, []
+        if overview is None and (usable := [m for m in methods if not m.endswith("-svd")]):
+            notes += ["A table has no spectra to filter."] * (usable != methods)
+            methods = usable
+        if overview is not None and not (analysis.peaks or analysis.preset):
+            raise InputError(
+                "No peak is chosen. Click on one in the spectrum, or choose a preset."
+                if len(overview.lines_hz)
+                else f"No line in {dataset.name} stands above the noise, so there is nothing to "
+                "fit. Check that it is the right file."
+            )
+        results = compare(dataset, analysis, methods)
+        return Fitted(Fits(dataset, results, self.loaded.source), dataset.name, notes)

@@ -1,0 +1,186 @@
+"""The part of the page that is about the user's own data: opening it, and setting up its fit."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import param
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import MissingMetadataError
+from nmrdash.models import Analysis
+from nmrdash.results import Source
+from nmrdash.ui import kit
+from nmrdash.ui.kinetics import sheets
+from nmrdash.ui.kinetics.file_settings import FileSettings, Loaded
+from nmrdash.ui.kinetics.picker import PeakPicker
+from nmrdash.ui.kinetics.widgets import Sheet, linked
+from nmrdash.ui.loader import Loader
+
+_INVITATION = (
+    "Drop a series of FIDs or spectra on the left: the folder that the spectrometer wrote, a zip "
+    "of it, NIfTI-MRS, JCAMP-DX, MATLAB, NumPy or text. A table of amplitudes over time works too, "
+    "and so does an analysis saved from this page."
+)
+
+
+class OwnData(param.Parameterized):
+    """`on_change` receives a snapshot of the settings whenever they change."""
+
+    line_rules = param.Boolean(False, label="List the line parameters too")
+
+    def __init__(self, on_change: Callable[[FileSettings], object]) -> None:
+        super().__init__()
+        self.settings = settings = FileSettings()
+        self.loader, self.messages, self.picker = Loader(), kit.Messages(), PeakPicker(settings)
+        self._guessed: dict[str, Any] | None = self._choices()
+        self._kind: tuple[Any, ...] | None = None
+        self._name = ""
+        self._restored: Any = None
+        self._look = kit.Live(
+            self._first_look,
+            self._take,
+            messages=self.messages,
+            on_status=lambda text: text and self.messages.show(notes=["Looking for lines…"]),
+        )
+        self.peaks = linked(
+            Sheet(
+                "Peaks",
+                "Positions are in ppm, unless followed by Hz. The first species is the substrate, "
+                "and rows of one name are one species. For a table, name its columns.",
+                sheets.PEAK_COLUMNS,
+            ),
+            settings,
+            "peaks",
+        )
+        hint = "With none, regions are chosen where the spectrum holds more than the model."
+        self.regions = linked(Sheet("Regions", hint, sheets.REGION_COLUMNS), settings, "regions")
+        self.rules = Sheet(
+            "Parameters",
+            "A row that is empty is left to the fit. Write a value as 0.04 or 1/25, and a tie as "
+            "r1_lactate, 2*r1_lactate or frequency_a+7.",
+            ("Parameter", "Unit", *sheets.RULE_COLUMNS),
+            locked=2,
+            grows=False,
+        )
+        self._is_listing = False
+        self.rules.param.watch(self._rules_typed, "value")
+        self.param.watch(self._list_rules, "line_rules")
+        listed = ["loaded", "model", "variant", "preset", "peaks", "rules"]
+        settings.param.watch(self._list_rules, listed)
+        settings.param.watch(
+            lambda *events: on_change(settings.snapshot()), list(settings.param), precedence=100
+        )
+        self.loader.param.watch(self._opened, "dataset")
+        self.messages.show(notes=[_INVITATION])
+        on_change(settings.snapshot())
+
+    def _choices(self) -> dict[str, Any]:
+        unguessed = ("loaded", "methods", "seed", "rank")
+        return {k: v for k, v in self.settings.inputs().items() if k not in unguessed}
+
+    def _opened(self, event: Any) -> None:
+        self._look.withdraw()
+        self.settings.loaded = None
+        if event.new is None:
+            self.messages.show(notes=[_INVITATION])
+        else:
+            self._look.request((event.new, Source(self.loader.source, self.loader.metadata)))
+
+    @staticmethod
+    def _first_look(request: tuple[Dataset, Source]) -> Loaded | MissingMetadataError:
+        try:
+            return Loaded.of(*request)
+        except MissingMetadataError as missing:
+            return missing
+
+    def question(self, missing: MissingMetadataError) -> str:
+        """Bring forward the box for what the file lacks, and say so in the page's words."""
+        self.loader.ask(missing.field)
+        if missing.field not in self.loader.asked:
+            return str(missing)
+        return f"{str(missing).partition(' Supply it')[0]} Enter it in the panel on the left."
+
+    def _take(self, loaded: Loaded | MissingMetadataError) -> None:
+        if isinstance(loaded, MissingMetadataError):
+            self.messages.show(warnings=[self.question(loaded)])
+            return
+        dataset, settings, saved = loaded.dataset, self.settings, self.loader.saved
+        kind = (dataset.domain, dataset.labels, dataset.nucleus, dataset.points)
+        notes = []
+        if saved is not None and saved is not self._restored:
+            self.use(saved.analysis, saved.methods)
+            notes = [
+                f"The saved settings were restored and fitted again (saved by {saved.version})."
+            ]
+        elif self._choices() == self._guessed or self._kind not in (None, kind):
+            self._guess(loaded)
+            notes = [
+                f"The {loaded.guess.model} model and the peaks are a first guess from the data. "
+                "Change them if they are not what you measured."
+            ]
+        elif self._kind and dataset.name != self._name:
+            notes = [f"The settings of {self._name} were kept."]
+        self._kind, self._name, self._restored = kind, dataset.name, saved
+        settings.param.frame.bounds = (1, dataset.frames)
+        settings.param.rank.softbounds = (0, min(dataset.frames, 12))
+        settings.param.update(loaded=loaded, frame=loaded.strongest_frame + 1)
+        self.messages.show(notes=notes)
+
+    def _guess(self, loaded: Loaded) -> None:
+        self.settings.use(loaded.guess)
+        self._guessed = self._choices()
+
+    def start_again(self) -> None:
+        if self.settings.loaded:
+            self._guess(self.settings.loaded)
+
+    def use(self, analysis: Analysis, methods: Sequence[str] | None = None) -> None:
+        self.settings.use(analysis, methods)
+        self._guessed = self._kind = None
+
+    def choose_preset(self, preset: str | None) -> None:
+        """A preset has an axis of its own, so positions typed for the other one cannot stay."""
+        if preset is None and self.settings.preset:
+            self.picker.leave_preset()
+        elif preset != self.settings.preset:
+            self.settings.param.update(preset=preset, peaks=[], regions=[])
+
+    def _list_rules(self, *events: Any) -> None:
+        temporal, of_lines = self.settings.parameters()
+        rules = self.settings.rules
+        listed = temporal + [p for p in of_lines if self.line_rules or p.name in rules]
+        self._is_listing = True
+        self.rules.value = [[p.name, p.unit, *rules.get(p.name, sheets.NO_RULE)] for p in listed]
+        self._is_listing = False
+
+    def _rules_typed(self, event: Any) -> None:
+        if not self._is_listing:
+            rules = self.settings.rules | {name: cells for name, _, *cells in event.new}
+            self.settings.rules = {name: cells for name, cells in rules.items() if any(cells)}
+
+    def model_controls(self) -> list[Any]:
+        settings = self.settings
+        variant = kit.control(settings, "variant")
+        settings.param.watch(lambda event: setattr(variant, "visible", bool(event.new)), "variant")
+        variant.visible = bool(settings.variant)
+        # The list sets the preset through `choose_preset`, and so has a parameter of its own.
+        asked = FileSettings()
+        asked.param.watch(lambda event: self.choose_preset(event.new), "preset")
+        settings.param.watch(lambda event: setattr(asked, "preset", event.new), "preset")
+        return [kit.control(settings, "model"), variant, kit.control(asked, "preset")]
+
+    def tables(self) -> Any:
+        buttons = kit.row(
+            kit.button("Add suggested peaks", self.picker.suggest),
+            kit.button("Remove all", lambda: self.settings.param.update(preset=None, peaks=[])),
+            kit.button("Guess the settings again", self.start_again),
+        )
+        return kit.section(
+            "Peaks, regions and parameters: name, fix, bound or tie",
+            kit.grid(
+                kit.stack(self.peaks, buttons, self.regions),
+                kit.stack(self.rules, kit.control(self, "line_rules")),
+                columns=2,
+            ),
+            folded=True,
+        )

@@ -1,0 +1,84 @@
+"""What simulated and measured data share on the page: the estimators, and what is shown of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import param
+
+from nmrdash.errors import InputError
+from nmrdash.estimation.series.fitting import METHODS
+from nmrdash.estimation.series.result import FitResult
+from nmrdash.models import Experiment
+from nmrdash.results import Fits
+from nmrdash.ui import kit
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The fits on show.
+
+    Attributes:
+        label: A few words that tell this fit from others among the pins.
+        truth: The experiment that was simulated, at `noise_sd` and `scatter`.
+    """
+
+    fits: Fits
+    label: str
+    notes: Sequence[str] = ()
+    truth: Experiment | None = None
+    noise_sd: float = 0.0
+    scatter: float = 0.0
+
+    @property
+    def results(self) -> Mapping[str, FitResult]:
+        return self.fits.results
+
+    @property
+    def quantities(self) -> list[str]:
+        """The temporal parameters that were estimated."""
+        estimates = next(iter(self.results.values())).parameters
+        temporal = {name: e for name, e in estimates.items() if e.kind == "temporal"}
+        return [name for name, e in temporal.items() if e.status != "fixed"] or list(temporal)
+
+
+class FitSettings(kit.PageState):
+    """Subclasses write `fit`, which may depend on every setting but those in `display`."""
+
+    methods = param.ListSelector(["hml", "auc"], objects=list(METHODS), label="Estimators")
+    rank = param.Integer(
+        0,
+        bounds=(0, None),
+        softbounds=(0, 12),
+        label="Filter rank (0: one per species)",
+        doc="How many components of the SVD ls-svd and mle-svd keep.",
+    )
+    shown = param.Selector(objects=list(METHODS), label="Estimator drawn")
+    quantity = param.Selector(label="Parameter compared")
+    frame = param.Integer(1, bounds=(1, 2), label="Frame drawn")
+
+    display: tuple[str, ...] = ("name", "tab", "shown", "quantity", "frame")
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._latest: list[tuple[dict[str, Any], Fitted]] = []
+
+    def chosen_methods(self) -> list[str]:
+        if not self.methods:
+            raise InputError("No estimator is chosen. Tick at least one.")
+        return [method for method in METHODS if method in self.methods]
+
+    def inputs(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.param if name not in self.display}
+
+    fit: Callable[[], Fitted]
+
+    def fitted(self) -> Fitted:
+        """`fit()`, which is not repeated while its settings stay the same."""
+        inputs = self.inputs()
+        for known, fitted in self._latest[:]:
+            if known == inputs:
+                return fitted
+        fitted = self.fit()
+        self._latest[:] = [(inputs, fitted)]
+        return fitted

@@ -1,0 +1,112 @@
+"""The settings of the page, and the simulation that they describe."""
+
+from typing import Any
+
+import param
+
+from nmrdash.estimation.series.fitting import METHODS, compare
+from nmrdash.models import Experiment, pyruvate_experiment
+from nmrdash.results import Fits
+from nmrdash.ui.kinetics.settings import FitSettings, Fitted
+
+_PRODUCTS = ("lactate", "alanine", "bicarbonate")
+_SPECIES = ("pyruvate", *_PRODUCTS)
+
+
+def _rate(value: float, product: str) -> param.Number:
+    label = f"k to {product} (1/s)"
+    return param.Number(value, bounds=(0, 1), softbounds=(0, 0.1), step=0.001, label=label)
+
+
+def _t1(value: float, species: str) -> param.Number:
+    label = f"T1 of {species} (s)"
+    return param.Number(value, bounds=(1, 1000), softbounds=(5, 120), step=1, label=label)
+
+
+class KineticsState(FitSettings):
+    """The pyruvate experiment at its real shifts, and `file`, a snapshot of `FileSettings`."""
+
+    source = param.Selector(objects=["simulation", "file"], label="Data")
+    file = param.Parameter()
+    draws = param.Integer(200, bounds=(10, 10_000), softbounds=(20, 1000), step=10, label="Draws")
+
+    snr = param.Number(
+        20,
+        bounds=(0.1, 1e6),
+        softbounds=(2, 500),
+        label="SNR (largest FID point / σ)",
+        doc="The largest sample of the series over the noise in one real component.",
+    )
+    separation = param.Number(
+        392,
+        bounds=(0.1, 450),
+        softbounds=(1, 392),
+        label="Peak separation (Hz)",
+        doc="From pyruvate to lactate: 392 Hz at 3 T. Each line is 6.4 Hz wide.",
+    )
+    scatter = param.Number(
+        3,
+        bounds=(0, 50),
+        softbounds=(0, 20),
+        step=0.5,
+        label="Amplitude scatter (%)",
+        doc="How far each frame's amplitudes stray from the curves, as with motion or unsteady B1.",
+    )
+    k_lactate = _rate(0.02, "lactate")
+    k_alanine = _rate(0.015, "alanine")
+    k_bicarbonate = _rate(0.008, "bicarbonate")
+    t1_pyruvate = _t1(45, "pyruvate")
+    t1_lactate = _t1(25, "lactate")
+    t1_alanine = _t1(20, "alanine")
+    t1_bicarbonate = _t1(15, "bicarbonate")
+    bolus = param.Selector(objects=["boxcar", "gamma"], label="Bolus shape")
+    duration = param.Number(
+        12, bounds=(1, 100), softbounds=(2, 40), step=1, label="Bolus length (s)"
+    )
+    flip = param.Number(10, bounds=(0.1, 90), softbounds=(1, 60), step=1, label="Flip angle (°)")
+
+    methods = param.ListSelector(["hml", "auc", "mle-svd"], objects=list(METHODS))
+    rank = param.Integer(3, bounds=(1, 59), softbounds=(1, 12), label="Filter rank")
+    quantity = param.Selector(
+        objects=[*(f"k_{s}" for s in _PRODUCTS), *(f"r1_{s}" for s in _SPECIES), "injection_rate"]
+    )
+    frame = param.Integer(11, bounds=(1, 59))
+
+    display = (*FitSettings.display, "source", "file", "draws")
+
+    @property
+    def active(self) -> Any:
+        """The settings of the source on show."""
+        return self if self.source == "simulation" else self.file
+
+    def truth(self) -> dict[str, float]:
+        values = {f"k_{name}": getattr(self, f"k_{name}") for name in _PRODUCTS}
+        values |= {f"r1_{name}": 1 / getattr(self, f"t1_{name}") for name in _SPECIES}
+        return values | {"duration": self.duration, "frequency_lactate": self.separation}
+
+    def experiment(self) -> Experiment:
+        return pyruvate_experiment(
+            self.truth(), flip_deg=self.flip, input=self.bolus, real_shifts=True
+        )
+
+    def fit(self) -> Fitted:
+        experiment, scatter = self.experiment(), self.scatter / 100
+        dataset = experiment.simulate(self.snr, self.seed, scatter)
+        results = compare(dataset, experiment.analysis(rank=self.rank), self.chosen_methods())
+        label = f"SNR {self.snr:g}, {self.separation:g} Hz, rank {self.rank}, seed {self.seed}"
+        noise_sd = experiment.noise_sd(self.snr)
+        fits = Fits(dataset, results, self.python())
+        return Fitted(fits, label, (), experiment, noise_sd, scatter)
+
+    def python(self) -> str:
+        """Code that defines `experiment` and `data`."""
+        texts = {name: repr(value) for name, value in self.truth().items()}
+        texts |= {f"r1_{name}": f"1 / {getattr(self, f't1_{name}')!r}" for name in _SPECIES}
+        return (
+            "truth = {\n"
+            + "".join(f'    "{name}": {text},\n' for name, text in texts.items())
+            + "}\nexperiment = nmrdash.pyruvate_experiment(\n"
+            f'    truth, flip_deg={self.flip!r}, input="{self.bolus}", real_shifts=True\n)\n'
+            f"data = experiment.simulate(snr={self.snr!r}, seed={self.seed}, "
+            f"scatter={self.scatter / 100!r})"
+        )

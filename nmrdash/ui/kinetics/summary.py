@@ -1,0 +1,102 @@
+"""Results as words and numbers: the headline, the tables and the pins."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import panel as pn
+
+from nmrdash.estimation.series.result import Estimate, FitResult
+from nmrdash.io.tables import Table
+from nmrdash.results import tables
+from nmrdash.ui import kit
+from nmrdash.ui.kinetics.settings import Fitted
+from nmrdash.ui.kinetics.widgets import STYLE
+from nmrdash.ui.kit.outputs import record
+from nmrdash.ui.kit.text import Markup
+
+
+class Headline(pn.viewable.Viewer):
+    """One parameter by each estimator, large enough for the back of a room."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._view = Markup(stylesheets=[STYLE])
+        self.fitted: Fitted | None = None
+
+    def __panel__(self) -> Any:
+        return self._view
+
+    @property
+    def html(self) -> str:
+        return str(self._view.html)
+
+    def show(self, fitted: Fitted, quantity: str) -> None:
+        record(self)
+        self.fitted = fitted
+        true = fitted.truth.truth[quantity] if fitted.truth else None
+        cards = [_card(result, quantity, true) for result in fitted.results.values()]
+        if true is not None:
+            unit = next(iter(fitted.results.values()))[quantity].unit
+            cards.insert(0, _html("Truth", quantity, "var(--ink)", f"{true:.4g}", unit, ""))
+        self._view.html = f'<div class="scores">{"".join(cards)}</div>'
+
+    def clear(self) -> None:
+        self.fitted, self._view.html = None, ""
+
+
+def _card(result: FitResult, quantity: str, true: float | None) -> str:
+    estimate, count = result[quantity], len(result.warnings)
+    remark = "<span>no warning</span>"
+    if count:
+        hint = escape("\n".join(result.warnings))
+        remark = f'<span class="alert" title="{hint}">{count} warning{"s" * (count > 1)}</span>'
+    elif true and np.isfinite(estimate.stderr):
+        remark = f"<span>off by {estimate.value / true - 1:+.1%}</span>"
+    unit = estimate.unit if np.isfinite(estimate.stderr) or estimate.status == "fixed" else ""
+    color = kit.method_color(result.method)
+    return _html(result.method.upper(), quantity, color, _value(estimate), unit, remark)
+
+
+def _html(name: str, quantity: str, color: str, value: str, unit: str, remark: str) -> str:
+    return (
+        f'<div class="score" role="group" aria-label="{name} result" style="--tone: {color}">'
+        f"<p><span><b>{name}</b> {escape(quantity)}</span>{remark}</p>"
+        f"<output aria-live=off>{escape(value)} <small>{escape(unit)}</small></output></div>"
+    )
+
+
+def _value(estimate: Estimate) -> str:
+    if estimate.status in ("not identifiable", "not converged"):
+        return estimate.status
+    return tables.estimate_text(estimate._asdict())
+
+
+def parameter_table(fitted: Fitted, *, of_lines: bool) -> Table:
+    """The estimates by every method, beside the truth if there is one."""
+    table = tables.comparison_table(fitted.fits.records(), of_lines=of_lines)
+    if fitted.truth is None:
+        return table
+    truth = fitted.truth.truth
+    rows = [[*row, truth.get(row[0])] for row in table.rows]
+    return table._replace(columns=[*table.columns, "Truth"], rows=rows)
+
+
+def remarks(fitted: Fitted, kind: str) -> list[str]:
+    """The `"warnings"` or `"notes"` of all results; one that not all share names its methods."""
+    said = [{"method": m.upper(), kind: getattr(r, kind)} for m, r in fitted.results.items()]
+    return tables.remarks(said, kind)
+
+
+def pins(fitted: Fitted | None) -> dict[str, dict[str, tuple[float | None, float | None]]]:
+    if fitted is None:
+        return {}
+    return {
+        f"{method.upper()}, {fitted.label}": {
+            tables.with_unit(name, result[name].unit): (
+                result[name][:2] if np.isfinite(result[name].stderr) else (None, None)
+            )
+            for name in fitted.quantities
+        }
+        for method, result in fitted.results.items()
+    }

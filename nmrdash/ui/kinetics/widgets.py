@@ -1,0 +1,59 @@
+"""The inputs that only this page has: a row of choices, and a table to type in."""
+
+from collections.abc import Iterable
+from importlib import resources
+from typing import Any
+
+import param
+
+from nmrdash.ui.kit.controls import Control
+from nmrdash.ui.kit.style import asset
+
+
+def _own(name: str) -> str:
+    return resources.files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+STYLE = _own("kinetics.css")
+
+
+class Choices(Control):
+    """`options` are rows of a value, its text, its colour and its tooltip."""
+
+    options = param.List()
+
+    _esm = _own("choices.js")
+    _stylesheets = [asset("colors.css"), STYLE]  # noqa: RUF012
+
+
+class Sheet(Control):
+    """The value is a list of rows of text. The first `locked` columns cannot be edited."""
+
+    columns = param.List()
+    locked = param.Integer(0)
+    grows = param.Boolean(True)
+
+    _esm = _own("sheet.js")
+    _stylesheets = [asset("colors.css"), STYLE]  # noqa: RUF012
+
+    def __init__(self, label: str, hint: str, columns: Iterable[str], **options: Any) -> None:
+        options |= {"value": [], "sizing_mode": "stretch_width", "margin": 0}
+        super().__init__(label=label, hint=hint, columns=list(columns), **options)
+
+
+def linked(widget: Control, owner: param.Parameterized, name: str) -> Control:
+    """Keep a widget's value and a parameter the same."""
+    widget.value = getattr(owner, name)
+    widget.param.watch(lambda event: setattr(owner, name, event.new), "value")
+    owner.param.watch(lambda event: setattr(widget, "value", event.new), name)
+    return widget
+
+
+def choices(owner: param.Parameterized, name: str, options: Iterable[Iterable[str]]) -> Control:
+    widget = Choices(
+        label=owner.param[name].label,
+        options=[list(option) for option in options],
+        sizing_mode="stretch_width",
+        margin=0,
+    )
+    return linked(widget, owner, name)
