@@ -1,0 +1,157 @@
+"""`nmrdash mixture`: FIDs and a species table in, mole fractions with their intervals out."""
+
+import functools
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+
+from nmrdash.cli import batch
+from nmrdash.cli.common import json_option, metadata_options, print_json
+from nmrdash.cli.fit_outputs import prepare_folders
+from nmrdash.cli.terminal import print_table, printable, remark
+from nmrdash.errors import InputError
+from nmrdash.estimation.mixture import GaussianPrior, quantify
+from nmrdash.estimation.mixture.estimator import INTERVALS, WIDTHS
+from nmrdash.io import typed
+from nmrdash.io.atomic import write_atomic
+from nmrdash.io.species import read_species
+from nmrdash.io.tables import Table
+from nmrdash.results.batch import Outcome, sources_of
+from nmrdash.results.mixture import outputs
+from nmrdash.results.source import Source
+
+
+class _Digest(NamedTuple):
+    """What is kept of one FID: little enough for a batch of thousands."""
+
+    record: dict[str, Any]
+    tables: list[Table]
+    report: Any
+
+
+@click.command("mixture")
+@click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False))
+@click.option(
+    "--species",
+    required=True,
+    metavar="FILE",
+    help="CSV with the columns species, ppm, intensity and, optionally, j_hz.",
+)
+@click.option(
+    "--tolerance-ppm",
+    type=float,
+    help="How far a group may lie from the table. Default: 0.05 for 1H, 3 for 13C.",
+)
+@click.option(
+    "--interval",
+    type=click.Choice(INTERVALS),
+    default="integrated",
+    help="Integrate over shifts, phase, delay and decay, or hold them at their best values.",
+)
+@click.option(
+    "--widths",
+    type=click.Choice(WIDTHS),
+    default="auto",
+    help="One line width for all, one for each group, or as the evidence says.",
+)
+@click.option("--standard", metavar="NAME=VALUE", help="A listed species of known concentration.")
+@click.option("--prior", metavar="MEAN,SD", help="A Gaussian prior on amplitudes; else it is flat.")
+@click.option("--frame", metavar="N|all", help="Which frame of a series, counted from 1.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Of the sampler.")
+@metadata_options
+@json_option
+@click.option("--csv", metavar="FILE", help="Write the fractions of all files as CSV.")
+@click.option("--report", metavar="FILE", help="Write one self-contained HTML report.")
+@batch.workers_options
+@click.option("-v", "--verbose", is_flag=True, help="Show each group's shift and width, and notes.")
+def command(
+    paths: tuple[str, ...],
+    species: str,
+    standard: str | None,
+    prior: str | None,
+    frame: str | None,
+    metadata: dict[str, Any],
+    as_json: bool,
+    csv: str | None,
+    report: str | None,
+    workers: Any,
+    verbose: bool,
+    **settings: Any,
+) -> None:
+    """Quantify the species of a table in each FID, with 95% intervals.
+
+    The spectrum needs no phasing, and may hold lines that the table does not list.
+
+    \b
+    nmrdash mixture sample.fid --species species.csv
+    nmrdash mixture runs/ --species species.csv --standard TSP=0.5 --csv all.csv
+    """
+    table = read_species(species)
+    settings |= {"standard": _standard(standard), "prior": _prior(prior)}
+    if frame not in (None, "all") and not str(frame).isdecimal():
+        raise InputError(f"--frame is “{frame}”. Give a number from 1, or all.")
+    sources = sources_of(Source(path, metadata) for path in paths)
+    targets = [Path(path).expanduser() for path in (csv, report) if path]
+    prepare_folders(targets, [*sources, Source(species)])
+    alone = len(sources) == 1 and frame != "all"
+
+    def work(source: Source) -> list[_Digest]:
+        dataset, digests = source.load(), []
+        chosen = range(1, dataset.frames + 1) if frame == "all" else [int(frame) if frame else None]
+        for number in chosen:
+            result = quantify(dataset, table, frame=number, **settings)
+            found = outputs.Quantification(result, str(source.path), source.python(dataset))
+            page = report and (found.report() if alone else found.section())
+            digests.append(_Digest(found.record(), [found.summary(), found.groups()], page))
+        return digests
+
+    show = functools.partial(_show, as_json=as_json, verbose=verbose)
+    outcomes = batch.run(work, sources, workers, show)
+    digests = [digest for outcome in outcomes for digest in outcome.fits or ()]
+    records = [digest.record for digest in digests]
+    if records and csv:
+        write_atomic(targets[0], outputs.fractions_table(records).csv())
+    if records and report:
+        errors = {outcome.file: outcome.error for outcome in outcomes if outcome.error}
+        pages = [digest.report for digest in digests]
+        write_atomic(
+            targets[-1], pages[0] if alone else outputs.batch_report(records, pages, errors)
+        )
+    if records and targets:
+        click.echo(printable(f"Wrote {', '.join(map(str, targets))}"), err=True)
+    batch.finish(outcomes, len(sources))
+
+
+def _standard(text: str | None) -> tuple[str, float] | None:
+    if text is None:
+        return None
+    name, _, value = text.rpartition("=")
+    if not name.strip():
+        raise InputError(f"--standard is “{text[:40]}”. Write it as NAME=CONCENTRATION.")
+    return name.strip(), typed.number(value, "The standard's concentration")
+
+
+def _prior(text: str | None) -> GaussianPrior | None:
+    if text is None:
+        return None
+    numbers = typed.numbers(text, "--prior").tolist()
+    if len(numbers) != 2:
+        raise InputError(f"--prior is “{text[:40]}”. Give two numbers: MEAN,SD.")
+    return GaussianPrior(*numbers)
+
+
+def _show(outcome: Outcome, *, as_json: bool, verbose: bool) -> None:
+    for record, tables, _ in outcome.fits:
+        name = outputs.label(record)
+        if as_json:
+            print_json(record)
+        else:
+            click.secho(printable(name), bold=True)
+            for table in tables[: 1 + verbose]:
+                print_table(table)
+                click.echo()
+        for note in record["notes"] if verbose else ():
+            remark("Note", f"{name}: {note}")
+        for warning in record["warnings"]:
+            remark("Warning", f"{name}: {warning}")

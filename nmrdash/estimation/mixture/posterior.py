@@ -1,0 +1,198 @@
+"""Draws from the posterior: over every parameter, or over the amplitudes with the rest held."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from nmrdash.estimation.mixture.chain import Moves, Target, run_chain
+from nmrdash.estimation.mixture.problem import LOCATED_SNR, Problem
+from nmrdash.estimation.mixture.scan import Scan, scan
+from nmrdash.estimation.mixture.search import amplitude_posterior, rivals
+
+DRAWS = 4000
+_BURN_IN = 200  # draws
+
+
+def region_variances(problem: Problem, values: np.ndarray) -> np.ndarray:
+    """`[regions]` residual variances where they exceed the noise's beyond doubt, and else 1."""
+    residual, variances = problem.residual(values), np.ones(len(problem.regions))
+    for index, region in enumerate(problem.regions):
+        freedom = max(len(region.bins) - len(region.background), 1)
+        variance = np.sum(np.abs(residual[region.span]) ** 2) / (2 * freedom)
+        if variance > 1.05 + 3.5 / np.sqrt(freedom):
+            variances[index] = variance
+    return variances
+
+
+def conditional_draws(
+    problem: Problem, values: np.ndarray, generator: np.random.Generator
+) -> np.ndarray:
+    """`[draws, species]` magnitudes of the amplitudes, given the best values of all the rest."""
+    mean, precision = amplitude_posterior(problem, values)
+    normals = generator.standard_normal((problem.species, DRAWS))
+    return np.abs(mean + np.linalg.solve(np.linalg.cholesky(precision).T, normals).T)
+
+
+def settled_draws(
+    problem: Problem, values: np.ndarray, generator: np.random.Generator
+) -> tuple[np.ndarray, float]:
+    """`[draws, parameters]` and their effective number. A slow chain is run again, longer."""
+    for effort in (1.0, 2.5):
+        states = integrated_draws(problem, values, generator, effort)
+        amplitudes = states[:, problem.amplitude]
+        fractions = amplitudes / amplitudes.sum(axis=1, keepdims=True)
+        effective = min(effective_size(column) for column in fractions.T)
+        if effective > 80:
+            break
+    return states, effective
+
+
+def integrated_draws(
+    problem: Problem, values: np.ndarray, generator: np.random.Generator, effort: float = 1.0
+) -> np.ndarray:
+    """`[draws, parameters]` from a chain that starts at the best fit.
+
+    Small steps follow the local covariance. A group also jumps to any frequency, drawn from its
+    scan, so that the chain weighs every mode; and rival groups swap lines.
+    """
+    scans = [scan(problem, values, np.array([group]))[0] for group in range(problem.groups)]
+    landings = [_landing_odds(problem, values, group, each) for group, each in enumerate(scans)]
+    target = _target(problem, values, scans, landings)
+    weak = (problem.snr(values) < 2 * LOCATED_SNR) & problem.free[problem.hz]
+    weak &= problem.intensities > 0
+    faint = np.count_nonzero(weak & (problem.snr(values) < LOCATED_SNR))
+    thin = 2 + np.count_nonzero(_sampled(problem)) // 2 + np.count_nonzero(weak) + 3 * faint
+    # Crowded spectra make each step dearer, and their strong lines need few.
+    work = np.mean([len(r.bins) * (1 + len(r.background)) for r in problem.regions])
+    thin = max(int(effort * thin * np.clip(1000 / work, 0.15, 1)), 2)
+    moves = _moves(problem, values, scans, landings, weak, thin * (DRAWS + _BURN_IN), generator)
+    return run_chain(target, moves, values, thin)[_BURN_IN:]
+
+
+def effective_size(series: np.ndarray) -> float:
+    """How many independent draws a `[draws]` chain is worth."""
+    centred = series - series.mean()
+    if not centred.any():
+        return float(len(series))
+    correlation = fft.irfft(np.abs(fft.rfft(centred, 2 * len(series))) ** 2)[: len(series)]
+    correlation /= correlation[0]
+    return len(series) / max(2 * correlation[: np.argmax(correlation < 0.02)].sum() - 1, 1)
+
+
+def _sampled(problem: Problem) -> np.ndarray:
+    """Own phases do not touch the amplitudes, and own gains enter as scatter afterwards."""
+    return problem.free & (np.arange(len(problem.free)) < problem.own_phase[0])
+
+
+def _landing_odds(problem: Problem, values: np.ndarray, group: int, each: Scan) -> np.ndarray:
+    """`[cells]` probabilities: a blend of the prior and the scan, with and without its phase."""
+    slope = 2 * np.pi * problem.dwell_s * values[[problem.delay]]
+    amplitude = max(values[problem.owners[group]], 2 / np.sqrt(each.energy.max() + 1e-300))
+    phased = each.scores(np.array([amplitude]), values[[problem.phase]], slope)[0, 0]
+    unphased = amplitude * np.abs(each.match) - 0.5 * amplitude**2 * each.energy + each.log_prior
+    odds = np.array([each.log_prior, 0.7 * phased, 0.7 * unphased])
+    odds = np.exp(odds - odds.max(axis=1, keepdims=True))
+    return np.mean(odds / odds.sum(axis=1, keepdims=True), axis=0)
+
+
+def _target(
+    problem: Problem, values: np.ndarray, scans: list[Scan], landings: list[np.ndarray]
+) -> Target:
+    regions = problem.regions
+    # The tails that groups cast into other regions stay as they are at the best fit.
+    parts = problem.sizes(values)[:, None] * problem.shapes(values)[0]
+    rows = np.array([len(region.background) for region in regions])
+    backgrounds = np.zeros((rows.max(), len(problem.bins)), complex)
+    for region in regions:
+        parts[region.groups, region.span] = 0
+        backgrounds[: len(region.background), region.span] = region.background
+    cell_hz = float(np.diff(regions[0].bins.grid_hz[:2])[0])
+    log_prior = np.zeros((problem.groups, max(len(each.hz) for each in scans)))
+    log_proposal = log_prior.copy()
+    for group, (each, odds) in enumerate(zip(scans, landings, strict=True)):
+        padding = (0, log_prior.shape[1] - len(each.hz))
+        log_prior[group] = np.pad(np.maximum(each.log_prior, -40), padding, "edge")
+        log_proposal[group] = np.pad(np.log(odds + 1e-300), padding, constant_values=-700)
+    return Target(
+        problem.project(problem.data - parts.sum(axis=0)),
+        problem.bins.twiddles,
+        backgrounds,
+        rows,
+        np.array([0, *(region.span.stop for region in regions)]),
+        1 / region_variances(problem, values),
+        problem.homes,
+        problem.owners,
+        problem.intensities,
+        problem.line_starts,
+        np.ascontiguousarray(problem.line_offsets),
+        np.ascontiguousarray(problem.line_shares),
+        problem.mean,
+        problem.precision,
+        problem.lower,
+        problem.upper,
+        np.array([each.hz[0] for each in scans]),
+        log_prior,
+        log_proposal,
+        cell_hz,
+        problem.dwell_s,
+        len(problem.fid),
+    )
+
+
+def _directions(problem: Problem, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`[directions, parameters]` steps of about one SD, and how often each is tried.
+
+    The first is no step, and the second turns the delay about the strongest line.
+    """
+    sampled = _sampled(problem)
+    information = problem.normal_equations(values, sampled).information
+    information += np.diag(1e-10 * np.diag(information) + 1e-30)
+    scale = np.sqrt(np.diag(information))
+    covariance = np.linalg.inv(information / scale / scale[:, None])
+    sd = np.sqrt(np.abs(np.diag(covariance)))
+    # Each parameter leads in turn, and those that it is tied to follow.
+    correlation = covariance / sd / sd[:, None]
+    led = np.where(np.abs(correlation) > 0.1 / sd, correlation, 0) * sd / scale
+    local = np.zeros((2 * len(sd), len(values)))
+    local[:, sampled] = np.concatenate([led, np.diag(1 / scale)])
+    wide = np.zeros((4, len(values)))
+    pivot = values[problem.hz][np.argmax(problem.snr(values))]
+    wide[1, [problem.delay, problem.phase]] = 0.7, -0.7 * 2 * np.pi * problem.dwell_s * pivot
+    wide[2, problem.phase], wide[3, problem.log_decay] = 0.8, 0.4 * sampled[problem.log_decay]
+    is_amplitude = np.flatnonzero(sampled) < problem.species
+    odds = np.r_[0, 1, 0.2, 0.2, np.where(is_amplitude, 3, 1), np.where(is_amplitude, 1.5, 0.4)]
+    return np.concatenate([wide, local]), odds
+
+
+def _moves(
+    problem: Problem,
+    values: np.ndarray,
+    scans: list[Scan],
+    landings: list[np.ndarray],
+    weak: np.ndarray,
+    steps: int,
+    generator: np.random.Generator,
+) -> Moves:
+    directions, step_odds = _directions(problem, values)
+    mobile = problem.free[problem.hz] & (problem.intensities > 0)
+    pairs = np.array([pair for pair in rivals(problem) if mobile[list(pair)].all()], int)
+    pairs = pairs.reshape(-1, 2)
+    odds = np.r_[step_odds, mobile * np.where(weak, 4, 0.3), np.full(len(pairs), 0.2)]
+    kind = generator.choice(len(odds), steps, p=odds / odds.sum())
+    direction = np.where(kind < len(directions), kind, 0)
+    scale = generator.standard_normal(steps) * generator.choice([0.7, 2.2, 2.2, 4.0], steps)
+    group, partner, landing_hz = np.full(steps, -1), np.full(steps, -1), np.zeros(steps)
+    cell_hz = np.diff(problem.regions[0].bins.grid_hz[:2])[0]
+    for index in np.flatnonzero(mobile):
+        chosen = np.flatnonzero(kind == len(directions) + index)
+        group[chosen] = index
+        landing_hz[chosen] = generator.choice(scans[index].hz, len(chosen), p=landings[index])
+        landing_hz[chosen] += cell_hz * generator.uniform(-0.5, 0.5, len(chosen))
+        # A far line sets the delay by itself, so it cannot jump unless the delay may follow.
+        direction[chosen] = generator.random(len(chosen)) < 0.2
+    chosen = np.flatnonzero(kind >= len(directions) + problem.groups)
+    group[chosen], partner[chosen] = pairs[kind[chosen] - len(directions) - problem.groups].T
+    landing_hz[chosen] = generator.random(len(chosen)) < 0.5
+    log_uniform = -generator.standard_exponential(steps)
+    return Moves(directions, direction, scale, group, partner, landing_hz, log_uniform)

@@ -1,0 +1,99 @@
+"""From a data set and a user's settings to a `Problem`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.estimation.mixture.problem import GaussianPrior, Problem
+from nmrdash.estimation.mixture.spectrum import estimate_noise
+from nmrdash.models.mixture import SpeciesTable
+
+MIN_POINTS = 128
+MAX_BINS = 60_000
+_TOLERANCES_PPM = {"1H": 0.05, "2H": 0.05, "13C": 3.0, "15N": 3.0, "19F": 0.5, "31P": 0.5}
+
+
+def default_tolerance_ppm(dataset: Dataset, table: SpeciesTable) -> float:
+    """By nucleus. Where that is not known, shifts beyond 16 ppm cannot be those of protons."""
+    guess = "1H" if all(abs(group.ppm) < 16 for group in table.groups) else "13C"
+    return _TOLERANCES_PPM.get(dataset.nucleus or guess, _TOLERANCES_PPM[guess])
+
+
+def single_fid(dataset: Dataset, frame: int | None) -> np.ndarray:
+    """`[points]` one frame as an FID, without the zeros that may pad it. Frames count from 1."""
+    if dataset.domain == "amplitudes":
+        raise InputError(f"{dataset.name} is a table of amplitudes. A mixture needs an FID.")
+    if frame is None and dataset.frames > 1:
+        raise InputError(
+            f"{dataset.name} holds {dataset.frames} frames, and a mixture is quantified from one. "
+            "Choose it with --frame (frame= in Python)."
+        )
+    if frame is not None and not 1 <= frame <= dataset.frames:
+        raise InputError(f"{dataset.name} has no frame {frame}. Choose 1 to {dataset.frames}.")
+    fid = dataset.samples[(frame or 1) - 1]
+    if dataset.domain == "spectrum":
+        is_real = fid.dtype.kind != "c"
+        fid = fft.ifft(fft.ifftshift(fid))
+        # A real spectrum is that of the FID and its mirror image in time.
+        fid = 2 * fid[: len(fid) // 2] if is_real else fid
+    fid = np.trim_zeros(fid, "b")
+    if len(fid) < MIN_POINTS:
+        raise InputError(
+            f"{dataset.name} has {len(fid)} points that are not padding. A mixture needs at least "
+            f"{MIN_POINTS}, so that the noise can be measured."
+        )
+    return fid
+
+
+def prepare(
+    dataset: Dataset,
+    fid: np.ndarray,
+    table: SpeciesTable,
+    tolerance_ppm: float,
+    prior: GaussianPrior | None = None,
+) -> tuple[Problem, float, bool]:
+    """The problem, the noise SD that is its unit, and whether the FID was found to be tapered."""
+    if not (math.isfinite(tolerance_ppm) and tolerance_ppm > 0):
+        raise InputError(f"The tolerance is {tolerance_ppm:g} ppm; give a positive number.")
+    sweep, frequency = dataset.require("sweep_width_hz"), dataset.require("frequency_mhz")
+    table_hz = dataset.to_hz(np.array([group.ppm for group in table.groups]))
+    for row in np.flatnonzero(np.abs(table_hz) > sweep * (0.5 - 2 / len(fid)))[:1]:
+        unknown = ", as it gives no reference" if dataset.centre_ppm is None else ""
+        raise InputError(
+            f"Row {row + 1} of the species table, {table.groups[row].label}, lies outside "
+            f"{dataset.name}, which runs from {dataset.to_ppm(-sweep / 2):.4g} to "
+            f"{dataset.to_ppm(sweep / 2):.4g} ppm{unknown}. Remove the row, or correct the axis "
+            "with --centre-ppm."
+        )
+    largest = np.abs(fid).max()
+    noise_sd, tapered = estimate_noise(fft.fftshift(fft.fft(fid / largest, norm="ortho")))
+    noise_sd *= largest
+    tolerances = np.array([group.tolerance_ppm or tolerance_ppm for group in table.groups])
+    tolerance_hz = np.minimum(tolerances * frequency, sweep)
+    problem = Problem(
+        fid / noise_sd, sweep, table, table_hz, tolerance_hz, _scaled(prior, table, noise_sd)
+    )
+    if len(problem.bins) > MAX_BINS:
+        raise InputError(
+            f"The tolerances span {len(problem.bins)} spectral points, and the limit is "
+            f"{MAX_BINS}. Narrow the tolerance, or list fewer groups."
+        )
+    return problem, noise_sd, tapered
+
+
+def _scaled(prior: GaussianPrior | None, table: SpeciesTable, unit: float) -> GaussianPrior | None:
+    if prior is None:
+        return None
+    mean, sd = np.atleast_1d(prior.mean), np.atleast_1d(prior.sd)
+    fits = {len(mean), len(sd)} <= {1, len(table.species)}
+    if not (fits and np.isfinite(np.r_[mean, sd]).all() and sd.min() > 0 and mean.min() >= 0):
+        raise InputError(
+            "The prior needs a mean of zero or more and a positive SD: one of each, or one for "
+            f"each of the {len(table.species)} species."
+        )
+    return GaussianPrior(tuple(mean / unit), tuple(sd / unit))

@@ -1,0 +1,280 @@
+"""The posterior to maximise: its parameters, priors, model and derivatives."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from nmrdash.estimation.mixture.spectrum import Bins, survey, without
+from nmrdash.estimation.solver import Evaluation, minimise
+from nmrdash.models.mixture import SpeciesTable
+
+MARGIN_WIDTHS = 15  # of spectrum kept on each side of where a group may lie
+MAX_DELAY_DWELLS = 8
+LOCATED_SNR = 6.0  # noise alone hardly ever reaches this
+
+
+@dataclass(frozen=True)
+class GaussianPrior:
+    """A prior on amplitudes, cut off at zero: one `mean` and `sd`, or one for each species.
+
+    The unit is that of the FID's samples, for each nucleus.
+    """
+
+    mean: float | tuple[float, ...]
+    sd: float | tuple[float, ...]
+
+
+@dataclass(eq=False)
+class Region:
+    """Adjacent bins. `background` spans whatever else they hold: `[rows, bins]`, orthonormal."""
+
+    bins: Bins
+    span: slice
+    groups: np.ndarray
+    background: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Parameter values and their negative log posterior."""
+
+    values: np.ndarray
+    cost: float
+
+
+class Problem:
+    """One FID and one species table.
+
+    A parameter vector holds `amplitude` (for each species, in noise SDs), the shared `log_decay`,
+    `phase` and `delay` (in dwell times), and for each group its `hz` and its departures from what
+    the groups share: `own_width` (a logarithm), `own_phase` and `own_gain`. The departures stay at
+    zero until they are marked `free`.
+    """
+
+    def __init__(
+        self,
+        fid: np.ndarray,
+        sweep_width_hz: float,
+        table: SpeciesTable,
+        table_hz: np.ndarray,
+        tolerance_hz: np.ndarray,
+        prior: GaussianPrior | None = None,
+    ) -> None:
+        """`fid` is `[points]` and, like `prior`, in units of the noise SD."""
+        self.fid, self.table = fid, table
+        self.table_hz, self.tolerance_hz = table_hz, tolerance_hz
+        self.dwell_s = 1 / sweep_width_hz
+        self.duration_s = len(fid) / sweep_width_hz
+        self.owners, self.intensities = table.owners, table.intensities
+        self.species, self.groups = len(table.species), len(table.groups)
+        self.membership = (self.owners == np.arange(self.species)[:, None]).astype(float)
+        self.multiplets = [group.multiplet() for group in table.groups]
+        counts = [len(offsets) for offsets, _ in self.multiplets]
+        self.line_group = np.repeat(np.arange(self.groups), counts)
+        self.line_starts = np.concatenate([[0], np.cumsum(counts)])
+        self.line_offsets, self.line_shares = np.concatenate(self.multiplets, axis=1)
+        self.edge_hz = np.maximum(0.03 * tolerance_hz, 0.5 / self.duration_s)
+        self.reach_hz = tolerance_hz + 3 * self.edge_hz
+        # Groups that may not lie under another line, because nothing else shows their species.
+        self.exposed = np.zeros(self.groups, bool)
+        self._choose_regions()
+        self._lay_out_parameters(prior)
+
+    def _choose_regions(self) -> None:
+        points = len(self.fid)
+        indices = np.arange(points) - points // 2
+        extent = self.reach_hz + [offsets[-1] for offsets, _ in self.multiplets]
+
+        def near(margin_hz: float) -> np.ndarray:
+            centres, reach = self.table_hz * self.duration_s, (extent + margin_hz) * self.duration_s
+            mask = np.zeros(points, bool)
+            for low, high in zip(centres - reach, centres + reach, strict=True):
+                mask[np.searchsorted(indices, low) : np.searchsorted(indices, high)] = True
+            return mask
+
+        self.first_decay, heights = survey(self.fid, self.duration_s, near(0))
+        self.margin_hz = max(MARGIN_WIDTHS * self.first_decay / np.pi, 20 / self.duration_s)
+        kept = near(self.margin_hz)
+        tails = heights[1:][kept[1:] != kept[:-1]].max(initial=0)
+        self.crowded = bool(heights[~kept].max(initial=0) > max(7, 2 * tails))
+        self.bins = Bins(indices[kept], points, self.duration_s)
+        self.data = self.bins.transform(self.fid)
+        cuts = [0, *(np.flatnonzero(np.diff(self.bins.indices) > 1) + 1), len(self.bins)]
+        self.homes = np.searchsorted(self.bins.hz[cuts[1:-1]], self.table_hz, "right")
+        self.regions = [
+            Region(
+                Bins(self.bins.indices[low:high], points, self.duration_s),
+                slice(low, high),
+                np.flatnonzero(self.homes == index),
+                np.empty((0, high - low), complex),
+            )
+            for index, (low, high) in enumerate(itertools.pairwise(cuts))
+        ]
+
+    def _lay_out_parameters(self, prior: GaussianPrior | None) -> None:
+        self.amplitude = np.arange(self.species)
+        self.log_decay, self.phase, self.delay = range(self.species, self.species + 3)
+        per_group = self.species + 3 + np.arange(4 * self.groups).reshape(4, -1)
+        self.hz, self.own_width, self.own_phase, self.own_gain = per_group
+        size = self.species + 3 + 4 * self.groups
+        self.free = np.arange(size) <= self.hz[-1]
+        self.mean, self.precision = np.zeros(size), np.zeros(size)
+        self.lower, self.upper = np.full(size, -np.inf), np.full(size, np.inf)
+        self.lower[self.amplitude] = 0
+        if prior is not None:
+            self.mean[self.amplitude] = prior.mean
+            self.precision[self.amplitude] = np.asarray(prior.sd) ** -2.0
+        self.mean[self.log_decay] = np.log(self.first_decay)
+        self.lower[self.log_decay] = np.log(0.003 / self.duration_s)
+        self.upper[self.log_decay] = np.log(np.pi * self.margin_hz / 2)
+        self.mean[self.hz] = self.table_hz
+        self.lower[self.hz] = np.maximum(self.table_hz - self.reach_hz, self.bins.hz[0])
+        self.upper[self.hz] = np.minimum(self.table_hz + self.reach_hz, self.bins.hz[-1])
+        for index, limit in [
+            (self.delay, MAX_DELAY_DWELLS),
+            (self.own_width, 3.0),
+            (self.own_phase, 1.0),
+        ]:
+            self.lower[index], self.upper[index] = -limit, limit
+        self.lower[self.own_gain] = -0.95
+        for index, sd in [
+            (self.log_decay, 2.0),
+            (self.own_width, 0.5),
+            (self.own_phase, 0.1),
+            (self.own_gain, 0.1),
+        ]:
+            self.precision[index] = sd**-2
+
+    def start(self) -> np.ndarray:
+        """Every group at its table value, and no signal."""
+        values = np.clip(self.mean, self.lower, self.upper)
+        values[self.amplitude] = 0
+        return values
+
+    def shift_prior(self, hz: np.ndarray, group: np.ndarray | int) -> tuple[np.ndarray, ...]:
+        """The negative log prior of groups' frequencies, and its slope and a curvature.
+
+        Flat within the tolerance, with soft edges; two fifths of it crowd round the table value.
+        """
+        distance, edge = hz - self.table_hz[group], self.edge_hz[group]
+        narrow = np.maximum(self.tolerance_hz[group] / 10, edge)
+        beyond = np.sign(distance) * np.maximum(np.abs(distance) - self.tolerance_hz[group], 0)
+        bump = 0.4 / 0.6 * 10 * np.sqrt(2 / np.pi) * np.exp(-0.5 * (distance / narrow) ** 2)
+        pull = bump / (1 + bump) / narrow**2
+        return (
+            0.5 * (beyond / edge) ** 2 - np.log1p(bump),
+            beyond / edge**2 + pull * distance,
+            (beyond != 0) / edge**2 + pull + self.reach_hz[group] ** -2.0,
+        )
+
+    def prior(self, values: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The negative log prior, its gradient and a diagonal curvature. The delay is Cauchy."""
+        gradient, curvature = self.precision * (values - self.mean), self.precision.copy()
+        cost = 0.5 * gradient @ (values - self.mean)
+        shifts, gradient[self.hz], curvature[self.hz] = self.shift_prior(
+            values[self.hz], np.arange(self.groups)
+        )
+        delay = values[self.delay]
+        curvature[self.delay] = 2 / (1 + delay**2)
+        gradient[self.delay] = delay * curvature[self.delay]
+        curvature[self.phase] = 0.1
+        return cost + shifts.sum() + np.log1p(delay**2), gradient, curvature
+
+    def decays(self, values: np.ndarray) -> np.ndarray:
+        """`[groups]` in 1/s."""
+        return np.exp(values[self.log_decay] + values[self.own_width])
+
+    def phases(self, values: np.ndarray) -> np.ndarray:
+        """`[groups]` in radians."""
+        slope = 2 * np.pi * self.dwell_s * values[self.delay]
+        return values[self.phase] + slope * values[self.hz] + values[self.own_phase]
+
+    def sizes(self, values: np.ndarray) -> np.ndarray:
+        """`[groups]` the magnitude of each group's FID at time zero."""
+        return values[self.owners] * self.intensities * (1 + values[self.own_gain])
+
+    def shapes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`[groups, bins]` phased multiplets of unit size, and the same times `t`."""
+        lines, timed = self.bins.lines(
+            values[self.hz][self.line_group] + self.line_offsets,
+            self.decays(values)[self.line_group],
+        )
+        weights = (np.exp(1j * self.phases(values))[self.line_group] * self.line_shares)[:, None]
+        if len(lines) == self.groups:
+            return weights * lines, weights * timed
+        starts = self.line_starts[:-1]
+        return np.add.reduceat(weights * lines, starts), np.add.reduceat(weights * timed, starts)
+
+    def project(self, vectors: np.ndarray) -> np.ndarray:
+        """`[..., bins]` vectors less whatever the background can explain."""
+        if not any(len(region.background) for region in self.regions):
+            return vectors
+        parts = [without(vectors[..., region.span], region.background) for region in self.regions]
+        return np.concatenate(parts, axis=-1)
+
+    def model(self, values: np.ndarray) -> np.ndarray:
+        """`[bins]` the spectrum of the listed groups."""
+        return self.sizes(values) @ self.shapes(values)[0]
+
+    def model_fid(self, values: np.ndarray) -> np.ndarray:
+        """`[points]` the FID of the listed groups."""
+        times = np.arange(len(self.fid)) * self.dwell_s
+        exponents = (2j * np.pi * values[self.hz] - self.decays(values))[self.line_group]
+        weights = (self.sizes(values) * np.exp(1j * self.phases(values)))[self.line_group]
+        fid = np.zeros(len(times), complex)
+        for exponent, weight in zip(
+            exponents + 2j * np.pi * self.line_offsets, weights * self.line_shares, strict=True
+        ):
+            fid += weight * np.exp(exponent * times)
+        return fid
+
+    def residual(self, values: np.ndarray) -> np.ndarray:
+        return self.project(self.data - self.model(values))
+
+    def snr(self, values: np.ndarray) -> np.ndarray:
+        """`[groups]` matched-filter SNRs."""
+        return self.sizes(values) * np.linalg.norm(self.shapes(values)[0], axis=1)
+
+    def cost(self, values: np.ndarray) -> float:
+        residual = self.residual(values)
+        return 0.5 * np.vdot(residual, residual).real + self.prior(values)[0]
+
+    def normal_equations(self, values: np.ndarray, free: np.ndarray) -> Evaluation:
+        """Twice the cost, with the descent and information matrix of the `free` parameters."""
+        shapes, timed = self.shapes(values)
+        sizes, turn = self.sizes(values), 2 * np.pi * self.dwell_s
+        turned = 1j * sizes[:, None] * shapes
+        widened = -(sizes * self.decays(values))[:, None] * timed
+        rows = [
+            self.membership * (self.intensities * (1 + values[self.own_gain])) @ shapes,
+            [widened.sum(axis=0), turned.sum(axis=0), turn * values[self.hz] @ turned],
+            (2j * np.pi * sizes)[:, None] * timed + turn * values[self.delay] * turned,
+        ]
+        if free[self.own_width[0] :].any():
+            rows += [widened, turned, (values[self.owners] * self.intensities)[:, None] * shapes]
+        jacobian = np.concatenate(rows)
+        jacobian = self.project(jacobian[free[: len(jacobian)]]).view(float)
+        residual = self.project(self.data - sizes @ shapes).view(float)
+        cost, gradient, curvature = self.prior(values)
+        return Evaluation(
+            2 * cost + residual @ residual,
+            jacobian @ residual - gradient[free],
+            jacobian @ jacobian.T + np.diag(curvature[free]),
+        )
+
+    def polish(self, values: np.ndarray, free: np.ndarray | None = None) -> Fit:
+        """Descend to the nearest optimum."""
+        mask = self.free if free is None else free
+        values = np.clip(values, self.lower, self.upper)
+
+        def evaluate(some: np.ndarray) -> Evaluation:
+            values[mask] = some
+            return self.normal_equations(values, mask)
+
+        bounds = self.lower[mask], self.upper[mask]
+        solution = minimise(evaluate, values[mask], *bounds, tolerance=0.05, most_evaluations=40)
+        values[mask] = solution.values
+        return Fit(values, solution.evaluation.cost / 2)

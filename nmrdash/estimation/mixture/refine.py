@@ -1,0 +1,239 @@
+"""From the ideal model to the one that the data need. Each freedom is given only on evidence."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nmrdash.estimation.mixture.assignment import Assignment, assign
+from nmrdash.estimation.mixture.background import Background, shadow
+from nmrdash.estimation.mixture.problem import LOCATED_SNR, Fit, Problem
+from nmrdash.estimation.mixture.search import improve, search
+from nmrdash.estimation.mixture.spectrum import is_noise, orthonormal, without
+
+CORE_WIDTHS = 2.0  # how far from its lines a group may take any shape
+MAX_CORE_BLOCKS = 80
+MAX_ROUNDS = 5
+EVIDENCE_TO_RELEASE = 3.0  # natural log of the Bayes factor
+
+
+@dataclass(eq=False)
+class Solution:
+    """The best fit. `backgrounds` and `assignments` are empty if the ideal model served."""
+
+    fit: Fit
+    backgrounds: list[Background] = field(default_factory=list)
+    assignments: list[Assignment] = field(default_factory=list)
+
+
+def solve(problem: Problem, widths: str) -> Solution:
+    """Find the best fit, and leave `problem` with the freedoms and background that it needed."""
+    problem.free[problem.own_width] = widths == "per-group"
+    if not problem.crowded:
+        free = problem.free.copy()
+        fit = search(problem)
+        fit = _release(problem, fit, widths)
+        if not np.array_equal(free, problem.free):
+            fit = improve(problem, fit, np.ones(problem.groups, bool))
+        gains = np.abs(fit.values[problem.own_gain]).max()
+        if gains < 0.2 and is_noise(problem.fid - problem.model_fid(fit.values)):
+            return Solution(fit)
+        problem.free = free
+    return _solve_crowded(problem, widths)
+
+
+def _release(problem: Problem, fit: Fit, widths: str) -> Fit:
+    """Give the groups their own widths, phases or gains, where Laplace's evidence favours it."""
+    located = problem.snr(fit.values) > LOCATED_SNR
+    siblings = (problem.membership @ located)[problem.owners] > 1
+    choices = [problem.own_phase[located], problem.own_gain[located & siblings]]
+    if widths == "auto":
+        choices.insert(0, problem.own_width)
+    for indices in choices:
+        if len(indices) < 2 or problem.free[indices].any():
+            continue
+        free = problem.free.copy()
+        free[indices] = True
+        other = problem.polish(fit.values, free)
+        if fit.cost - other.cost > EVIDENCE_TO_RELEASE:
+            spread = _log_volume(problem, other, free) - _log_volume(problem, other, problem.free)
+            occam = spread + 0.5 * np.log(problem.precision[indices]).sum()
+            if fit.cost - other.cost + occam > EVIDENCE_TO_RELEASE:
+                problem.free, fit = free, other
+    return fit
+
+
+def _log_volume(problem: Problem, fit: Fit, free: np.ndarray) -> float:
+    return -0.5 * np.linalg.slogdet(problem.normal_equations(fit.values, free).information)[1]
+
+
+def _solve_crowded(problem: Problem, widths: str) -> Solution:
+    backgrounds = [Background(region.bins, problem.first_decay) for region in problem.regions]
+    for region, background in zip(problem.regions, backgrounds, strict=True):
+        background.add_lines(problem.data[region.span], share=0.08)
+        background.leashed = True
+    assignments = assign(problem, backgrounds)
+    best = assignments[0]
+    matched = np.isin(np.arange(problem.groups), list(best.matches))
+    problem.exposed = ~np.isin(problem.owners, list(best.amplitudes))
+    problem.intensities[list(best.missing)] = 0
+    # The search alone moves these: descent would slide them under the nearest unlisted line.
+    problem.free[problem.hz[problem.exposed]] = False
+    values = _start_from(problem, best)
+    for home, background in enumerate(backgrounds):
+        background.keep(
+            np.array([(home, i) not in best.members for i in range(len(background.hz))], bool)
+        )
+        background.keep(~_beneath(problem, values, background, matched))
+    _install(problem, backgrounds)
+
+    # A group with no line yet must not drag its species down while the others settle.
+    waiting = ~matched & ~problem.exposed
+    intensities = problem.intensities.copy()
+    problem.intensities[waiting] = 0
+    fit = problem.polish(values)
+    problem.intensities = intensities
+    fit = improve(problem, Fit(fit.values, problem.cost(fit.values)), ~matched)
+    fit = _release(problem, problem.polish(fit.values), widths)
+
+    if _free_shapes(problem, fit.values, backgrounds):
+        _install(problem, backgrounds)
+        fit = _release(problem, problem.polish(fit.values), widths)
+    for background in backgrounds:
+        background.baseline_terms = 1
+    for _ in range(MAX_ROUNDS):
+        grew = _grow(problem, fit.values, backgrounds)
+        _install(problem, backgrounds)
+        fit = _release(problem, problem.polish(fit.values), widths)
+        if not grew:
+            break
+    fit = improve(problem, fit, ~matched & (problem.exposed | problem.free[problem.hz]))
+    problem.free[problem.hz[problem.exposed]] = True
+    return Solution(fit, backgrounds, assignments)
+
+
+def _start_from(problem: Problem, assignment: Assignment) -> np.ndarray:
+    values = problem.start()
+    if not assignment.matches:
+        return values
+    groups, matches = list(assignment.matches), assignment.matches.values()
+    hz, snr = np.array([[match.hz, match.snr] for match in matches]).T
+    values[list(assignment.amplitudes)] = list(assignment.amplitudes.values())
+    values[problem.hz[groups]] = hz
+    values[problem.log_decay] = np.average(np.log([match.decay for match in matches]), weights=snr)
+    # Measured phases are good to about a tenth of a radian, however tall the line.
+    observed = np.exp(1j * np.angle([match.area for match in matches])) / (0.01 + 2 / snr**2)
+    delays = np.linspace(problem.lower[problem.delay], problem.upper[problem.delay], 801)
+    resultants = np.exp(-2j * np.pi * problem.dwell_s * np.outer(delays, hz)) @ observed
+    best = np.argmax(np.abs(resultants) - np.log1p(delays**2))
+    values[[problem.phase, problem.delay]] = np.angle(resultants[best]), delays[best]
+    return values
+
+
+def _install(problem: Problem, backgrounds: list[Background]) -> None:
+    for region, background in zip(problem.regions, backgrounds, strict=True):
+        region.background = background.basis()
+
+
+def _line_widths(problem: Problem, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`[lines]` the frequency and the visible full width of every listed line, in Hz."""
+    widths = np.hypot(problem.decays(values), 2 / problem.duration_s) / np.pi
+    return values[problem.hz][problem.line_group] + problem.line_offsets, widths[problem.line_group]
+
+
+def _beneath(
+    problem: Problem, values: np.ndarray, background: Background, groups: np.ndarray
+) -> np.ndarray:
+    """`[unlisted lines]` those that are really part of one of some `[groups]`: its core or foot."""
+    mine = groups[problem.line_group]
+    hz, widths = (each[mine, None] for each in _line_widths(problem, values))
+    sizes = problem.sizes(values)[problem.line_group][mine, None]
+    distance, own_widths = np.abs(background.hz - hz), background.decay / np.pi
+    foot = (own_widths > 3 * widths) & (np.abs(background.amplitudes) < 0.5 * sizes)
+    return ((distance < 0.6 * widths) | foot & (distance < own_widths)).any(axis=0)
+
+
+def _grow(problem: Problem, values: np.ndarray, backgrounds: list[Background]) -> bool:
+    """Extend each region's background by what its residual asks for. True if anything was added."""
+    rest, snr = problem.data - problem.model(values), problem.snr(values)
+    located = (snr > LOCATED_SNR)[problem.line_group]
+    hz, widths = (each[located] for each in _line_widths(problem, values))
+    line_snr = (snr[problem.line_group] * np.sqrt(problem.line_shares))[located]
+    grew = False
+    for region, background in zip(problem.regions, backgrounds, strict=True):
+        target, grid = rest[region.span], region.bins.grid_hz
+        grew |= _raise_baseline(background, target, problem.margin_hz)
+        background.refit(target)
+        floor = 0.02 * shadow(grid, hz, np.pi * widths, line_snr)
+        floor[(np.abs(grid - hz[:, None]) < CORE_WIDTHS * widths[:, None]).any(axis=0)] = np.inf
+        before = len(background.hz)
+        background.add_lines(target, 0.01, floor)
+        background.keep(~_beneath(problem, values, background, snr > LOCATED_SNR))
+        grew |= len(background.hz) > before
+    return grew
+
+
+def _gain(rows: np.ndarray, basis: np.ndarray, target: np.ndarray) -> float:
+    """How far χ² falls when `rows` join an orthonormal `basis`."""
+    rows = without(rows / np.linalg.norm(rows, axis=1, keepdims=True), basis)
+    rows = orthonormal(rows[np.linalg.norm(rows, axis=1) > 1e-4])
+    return float(np.sum(np.abs(rows.conj() @ target) ** 2))
+
+
+def _raise_baseline(background: Background, target: np.ndarray, margin_hz: float) -> bool:
+    before, bins = background.baseline_terms, background.bins
+    most = 2 + int(np.ptp(bins.hz) / (1.5 * margin_hz))
+    while background.baseline_terms < most:
+        terms = background.baseline_terms
+        if _gain(bins.polynomials(terms + 2)[terms:], background.basis(), target) < 9:
+            break
+        background.baseline_terms += 1
+    return background.baseline_terms > before
+
+
+def _free_shapes(problem: Problem, values: np.ndarray, backgrounds: list[Background]) -> bool:
+    """Let each group take any shape of the same area, if that removes more than noise would."""
+    residual, freed = problem.residual(values), False
+    for group in np.flatnonzero(problem.snr(values) > 2 * LOCATED_SNR).tolist():
+        region, background = (
+            problem.regions[problem.homes[group]],
+            backgrounds[problem.homes[group]],
+        )
+        rows = _corrections(problem, values, background, group)
+        gain = _gain(rows, region.background, residual[region.span])
+        if gain > 2 * len(rows) + 6 * np.sqrt(len(rows)) + 4:
+            background.corrections[group], freed = rows, True
+            # The correction now stands in for any change of position and width.
+            problem.free[[problem.hz[group], problem.own_width[group], problem.log_decay]] = False
+    return freed
+
+
+def _corrections(
+    problem: Problem, values: np.ndarray, background: Background, group: int
+) -> np.ndarray:
+    """`[rows, bins]` changes of shape that keep a group's area.
+
+    Within its core, signal may pass between any two bins: that covers roofing, unresolved
+    couplings and poor shims, and makes the estimate an integral. Outside it the tails follow a
+    line of any position and width.
+    """
+    bins, (hz, widths) = background.bins, _line_widths(problem, values)
+    mine = problem.line_group == group
+    others = (problem.snr(values) > LOCATED_SNR - 2)[problem.line_group] & ~mine
+    distance = np.abs(bins.hz - hz[mine, None]).min(axis=0)
+    rival = np.abs(bins.hz - np.r_[hz[others], background.hz][:, None]).min(axis=0, initial=np.inf)
+    core = np.flatnonzero(distance < np.minimum(CORE_WIDTHS * widths[mine][0], rival))
+    blocks = np.array_split(core, np.clip(len(core), 1, MAX_CORE_BLOCKS))
+    boxes = np.zeros((len(blocks), len(bins)))
+    for row, block in enumerate(blocks):
+        boxes[row, block] = 1 / max(len(block), 1)
+    decays, (offsets, shares) = (
+        problem.decays(values)[problem.line_group[mine]],
+        problem.multiplets[group],
+    )
+    lines, timed = bins.lines(hz[mine], decays)
+    tails = [shares @ timed, shares @ bins.lines(hz[mine], 2 * decays)[1]]
+    if len(offsets) > 1:
+        tails.append(shares * offsets @ lines)
+    return np.vstack([np.diff(boxes, axis=0), *tails])

@@ -1,0 +1,198 @@
+"""The global search: place species by FFT scans, then try moves until none improves the fit."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from nmrdash.estimation.mixture.problem import Fit, Problem
+from nmrdash.estimation.mixture.scan import Scan, phasings, scan
+
+SHORTLIST = 24  # frequencies of each group that meet every phase and delay
+MAX_ROUNDS = 6
+
+
+def search(problem: Problem) -> Fit:
+    """The best optimum of a spectrum that holds nothing but the listed groups."""
+    everything = np.ones(problem.groups, bool)
+    best = improve(problem, _build(problem, problem.start()), everything)
+    if problem.snr(best.values).max() < 8:
+        # No line is tall enough to have shown its width.
+        for change in (-1.2, 1.2):
+            start = problem.start()
+            start[problem.log_decay] += change
+            other = improve(problem, _build(problem, start), everything)
+            best = min(best, other, key=lambda fit: fit.cost)
+    return best
+
+
+def _build(problem: Problem, values: np.ndarray) -> Fit:
+    """Place the species one by one, the one with the tallest line for each nucleus first."""
+    scans = scan(problem, values, np.arange(problem.groups))
+    tallest = np.array([np.max(np.abs(each.match) / np.sqrt(each.energy)) for each in scans])
+    weights = problem.membership * problem.intensities
+    strength = weights @ tallest / np.linalg.norm(weights, axis=1)
+    free = problem.free.copy()
+    free[problem.amplitude] = False
+    for species in np.argsort(-strength):
+        free[species] = True
+        starts = _placements(problem, values, species)
+        fit = min((problem.polish(start, free) for start in starts), key=lambda fit: fit.cost)
+        values = fit.values
+    return fit
+
+
+def improve(problem: Problem, fit: Fit, movable: np.ndarray) -> Fit:
+    """Move the `[groups]` that are `movable` until no move finds a better optimum."""
+    tried = [fit.values]
+    for _ in range(MAX_ROUNDS):
+        before = fit.cost
+        for move in (_move_species, _swap_neighbours, _move_groups):
+            for start in move(problem, fit.values, movable):
+                if not any(_same_basin(problem, start, other) for other in tried):
+                    other = problem.polish(start)
+                    tried += [start, other.values]
+                    fit = other if other.cost < fit.cost else fit
+        if fit.cost > before - 0.05:
+            break
+    return fit
+
+
+def _same_basin(problem: Problem, one: np.ndarray, other: np.ndarray) -> bool:
+    reach_hz = np.maximum(0.25 / problem.duration_s, problem.decays(one) / (4 * np.pi))
+    turned = np.abs(np.angle(np.exp(1j * (problem.phases(one) - problem.phases(other)))))
+    winding = abs(one[problem.delay] - other[problem.delay]) * np.ptp(one[problem.hz])
+    return bool(
+        (np.abs(one[problem.hz] - other[problem.hz]) < reach_hz).all()
+        and turned.max() < 0.6
+        and winding * problem.dwell_s < 0.25
+        and np.array_equal(one[problem.amplitude] > 0, other[problem.amplitude] > 0)
+    )
+
+
+def _shortlist(full: Scan) -> Scan:
+    """The tallest cells, and the two that cost least if the group is not to be seen."""
+    height = np.abs(full.match) ** 2 / (2 * full.energy) + full.log_prior
+    hidden = np.argmin(np.where(np.isfinite(full.log_prior), full.energy, np.inf))
+    return full.subset(np.r_[np.argsort(-height)[:SHORTLIST], hidden, np.argmax(full.log_prior)])
+
+
+def _placements(problem: Problem, values: np.ndarray, species: int) -> list[np.ndarray]:
+    """The best few joint choices of a species' amplitude, frequencies, phase and delay."""
+    groups = np.flatnonzero((problem.owners == species) & (problem.intensities > 0))
+    scans = [_shortlist(each) for each in scan(problem, values, groups)]
+    grid = phasings(problem, values, groups)
+    alone = np.array([abs(each.match[0]) / each.energy[0] for each in scans])
+    amplitudes = np.quantile(alone, np.linspace(0, 1, min(len(groups), 3)))
+    amplitudes = np.r_[0.6 * amplitudes[0], amplitudes]
+    scores = [each.scores(amplitudes, grid.phases, grid.slopes) for each in scans]
+    totals = sum(score.max(axis=2) for score in scores) + grid.log_weights[:, None]
+    best = totals.max(axis=1)
+    # The grid of phases is coarse, which blurs the ranking in proportion to the score.
+    lowest = best.max() - 2.5 - 0.02 * abs(best.max())
+    starts: list[np.ndarray] = []
+    for phasing in np.argsort(-best)[:24]:
+        if best[phasing] < lowest or len(starts) == 3:
+            break
+        level = totals[phasing].argmax()
+        start = values.copy()
+        start[species] = amplitudes[level]
+        start[[problem.phase, problem.delay]] = grid.phases[phasing], grid.delays[phasing]
+        for group, each, score in zip(groups, scans, scores, strict=True):
+            start[problem.hz[group]] = each.hz[score[phasing, level].argmax()]
+        if not any(_same_basin(problem, start, other) for other in starts):
+            starts.append(start)
+    return starts
+
+
+def _move_species(
+    problem: Problem, values: np.ndarray, movable: np.ndarray
+) -> Iterator[np.ndarray]:
+    for species in range(problem.species):
+        if movable[problem.owners == species].all():
+            yield from _placements(problem, values, species)
+
+
+def _move_groups(problem: Problem, values: np.ndarray, movable: np.ndarray) -> Iterator[np.ndarray]:
+    for group in np.flatnonzero(movable & (problem.sizes(values) > 0)):
+        yield _rescanned(problem, values, group)
+
+
+def _rescanned(problem: Problem, values: np.ndarray, group: int) -> np.ndarray:
+    """One group at its best frequency, with amplitude, phase and delay as they are."""
+    (each,) = scan(problem, values, np.array([group]))
+    slope = 2 * np.pi * problem.dwell_s * values[[problem.delay]]
+    score = each.scores(values[[problem.owners[group]]], values[[problem.phase]], slope)
+    start = values.copy()
+    start[problem.hz[group]] = each.hz[score.argmax()]
+    return start
+
+
+def rivals(problem: Problem) -> list[tuple[int, int]]:
+    """Pairs of groups that could each take the other's line."""
+    lower, upper = problem.lower[problem.hz], problem.upper[problem.hz]
+    return [
+        (one, other)
+        for one, other in itertools.combinations(np.flatnonzero(problem.intensities), 2)
+        if lower[one] < upper[other] and lower[other] < upper[one]
+    ]
+
+
+def _swap_neighbours(
+    problem: Problem, values: np.ndarray, movable: np.ndarray
+) -> Iterator[np.ndarray]:
+    snr, cost = problem.snr(values), problem.cost(values)
+    for one, other in rivals(problem):
+        for start in _exchanges(problem, values, [one, other], movable):
+            start[problem.amplitude] = best_amplitudes(problem, start)
+            # An exchange that ruins the fit is not worth polishing.
+            if problem.cost(start) < cost + 10 + 0.1 * (snr[one] ** 2 + snr[other] ** 2):
+                yield start
+
+
+def _exchanges(
+    problem: Problem, values: np.ndarray, pair: list[int], movable: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Two groups mirrored about their centre of mass, swapped, or one in the other's place."""
+    index, sizes = problem.hz[pair], problem.sizes(values)[pair]
+    hz, lower, upper = values[index], problem.lower[index], problem.upper[index]
+    if not (movable[pair].any() and sizes.any()):
+        return
+    if np.ptp(hz) < 2 * problem.decays(values)[pair].max() / np.pi + 1 / problem.duration_s:
+        start = values.copy()
+        start[index] = np.clip(2 * np.average(hz, weights=sizes) - hz, lower, upper)
+        yield start
+    if not movable[pair].all():
+        return
+    allowed = (lower <= hz[::-1]) & (hz[::-1] <= upper)
+    if allowed.all():
+        start = values.copy()
+        start[index] = hz[::-1]
+        yield start
+    for taker, evicted in [(0, 1), (1, 0)]:
+        if allowed[taker] and problem.owners[pair[0]] != problem.owners[pair[1]]:
+            start = values.copy()
+            start[index] = np.where(np.arange(2) == taker, hz[evicted], hz[taker])
+            start[problem.amplitude] = best_amplitudes(problem, start)
+            if start[problem.owners[pair[taker]]] > 0.8 * values[problem.owners[pair[taker]]]:
+                yield _rescanned(problem, start, pair[evicted])
+
+
+def amplitude_posterior(
+    problem: Problem, values: np.ndarray, noise: float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `[species]` mean and `[species, species]` precision of the amplitudes, given the rest."""
+    unit = values.copy()
+    unit[problem.amplitude] = 1
+    design = problem.project(problem.membership * problem.sizes(unit) @ problem.shapes(unit)[0])
+    rows, prior = design.view(float) / noise, problem.precision[problem.amplitude]
+    precision = rows @ rows.T + np.diag(prior)
+    precision += np.diag(1e-12 * np.diag(precision) + 1e-30)
+    target = rows @ problem.data.view(float) / noise + prior * problem.mean[problem.amplitude]
+    return np.linalg.solve(precision, target), precision
+
+
+def best_amplitudes(problem: Problem, values: np.ndarray) -> np.ndarray:
+    return np.maximum(amplitude_posterior(problem, values)[0], 0)

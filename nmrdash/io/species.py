@@ -1,0 +1,142 @@
+"""The species table of a mixture, as delimited text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import re
+from pathlib import Path
+
+from nmrdash.errors import InputError
+from nmrdash.io.text import Table, decode, read_text, split_table
+from nmrdash.models.mixture import MAX_GROUPS, Group, SpeciesTable
+
+_COLUMNS = {
+    "species": ("species", "species name", "name", "compound", "chemical", "component"),
+    "ppm": ("ppm", "shift (ppm)", "shift", "chemical shift (ppm)", "chemical shift", "ppm (ppm)"),
+    "intensity": ("intensity", "nuclei", "protons", "intensity (nuclei)"),
+    "j_hz": ("j_hz", "j", "j_hz (Hz)", "couplings", "coupling", "couplings (Hz)", "coupling (Hz)"),
+    "weight": ("weight", "excitation", "excitation weight"),
+    "tolerance_ppm": ("tolerance_ppm", "tolerance", "tolerance_ppm (ppm)"),
+}
+_REQUIRED = ("species", "ppm", "intensity")
+_EMPTY = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null")
+_LAYOUT = "The columns are species, ppm, intensity and, optionally, j_hz, weight and tolerance_ppm."
+
+
+def read_species(path: str | os.PathLike[str]) -> SpeciesTable:
+    """Read a species table: one row for each group of equivalent nuclei.
+
+    The columns are `species`, `ppm`, `intensity` (nuclei in the group) and, optionally, `j_hz`
+    (couplings, separated by spaces), `weight` (excitation profile) and `tolerance_ppm`.
+    """
+    return parse_species(read_text(path), Path(path).name)
+
+
+def parse_species(text: str | bytes, name: str = "The species table") -> SpeciesTable:
+    """A species table from its text, or from the bytes of a file."""
+    table = _split(decode(text if isinstance(text, bytes) else text.encode(errors="replace")), name)
+    columns = {field: table.column(*names) for field, names in _COLUMNS.items()}
+    if missing := [field for field in _REQUIRED if columns[field] is None]:
+        raise InputError(
+            f"{name}: the header row ({', '.join(table.header)[:100] or 'not found'}) has no "
+            f"column {' or '.join(missing)}. {_LAYOUT}"
+        )
+    if not 0 < len(table.body) <= MAX_GROUPS:
+        raise InputError(f"{name} has {len(table.body)} rows. Give 1 to {MAX_GROUPS}.")
+    spellings: dict[str, str] = {}
+    rows: dict[tuple[str, float, tuple[float, ...]], int] = {}
+    groups = []
+    for index, (cells, line) in enumerate(zip(table.rows, table.lines, strict=True)):
+        try:
+            if len(cells) > len(table.header):
+                raise InputError(
+                    f"It has {len(cells)} cells under {len(table.header)} headings. Separate "
+                    "couplings by spaces, and put quotes round a name or number that has a comma."
+                )
+            named = {key: "" if at is None else cells[at] for key, at in columns.items()}
+            species = " ".join(named["species"].split())
+            group = _group(table, line, spellings.setdefault(species.casefold(), species), named)
+            earlier = rows.setdefault((group.species, group.ppm, group.j_hz), line)
+            if earlier != line:
+                raise InputError(f"It repeats line {earlier}. Remove it, or add the intensities.")
+        except InputError as error:
+            where = f"{name}, line {line} (row {index + 1}: {table.body[index].strip()[:80]})"
+            raise InputError(f"{where}. {error}") from None
+        groups.append(group)
+    return SpeciesTable(groups)
+
+
+def _split(text: str, name: str) -> Table:
+    """Go by the header where there is one, so that no faulty row can pass for a title or remark."""
+    lines = text.split("\n")
+    for index, line in enumerate(lines[:100]):
+        for delimiter in ("\t", ";", "|", ",", None):
+            cells = Table(name, (), (), [line.lstrip("#% ")], [0], delimiter).rows[0]
+            probe = Table(name, tuple(cells), (), [], [], delimiter)
+            if sum(probe.column(*_COLUMNS[field]) is not None for field in _REQUIRED) < 2:
+                continue
+            body = [at for at in range(index + 1, len(lines)) if _is_row(lines[at], line)]
+            while body and _is_footer(lines[body[-1]], delimiter):
+                body.pop()
+            rows, numbers = [lines[at] for at in body], [at + 1 for at in body]
+            return Table(name, tuple(cells), tuple(lines[:index]), rows, numbers, delimiter)
+    try:
+        return split_table(text, name)
+    except InputError as error:
+        raise InputError(f"{error} {_LAYOUT}") from None
+
+
+def _is_row(line: str, header: str) -> bool:
+    """Not empty, a comment, a rule, a row of units or the header again."""
+    words = set(re.findall(r"\w+", line.casefold())) - {"ppm", "hz"}
+    return bool(words) and line != header and not line.lstrip(' \t"').startswith(("#", "%", "//"))
+
+
+def _is_footer(line: str, delimiter: str | None) -> bool:
+    """A remark of several words in one cell, with nothing like a shift in it."""
+    one_cell = delimiter is None or delimiter not in line.strip().strip(delimiter)
+    return one_cell and len(line.split()) > 2 and not re.search(r"\s-?\d+[.,]\d+\s", line)
+
+
+def _group(table: Table, line: int, species: str, cells: dict[str, str]) -> Group:
+    def number(field: str, cell: str) -> float:
+        try:
+            return table.number(re.sub(r"(?i)\s*(ppm|hz)$", "", cell), line)
+        except InputError as error:
+            if "may mean" in str(error):
+                raise InputError(f"Its {field}{str(error).partition(f'line {line}:')[2]}") from None
+            found = f"is {cell[:40]!r}, which is not a number" if cell else "is missing"
+            raise InputError(f"Its {field} {found}. Correct or remove the row.") from None
+
+    given = {field: cell for field, cell in cells.items() if cell.casefold() not in _EMPTY}
+    couplings = re.split(r"\s*[;,]\s+|[\s;]+", re.sub(r"(?i)hz", "", given.get("j_hz", "")).strip())
+    tolerance = given.get("tolerance_ppm")
+    return Group(
+        species,
+        number("ppm", cells["ppm"]),
+        number("intensity", cells["intensity"]),
+        tuple(number("j_hz", word) for word in couplings if word),
+        number("weight", given.get("weight", "1")),
+        number("tolerance_ppm", tolerance) if tolerance else None,
+    )
+
+
+def species_text(table: SpeciesTable) -> str:
+    """CSV that `parse_species` reads back, without the optional columns that no row uses."""
+    rows = [
+        [
+            group.species,
+            f"{group.ppm:.10g}",
+            f"{group.intensity:.10g}",
+            " ".join(f"{coupling:.10g}" for coupling in reversed(group.j_hz)),
+            f"{group.weight:.10g}" if group.weight != 1 else "",
+            f"{group.tolerance_ppm:.10g}" if group.tolerance_ppm else "",
+        ]
+        for group in table.groups
+    ]
+    used = [column for column in zip(_COLUMNS, *rows, strict=True) if any(column[1:])]
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows(zip(*used, strict=True))
+    return stream.getvalue()

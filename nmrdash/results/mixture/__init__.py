@@ -1,0 +1,5 @@
+"""Quantified mixtures on their way out: figures, tables, reports and scripts."""
+
+from nmrdash.results.mixture.outputs import Quantification
+
+__all__ = ["Quantification"]
