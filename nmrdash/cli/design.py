@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from nmrdash.cli.common import json_option, print_json
-from nmrdash.cli.experiment_options import experiment_options, setup_of, show
+from nmrdash.cli.experiment_options import experiment_options, option, setup_of, show
 from nmrdash.cli.terminal import remark
 from nmrdash.errors import InputError
 from nmrdash.io import typed
@@ -24,43 +24,31 @@ from nmrdash.studies.design.protocols import VARIABLES
 
 @click.command("design")
 @experiment_options
-@click.option(
+@option(
     "--vary",
-    multiple=True,
-    metavar="WHAT",
-    help=f"What to choose: {', '.join(VARIABLES)}. The axis is the echo times, delays or "
-    "b-values. Default: axis, block or flip-by-frame, as the model has it.",
+    "WHAT",
+    f"What to choose: {', '.join(VARIABLES)}. The axis is the echo times, delays or b-values. "
+    "Default: axis, block or flip-by-frame, as the model has it.",
+    True,
 )
-@click.option("--frames", metavar="N", help="The count, or FEWEST:MOST. Default: the present one.")
-@click.option("--total-time", "total_time_s", type=float, help="The longest acquisition (s).")
-@click.option("--overhead", "overhead_s", type=float, help="A frame's time besides its delay (s).")
-@click.option(
-    "--range", "axis_range", metavar="LOW:HIGH", help="Of the axis. Default: the present."
-)
-@click.option("--spacing", type=float, help="The least distance between values of the axis.")
-@click.option("--tr-range", metavar="LOW:HIGH", help="In s.")
-@click.option("--start-range", "start_s", metavar="LOW:HIGH", help="Of the first frame's time (s).")
-@click.option("--flip-range", metavar="LOW:HIGH", help="In degrees. Default: 1:90.")
-@click.option("--block-range", "block_s", metavar="LOW:HIGH", help="Of the stimulus's length (s).")
-@click.option("--rest", "rest_s", type=float, help="The least time before the stimulus (s).")
-@click.option(
-    "--uncertain",
-    multiple=True,
-    metavar="NAME=LOW:HIGH",
-    help="A range of true values that the protocol must serve.",
-)
-@click.option("--worst-case", is_flag=True, help="Serve the worst of those, and not their mean.")
-@click.option(
-    "--approach",
-    type=click.Choice(["2d", "1d"], case_sensitive=False),
-    default="2d",
-    help="How the data will be fitted. Default: 2d.",
-)
-@click.option("--csv", "csv_path", metavar="FILE", help="Write the schedule as a table.")
-@click.option("--bruker", metavar="FOLDER", help="Write it as vdlist, vplist, vclist or difflist.")
-@click.option("--pulse-90-us", type=float, help="For a vplist: the length of a 90° pulse (µs).")
-@click.option("--loop", type=float, help="For a vclist: the length of one CPMG loop (s).")
-@click.option("--gradient", metavar="δ:Δ", help="For a difflist: length and separation (s).")
+@option("--frames", "N", "The count, or FEWEST:MOST. Default: the present one.")
+@option("--total-time total_time_s", float, "The longest acquisition (s).")
+@option("--overhead overhead_s", float, "A frame's time besides its delay (s).")
+@option("--range axis_range", "LOW:HIGH", "Of the axis. Default: the present one.")
+@option("--spacing", float, "The least distance between values of the axis.")
+@option("--tr-range", "LOW:HIGH", "In s.")
+@option("--start-range start_s", "LOW:HIGH", "Of the first frame's time (s).")
+@option("--flip-range", "LOW:HIGH", "In degrees. Default: 1:90.")
+@option("--block-range block_s", "LOW:HIGH", "Of the stimulus's length (s).")
+@option("--rest rest_s", float, "The least time before the stimulus (s).")
+@option("--uncertain", "NAME=LOW:HIGH", "True values that the protocol must serve.", True)
+@option("--worst-case", bool, "Serve the worst of those, and not their mean.")
+@option("--approach", ["2d", "1d"], "How the data will be fitted. Default: 2d.")
+@option("--csv csv_path", "FILE", "Write the schedule as a table.")
+@option("--bruker", "FOLDER", "Write it as vdlist, vplist, vclist or difflist.")
+@option("--pulse-90-us", float, "For a vplist: the length of a 90° pulse (µs).")
+@option("--loop", float, "For a vclist: the length of one CPMG loop (s).")
+@option("--gradient", "δ:Δ", "For a difflist: length and separation (s).")
 @json_option
 def command(as_json: bool, **given: Any) -> None:
     """Choose the delays, b-values, block timing, TR or flip angles with the least bound.
@@ -102,7 +90,7 @@ def command(as_json: bool, **given: Any) -> None:
             limits,
             uncertain=read_ranges(given["uncertain"]),
             robust="worst" if given["worst_case"] else "mean",
-            approach=given["approach"],
+            approach=given["approach"] or "2d",
             scatter=setup.scatter,
             progress=report,
         )

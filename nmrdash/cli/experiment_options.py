@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from nmrdash.cli.common import metadata_options
-from nmrdash.cli.terminal import print_table, remark
+from nmrdash.cli.terminal import print_table, printable, remark
 from nmrdash.errors import InputError
 from nmrdash.io import typed
 from nmrdash.io.tables import Table
@@ -19,70 +19,40 @@ from nmrdash.studies.design.objective import checked_values
 
 USUAL_SNR = 100.0
 
+
+def option(flags: str, kind: Any, text: str, many: bool = False) -> Callable[..., Any]:
+    """An option that is `None` unless given. `kind` is a type, choices, or how text is written."""
+    settings: dict[str, Any] = {"type": kind}
+    if isinstance(kind, str):
+        settings = {"metavar": kind}
+    elif kind is bool:
+        settings = {"is_flag": True, "default": None}
+    elif isinstance(kind, list):
+        settings = {"type": click.Choice(kind, case_sensitive=False)}
+    return click.option(*flags.split(), help=text, multiple=many, **settings)
+
+
 _OPTIONS = [
     click.argument("path", required=False, type=click.Path(readable=False)),
-    click.option(
-        "--model",
-        type=click.Choice(sorted(MODELS), case_sensitive=False),
-        help="The temporal model.",
-    ),
-    click.option(
-        "--preset",
-        type=click.Choice(PRESETS, case_sensitive=False),
-        help="A whole experiment; with PATH, the pyruvate pattern of peaks.",
-    ),
-    click.option(
-        "--peak",
-        multiple=True,
-        metavar="NAME=POSITION",
-        help="A line: in ppm with PATH, and else in Hz. The first is the substrate.",
-    ),
-    click.option("--line-shape", type=click.Choice(LINE_SHAPES, case_sensitive=False)),
-    click.option("--width", type=float, help="Of a planned line at half height (Hz). Default: 8."),
-    click.option(
-        "--axis",
-        metavar="X,X,...",
-        help="The present times (s) or b-values (s/m²); or LOW:HIGH:COUNT.",
-    ),
-    click.option("--option", multiple=True, metavar="NAME=VALUE", help="An option of the model."),
-    click.option(
-        "--set",
-        "values",
-        multiple=True,
-        metavar="NAME=VALUE",
-        help="The true value of a parameter.",
-    ),
-    click.option(
-        "--fix", multiple=True, metavar="NAME=VALUE", help="A true value that the fit is given."
-    ),
-    click.option(
-        "--free",
-        multiple=True,
-        metavar="NAME",
-        help="A parameter that is known by default, such as arrival, but will be fitted.",
-    ),
-    click.option(
+    option("--model", sorted(MODELS), "The temporal model."),
+    option("--preset", list(PRESETS), "A whole experiment; with PATH, the pyruvate peaks."),
+    option("--peak", "NAME=POSITION", "In ppm with PATH, else in Hz. The substrate first.", True),
+    option("--line-shape", list(LINE_SHAPES), "Default: the file's, or lorentzian."),
+    option("--width", float, "Of a planned line at half height (Hz). Default: 8."),
+    option("--axis", "X,X,...", "The present times (s) or b-values (s/m²); or LOW:HIGH:COUNT."),
+    option("--option", "NAME=VALUE", "An option of the model.", True),
+    option("--set values", "NAME=VALUE", "The true value of a parameter.", True),
+    option("--fix", "NAME=VALUE", "A true value that the fit is given.", True),
+    option("--free", "NAME", "Fit what is known by default, such as arrival.", True),
+    option(
         "--snr",
-        type=float,
-        help="The largest FID sample over the noise SD; for --experiment, the height of "
-        f"peak A over it. Default: the file's, or {USUAL_SNR:g}.",
+        float,
+        "The largest FID sample over the noise SD; for --experiment, the height of peak A over "
+        f"it. Default: the file's, or {USUAL_SNR:g}.",
     ),
-    click.option(
-        "--scatter",
-        metavar="SHARE",
-        help="The relative scatter of the amplitudes. Default: the file's, or 0.",
-    ),
-    click.option(
-        "--target",
-        multiple=True,
-        metavar="NAME",
-        help="A parameter of interest. Default: the rates, time constants or changes.",
-    ),
-    click.option(
-        "--draws",
-        type=click.IntRange(2),
-        help="Also fit this many simulated data sets, to see whether the bound is reached.",
-    ),
+    option("--scatter", "SHARE", "Of amplitudes about the curves. Default: the file's, or 0."),
+    option("--target", "NAME", "What matters. Default: the rates, times or changes.", True),
+    option("--draws", click.IntRange(2), "Also fit this many simulations, to check the bound."),
     click.option("--seed", type=click.IntRange(0), default=0, help="Of those draws."),
 ]
 
@@ -137,8 +107,9 @@ def _planned(given: dict[str, Any]) -> Setup:
     metadata, fixed = dict(given["metadata"]), read_values(given["fix"])
     flip_deg, tr_s = metadata.pop("flip_deg"), metadata.pop("tr_s")
     if not (given["model"] or given["preset"]):
+        paper = "--experiment mte|fmrs, " * ("distance" in given)
         raise InputError(
-            f"Name an experiment: a file, --preset {'|'.join(PRESETS)}, or --model "
+            f"Name an experiment: {paper}a file, --preset {'|'.join(PRESETS)}, or --model "
             f"{'|'.join(sorted(MODELS))}."
         )
     if given["preset"] and (given["width"] or given["line_shape"]):
@@ -169,5 +140,5 @@ def _planned(given: dict[str, Any]) -> Setup:
 
 def show(table: tuple[list[str], list[list[str]]], heading: str = "") -> None:
     if heading:
-        click.secho(heading, bold=True)
+        click.secho(printable(heading), bold=True)
     print_table(Table(*table))

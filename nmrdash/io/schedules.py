@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.io.diffusion import b_values
+from nmrdash.io.nuclei import b_values
 from nmrdash.io.tables import to_csv
 from nmrdash.models.experiment import Experiment
 

@@ -68,9 +68,15 @@ class TwoPeaks:
         return settings
 
     @property
-    def target(self) -> str:
-        """The parameter of interest, as the temporal model calls it."""
-        return "tau" if self.experiment == "mte" else "delta"
+    def targets(self) -> tuple[str, ...]:
+        """The parameters of interest of peaks A and B, as the temporal model calls them."""
+        return self.names[:2]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The unknowns of a 2D fit: the flattened `curve_values`, and then the `line_values`."""
+        stems = ("tau",) if self.experiment == "mte" else ("delta", "rise")
+        return tuple(f"{s}_{p}" for s in (*stems, "amplitude", "centre", "width") for p in PEAKS)
 
     def model(self) -> CurveModel:
         if self.experiment == "mte":
@@ -117,18 +123,21 @@ class TwoPeaks:
     def as_experiment(self) -> Experiment:
         """The same peaks as Gaussian FIDs, for the optimiser and for the product's estimators.
 
-        Their 2D bounds are the same at equal SNR of the spectrum. The 1D bounds of close peaks
-        are not, since an FID's amplitude is an area and not a height.
+        At `fid_noise_sd` their 2D bounds are those of the spectra while the peaks are apart. The
+        bounds of close peaks differ, since an FID's amplitude is an area and not a height.
         """
         rate = 2 * (np.pi * WIDTH_HZ) ** 2
         lines = [Line(n, hz, g2=rate) for n, hz in zip(PEAKS, self.line_values(), strict=False)]
         mte = self.experiment == "mte"
-        stems = ("tau", "amplitude") if mte else ("delta", "rise", "amplitude")
-        names = [f"{stem}_{peak}" for stem in stems for peak in PEAKS]
         timing = {} if mte else dict(zip(Block.shared, STIMULUS_S, strict=True))
-        values = dict(zip(names, self.curve_values().ravel(), strict=True)) | timing
+        values = dict(zip(self.names[:-4], self.curve_values().ravel(), strict=True)) | timing
         shapes = LineModel(lines, 256, 256.0, "gaussian")
         return Experiment.of(shapes, self.model(), values, known=tuple(timing))
+
+    def fid_noise_sd(self, snr: float) -> float:
+        """The noise at which a peak of `as_experiment` is as plain as in spectra of this SNR."""
+        fid = self.as_experiment().lines.shapes()[0]
+        return float(np.linalg.norm(fid) / np.sqrt(np.sqrt(np.pi) * WIDTH_HZ) / snr)
 
 
 def gaussians(values: np.ndarray) -> Basis:

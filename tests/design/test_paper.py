@@ -128,13 +128,11 @@ def test_a_grid_equals_its_points():
 
 
 @pytest.mark.parametrize("peaks", [MTE.replace(t2_b=0.2), TwoPeaks("fmrs", causal=True)])
-def test_fids_have_the_same_2d_bound_up_to_the_noise_scale(peaks):
-    def scale(distance):
+def test_fids_have_the_same_2d_bound(peaks):
+    for distance, tolerance in ((1.0, 0.03), (3.0, 0.01)):
         moved = peaks.replace(distance=distance)
-        sd = crlb(moved.as_experiment(), 1.0).sd[f"{peaks.target}_B"]
-        return sd / compare_approaches(moved).sd_2d[1]
-
-    assert scale(1.0) == pytest.approx(scale(3.0), rel=0.03)
+        sd = crlb(moved.as_experiment(), moved.fid_noise_sd(30)).sd[peaks.targets[1]]
+        assert sd == pytest.approx(compare_approaches(moved, 30).sd_2d[1], rel=tolerance)
 
 
 @pytest.mark.parametrize(

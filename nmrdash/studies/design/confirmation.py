@@ -42,6 +42,7 @@ def confirm(
     seed: int = 0,
     workers: Workers = None,
     progress: Callable[[Confirmations], object] | None = None,
+    cancelled: Callable[[], bool] | None = None,
 ) -> Confirmations:
     """Simulate and fit each labelled experiment, and give label → target → its error and bound.
 
@@ -73,6 +74,7 @@ def confirm(
             seed=seed,
             workers=workers,
             progress=progress and (lambda studies: progress(gathered(studies))),
+            cancelled=cancelled,
         )
     )
 

@@ -196,7 +196,8 @@ def descend(
     if budget is not None:
         prices, total = budget
         limit = LinearConstraint(prices * width, ub=total - prices @ lower)
-        settings = {"method": "SLSQP", "constraints": limit, "options": {"ftol": 1e-9}}
+        options = {"ftol": 1e-7, "maxiter": 30 + 2 * len(start)}
+        settings = {"method": "SLSQP", "constraints": limit, "options": options}
     first = (best[1] - lower) / np.where(width > 0, width, 1.0)
     minimize(in_unit_box, first, jac=True, bounds=Bounds(0.0, 1.0), **settings)
     return best

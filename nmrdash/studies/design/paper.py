@@ -33,8 +33,18 @@ def compare_approaches(peaks: TwoPeaks, snr: float = 1.0, **changes: Any) -> Com
     """
     if not 0 < snr < np.inf:
         raise InputError(f"The SNR is {snr:g}; it must be positive.")
+    model = _model(peaks, changes)
+    return Comparison(*(invert_model(*model, 1 / snr, way).sd[..., :2] for way in ("1d", "2d")))
+
+
+def joint_correlation(peaks: TwoPeaks) -> np.ndarray:
+    """`[names, names]` of a 2D fit; NaN in the rows and columns of what is not identifiable."""
+    inverse = invert_model(*_model(peaks, {}), 1.0, "2d")
+    unit = inverse.factor / np.where(inverse.identifiable, inverse.sd, np.nan)[:, None]
+    return np.clip(unit @ unit.T, -1, 1)
+
+
+def _model(peaks: TwoPeaks, changes: dict[str, Any]) -> tuple[Shapes, np.ndarray, np.ndarray]:
     values = peaks.curve_values(**changes)
     heights, jacobian = peaks.curves(np.where(values == 0, FAINT, values))
-    shapes = Shapes.of(gaussians(peaks.line_values(**changes)))
-    inverses = (invert_model(shapes, heights, jacobian, 1 / snr, way) for way in ("1d", "2d"))
-    return Comparison(*(inverse.sd[..., :2] for inverse in inverses))
+    return Shapes.of(gaussians(peaks.line_values(**changes))), heights, jacobian

@@ -45,6 +45,7 @@ def fit_approaches(
     seed: int = 0,
     workers: Workers = None,
     progress: Callable[[Fitted], object] | None = None,
+    cancelled: Callable[[], bool] | None = None,
 ) -> Fitted:
     """Fit noisy draws by both approaches, at several values of one setting.
 
@@ -75,6 +76,7 @@ def fit_approaches(
             seed=seed,
             workers=workers,
             progress=progress and (lambda studies: progress(gathered(studies))),
+            cancelled=cancelled,
         )
     )
 

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
-
-import numpy as np
+from typing import Any
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.experiment import Experiment
+from nmrdash.models.two_peaks import TwoPeaks
+from nmrdash.studies.design.paper import compare_approaches
 from nmrdash.studies.design.sweeps import free_position
 
 Pair = float | tuple[float, float]
@@ -39,17 +40,6 @@ def snr_needed(
     if plain > _HIGHEST_SNR or excess(math.log(_HIGHEST_SNR)) > 0:
         return math.inf
     return math.exp(brentq(excess, math.log(plain) - 1, math.log(_HIGHEST_SNR), xtol=1e-6))
-
-
-def bound_against_snr(
-    experiment: Experiment, target: str, snr: np.ndarray, approach: str, scatter: float = 0.0
-) -> np.ndarray:
-    """The target's bound at each SNR."""
-    if not scatter:
-        return crlb(experiment, experiment.noise_sd(1.0), approach).sd[target] / snr
-    return np.array(
-        [crlb(experiment, experiment.noise_sd(each), approach, scatter).sd[target] for each in snr]
-    )
 
 
 def subjects_needed(
@@ -112,7 +102,7 @@ class Needs:
 
 
 def needs(
-    experiment: Experiment,
+    experiment: Experiment | TwoPeaks,
     noise_sd: float,
     target: str,
     precision: float = 0.05,
@@ -127,34 +117,53 @@ def needs(
     """The needs of the `"2d"` and, for a temporal parameter, the `"1d"` approach.
 
     `precision` (one standard deviation), `effect` and `between` (the SD among subjects) are
-    fractions of the target's true value.
+    fractions of the target's true value. The noise of `TwoPeaks` is 1/SNR.
     """
-    free_position(experiment, target, "2d")
+    size = abs(true_value(experiment, target))
     _check_positive("precision", precision)
-    size = abs(experiment.truth[target])
     if not size:
         raise InputError(
             f"{target} is 0, so no precision is relative to it. Give its expected size."
         )
+    test: dict[str, Any] = {"alpha": alpha, "power": power, "two_sided": two_sided}
     found = {}
-    for approach in ("2d", "1d") if target in experiment.parameters else ("2d",):
-        sd = crlb(experiment, noise_sd, approach, scatter).sd[target]
-        counts = [(sd / size / precision) ** 2, (math.hypot(sd / size, between) / precision) ** 2]
+    for approach, sd in target_bounds(experiment, noise_sd, target, scatter).items():
+        if isinstance(experiment, TwoPeaks):
+            snr = sd / noise_sd / (precision * size)
+        else:
+            snr = snr_needed(experiment, target, precision * size, approach, scatter)
+        spreads = (sd / size, math.hypot(sd / size, between))
+        counts = [(spread / precision) * (spread / precision) for spread in spreads]
         counts += [
-            subjects_needed(
-                effect,
-                sd / size,
-                between,
-                alpha=alpha,
-                power=power,
-                two_sided=two_sided,
-                two_groups=both,
-            )
+            subjects_needed(effect, sd / size, between, two_groups=both, **test)
             for both in (False, True)
         ]
-        snr = snr_needed(experiment, target, precision * size, approach, scatter)
         found[approach] = Needs(sd, snr, *(math.ceil(n) if n < 1e15 else math.inf for n in counts))
     return found
+
+
+def true_value(experiment: Experiment | TwoPeaks, target: str) -> float:
+    """The value of a parameter that can be bounded."""
+    if not isinstance(experiment, TwoPeaks):
+        free_position(experiment, target, "2d")
+        return experiment.truth[target]
+    if target not in experiment.targets:
+        raise InputError(f"The target is {' or '.join(experiment.targets)}, not {target}.")
+    return float(experiment.curve_values()[0, experiment.targets.index(target)])
+
+
+def target_bounds(
+    experiment: Experiment | TwoPeaks, noise_sd: float, target: str, scatter: float = 0.0
+) -> dict[str, float]:
+    """One parameter's bound by each approach that has one."""
+    if not isinstance(experiment, TwoPeaks):
+        approaches = ("2d", "1d") if target in experiment.parameters else ("2d",)
+        return {way: crlb(experiment, noise_sd, way, scatter).sd[target] for way in approaches}
+    _check_positive("noise", noise_sd)
+    if scatter:
+        raise InputError("The paper's peaks have no scatter. Use their `as_experiment()` for that.")
+    bounds, peak = compare_approaches(experiment, 1 / noise_sd), experiment.targets.index(target)
+    return {"2d": float(bounds.sd_2d[peak]), "1d": float(bounds.sd_1d[peak])}
 
 
 def needs_table(found: dict[str, Needs]) -> tuple[list[str], list[list[str]]]:

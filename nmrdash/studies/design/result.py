@@ -87,7 +87,9 @@ class Design:
         if self.uncertain or len(self.targets) > 1:
             criteria = (percent(each.criterion) for each in both)
             rows.append(["What was minimised", *criteria, _times(self.gain)])
-        first, second = (_settings(each) for each in both)
+        flips = (each.experiment.model.schedule.flip_deg for each in both)
+        by_species = any(np.asarray(angles).shape[1:] > (1,) for angles in flips)
+        first, second = (_settings(each, by_species) for each in both)
         rows += [[name, first[name], second.get(name, ""), ""] for name in first]
         return ["", "Present", "Optimised", "Gain"], rows
 
@@ -195,7 +197,7 @@ def _notes(
     return notes
 
 
-def _settings(performance: Performance) -> dict[str, str]:
+def _settings(performance: Performance, by_species: bool) -> dict[str, str]:
     experiment = performance.experiment
     model, schedule, truth = experiment.model, experiment.model.schedule, experiment.truth
     rows = {"Frames": str(performance.frames)}
@@ -206,7 +208,7 @@ def _settings(performance: Performance) -> dict[str, str]:
         rows["First frame (s)"] = f"{schedule.axis[0]:.3g}"
         flips = np.degrees(np.arctan2(*schedule.pulses(len(model.species))))
         for name, column in zip(model.species, flips.T, strict=True):
-            rows[f"Flip angle of {name} (°)"] = _span(column)
+            rows[f"Flip angle of {name} (°)" if by_species else "Flip angle (°)"] = _span(column)
     else:
         groups = _groups(schedule.axis)
         listed = ", ".join(f"{value:.4g} ×{count}".removesuffix(" ×1") for value, count in groups)
@@ -222,7 +224,9 @@ def _groups(axis: np.ndarray) -> list[tuple[float, int]]:
 
 
 def _span(values: np.ndarray) -> str:
-    return " to ".join(dict.fromkeys(f"{edge:.3g}" for edge in (values.min(), values.max())))
+    return " to ".join(
+        dict.fromkeys(f"{float(f'{edge:.3g}'):g}" for edge in (values.min(), values.max()))
+    )
 
 
 def _times(gain: float) -> str:

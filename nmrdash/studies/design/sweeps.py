@@ -61,7 +61,9 @@ def sweep_bounds(
         if progress:
             progress(first / len(points))
         batch = [parts(point) for point in points[first : first + step]]
-        triangle, amplitudes, jacobian = map(np.stack, zip(*batch, strict=True))
+        triangle, amplitudes, jacobian = zip(*batch, strict=True)
+        amplitudes, jacobian = np.stack(amplitudes), np.stack(jacobian)
+        triangle = np.stack(triangle) if len(triangles) > 1 else shapes.triangle
         moved = shapes._replace(triangle=triangle)
         for row, approach in enumerate(("1d", "2d")):
             inverse = invert_model(moved, amplitudes, jacobian, noise_sd, approach, scatter)
