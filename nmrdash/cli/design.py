@@ -14,7 +14,7 @@ from nmrdash.cli.terminal import remark
 from nmrdash.errors import InputError
 from nmrdash.io import typed
 from nmrdash.io.atomic import write_atomic
-from nmrdash.io.schedules import bruker_lists, schedule_csv
+from nmrdash.io.schedules import bruker_lists, schedule_table
 from nmrdash.io.typed_settings import read_limits, read_ranges
 from nmrdash.studies import design
 from nmrdash.studies.design.confirmation import confirmation_table
@@ -67,7 +67,9 @@ def command(as_json: bool, **given: Any) -> None:
     setup = setup_of(given)
 
     def files(experiment: Any) -> dict[Path, str]:
-        found = {Path(given["csv_path"]): schedule_csv(experiment)} if given["csv_path"] else {}
+        found = (
+            {Path(given["csv_path"]): schedule_table(experiment).csv()} if given["csv_path"] else {}
+        )
         if given["bruker"]:
             gradient = given["gradient"] and typed.number_range(given["gradient"], "--gradient")
             lists = bruker_lists(

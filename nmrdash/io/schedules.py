@@ -5,28 +5,30 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nmrdash.errors import InputError
+from nmrdash.errors import InputError, MissingMetadataError
 from nmrdash.io.nuclei import b_values
-from nmrdash.io.tables import to_csv
+from nmrdash.io.tables import Table
 from nmrdash.models.experiment import Experiment
 
 # A spectrometer cannot make a delay of no length.
 _SHORTEST_DELAY_S = 1e-6
 
 
-def schedule_csv(experiment: Experiment) -> str:
+def schedule_table(experiment: Experiment) -> Table:
     """One row for each frame: its time or b-value, its flip angles, and any stimulus."""
     model, truth = experiment.model, experiment.truth
     axis = model.schedule.axis
     columns = {"time_s" if model.axis_field == "times_s" else "b_s_m2": axis}
-    columns |= {f"flip_deg_{name}".rstrip("_"): each for name, each in _flips(experiment).items()}
+    columns |= {
+        f"flip_deg_{name}".rstrip("_"): each for name, each in flip_angles(experiment).items()
+    }
     rows = [[float(f"{value:.6g}") for value in row] for row in zip(*columns.values(), strict=True)]
     names = ["frame", *columns]
     if model.name == "block":
         names.append("stimulus")
         for row, time in zip(rows, axis, strict=True):
             row.append(int(truth["onset"] <= time < truth["offset"]))
-    return to_csv(names, ([frame, *row] for frame, row in enumerate(rows, 1)))
+    return Table(names, [[frame, *row] for frame, row in enumerate(rows, 1)])
 
 
 def bruker_lists(
@@ -55,7 +57,7 @@ def bruker_lists(
     if model.name == "block":
         edges = [axis[0], truth["onset"], truth["offset"], axis[-1] + last]
         return {"vdlist": _delays(np.diff(edges))}
-    flips = _flips(experiment)
+    flips = flip_angles(experiment)
     if not flips and model.name != "exchange":
         lists = {"vdlist": _delays(axis)}
         if loop_s is not None:
@@ -70,7 +72,7 @@ def bruker_lists(
     return lists
 
 
-def _flips(experiment: Experiment) -> dict[str, np.ndarray]:
+def flip_angles(experiment: Experiment) -> dict[str, np.ndarray]:
     """Species to `[frames]` angles; the one key is empty if all species share them."""
     model = experiment.model
     if model.schedule.flip_deg is None:
@@ -98,7 +100,9 @@ def _gradients(experiment: Experiment, gradient_s: tuple[float, float] | None) -
 
 def _given(value: float | None, what: str, option: str) -> float:
     if value is None or not 0 < value < np.inf:
-        raise InputError(f"A Bruker list of this protocol needs {what}. Give it with {option}.")
+        raise MissingMetadataError(
+            f"A Bruker list of this protocol needs {what}. Give it with {option}."
+        )
     return value
 
 

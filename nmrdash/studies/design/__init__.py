@@ -4,7 +4,7 @@ from nmrdash.models.two_peaks import TwoPeaks
 from nmrdash.studies.design.confirmation import confirm
 from nmrdash.studies.design.examples import plan
 from nmrdash.studies.design.figures import paper_figure
-from nmrdash.studies.design.fitted import from_fit
+from nmrdash.studies.design.fitted import Setup, from_fit
 from nmrdash.studies.design.limits import Limits
 from nmrdash.studies.design.optimiser import optimise
 from nmrdash.studies.design.paper import compare_approaches
@@ -18,6 +18,7 @@ __all__ = [
     "BoundsSummary",
     "Design",
     "Limits",
+    "Setup",
     "TwoPeaks",
     "compare_approaches",
     "confirm",

@@ -15,6 +15,9 @@ from nmrdash.studies.design.objective import checked_values
 from nmrdash.studies.design.protocols import is_pulsed
 
 PRESETS = ("pyruvate", "mte", "fmrs")
+TIMING = ("onset", "offset", "arrival", "duration", "shape")
+"""The parameters that the experimenter sets, which a plan takes as known."""
+
 _FLIP_DEG = 10.0
 _MOST_LINES = 60
 # Each model's usual axis, and usual values by the first word of a parameter's name.
@@ -94,7 +97,7 @@ def plan(
     start = {n: usual[key] for n in names for key in (n.split("_")[0], n) if key in usual}
     if model == "exchange":
         start[f"initial_{species[1]}"] = 0.0
-    timing = [name for name in ("onset", "offset", "arrival", "duration", "shape") if name in names]
+    timing = [name for name in TIMING if name in names]
     experiment = Experiment.of(
         lines, temporal, start, tuple(timing * (model in _USUAL)), **metadata
     )

@@ -43,7 +43,7 @@ PAGES = {
             "See how precise an experiment can be before you run it, and optimise its delays, "
             "b-values or flip angles.",
             "Two overlapping peaks",
-            "seed=1",
+            "distance=0.7",
         ),
         Entry(
             "denoise",

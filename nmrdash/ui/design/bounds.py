@@ -1,0 +1,260 @@
+"""The bounds tab: both approaches along one setting, with fitted points laid over them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nmrdash.errors import InputError
+from nmrdash.io.tables import Table
+from nmrdash.plots import Figure
+from nmrdash.studies import design
+from nmrdash.studies.design.figures import RATIO_LABEL
+from nmrdash.studies.design.paper import Comparison, joint_correlation
+from nmrdash.studies.design.wording import figure as number
+from nmrdash.studies.design.wording import paper_remarks, percent
+from nmrdash.ui import kit
+from nmrdash.ui.design.state import DesignState
+from nmrdash.ui.design.subjects import PaperSubject, Span, Subject
+from nmrdash.ui.design.view import COLORS, Shown, figure
+from nmrdash.ui.kit.pins import Estimates
+
+PLOTS = ("ratio", "errors", "spectrum", "courses", "correlation")
+_FITTED_POINTS = 6
+_HEIGHT = 205
+
+
+class Points(NamedTuple):
+    """Monte Carlo errors `[values, targets]`, and the code of the curve that they belong to."""
+
+    curve: str
+    values: np.ndarray
+    rmse: Comparison
+    stderr: Comparison
+    draws: int
+    failed: int
+
+
+def _curve_code(subject: Subject, span: Span) -> str:
+    return subject.python({span.name: span.python(subject.curve_points)})
+
+
+def fit_points(state: DesignState, report: kit.Report) -> Points:
+    """The paper's peaks are fitted by both approaches, and any other model by the 2D one."""
+    subject = state.subject()
+    span = subject.span(state.over)
+    curve, done = _curve_code(subject, span), 0
+    values = span.values(subject.curve_points)
+    # Peaks merge at the low end of the distance, where the fits are most likely to miss the bound.
+    places = np.linspace(0.03, 0.97, _FITTED_POINTS) ** (1.8 if span.name == "distance" else 1)
+    values = values[(places * len(values)).astype(int) + 2 * (span.name == "distance")]
+
+    def points(found: Any) -> Points:
+        if isinstance(subject, PaperSubject):
+            failed = round(found.failed.sum() * found.draws)
+            return Points(curve, values, found.rmse, found.rmse_stderr, int(found.draws), failed)
+        cells = [each[subject.target] for each in found.values()]
+        _, rmse, stderr, draws, failures = np.array(cells).T[..., None]
+        both = (Comparison(np.nan * each, each) for each in (rmse, stderr))
+        return Points(curve, values, next(both), next(both), int(draws.min()), int(failures.sum()))
+
+    def advance(found: Any = None) -> bool:
+        nonlocal done
+        partial = None if found is None else points(found)
+        done = partial.draws if partial else done
+        report(done / state.draws, partial, f"{done} of {state.draws} draws")
+        return False
+
+    how: dict[str, Any] = {"seed": state.seed, "progress": advance, "cancelled": advance}
+    if isinstance(subject, PaperSubject):
+        return points(
+            design.fit_approaches(subject.peaks, subject.snr, span.name, values, state.draws, **how)
+        )
+    experiment, noise_sd, scatter, _ = subject.setup
+    cells = {str(i): experiment.with_values({span.name: value}) for i, value in enumerate(values)}
+    return points(
+        design.confirm(cells, noise_sd, subject.targets, state.draws, scatter=scatter, **how)
+    )
+
+
+def compute(state: DesignState) -> Shown:
+    subject = state.subject()
+    span = subject.span(state.over)
+    values = np.append(span.values(subject.curve_points), span.present)
+    bounds, code = subject.sweep({span.name: values}), _curve_code(subject, span)
+    points = state.points if state.points and state.points.curve == code else None
+    here = Comparison(*(sd[-1] for sd in bounds))
+    truth = subject.truth({})
+    if isinstance(subject, PaperSubject):
+        names, correlation = list(subject.peaks.names), joint_correlation(subject.peaks)
+        warnings, notes, summary = paper_remarks(subject.peaks, here), [], {}
+        notes = [text for text in warnings if text.startswith("With δ")]
+        warnings = [text for text in warnings if text not in notes]
+        columns = ["Parameter", "Value", "SD, 2D", "SD, 1D", "1D/2D"]
+        numbers = zip(subject.targets, truth, here.sd_2d, here.sd_1d, here.ratio, strict=True)
+        rows = [[name, *(number(each, 5) for each in row)] for name, *row in numbers]
+    else:
+        found = design.BoundsSummary(*subject.setup[:3])
+        names, correlation, (columns, rows) = found.names, found.correlation, found.table()
+        warnings, notes = [*subject.setup.warnings, *found.warnings], found.notes
+        summary = found.to_dict()
+    if points and points.failed:
+        notes = [*notes, f"{points.failed} of the fits did not converge. Their errors count too."]
+    parts = {"sd_1d": bounds.sd_1d[:-1], "sd_2d": bounds.sd_2d[:-1], "ratio": bounds.ratio[:-1]}
+    curve = {span.name: values[:-1]} | {
+        f"{part}_{name}": each[:, position]
+        for position, name in enumerate(subject.targets)
+        for part, each in parts.items()
+    }
+    record = summary | {"names": names, "correlation": correlation, "curve": curve}
+    if points:
+        record["monte_carlo"] = {
+            span.name: points.values,
+            "draws": points.draws,
+            "seed": state.seed,
+        }
+        record["monte_carlo"] |= {"rmse_1d": points.rmse.sd_1d, "rmse_2d": points.rmse.sd_2d}
+    caption = "The least standard deviation that an unbiased fit can have, in each one's unit."
+    return Shown(
+        _headline(subject, here),
+        {
+            "ratio": _ratio(subject, span, values, bounds, points),
+            "errors": _errors(subject, span, values, bounds, points),
+            **_signal(subject),
+            "correlation": _correlation(names, correlation),
+        },
+        code + "print(bounds.sd_1d, bounds.sd_2d, bounds.ratio)",
+        Table(list(curve), np.column_stack(list(curve.values())).tolist()),
+        record,
+        {"bounds": Table(columns, rows, "Cramér–Rao bounds", caption)},
+        warnings,
+        notes,
+    )
+
+
+def pins(state: DesignState) -> dict[str, Estimates] | None:
+    """Each approach's bounds, about the true values."""
+    try:
+        subject = state.subject()
+        span = subject.span(state.over)
+        bounds = subject.sweep({span.name: np.array(span.present)})
+    except InputError:
+        return None
+    return {
+        f"{way.upper()}, {span.name} {span.present:.3g}": {
+            name: (float(value), float(each)) if np.isfinite(each) else (None, None)
+            for name, value, each in zip(subject.targets, subject.truth({}), sd, strict=True)
+        }
+        for way, sd in zip(COLORS, bounds, strict=True)
+    }
+
+
+def _headline(subject: Subject, here: Comparison) -> str:
+    position = subject.targets.index(subject.target)
+    value, ratio = subject.truth({})[position], here.ratio[position]
+    sd_1d, sd_2d = (percent(sd[position], value) for sd in here)
+    if np.isinf(here.sd_2d[position]):
+        return f"{subject.target} is not identifiable."
+    start = f"Fitting all frames at once (2D) gives {subject.target} to {sd_2d}"
+    if np.isnan(ratio):
+        return f"{start}. Frame by frame (1D) it is not identifiable."
+    return f"{start}, and frame by frame (1D) to {sd_1d}: a ratio of {ratio:.5g}."
+
+
+def _ratio(
+    subject: Subject, span: Span, values: np.ndarray, bounds: Comparison, points: Points | None
+) -> Figure:
+    ratio, position = bounds.ratio, subject.targets.index(subject.target)
+    layers: list[kit.Layer] = [kit.Rule(y=1.5**0.5, color=kit.BOUND, label="√(3/2)")]
+    layers = layers if isinstance(subject, PaperSubject) else []
+    for index, name in enumerate(subject.targets):
+        color = kit.series_color(index)
+        layers.append(
+            kit.Line(values[:-1], ratio[:-1, index], color, name, dash=index > 0, width=2.2)
+        )
+    layers.append(kit.Points(span.present, ratio[-1, position], kit.TRUTH, "now", size=9))
+    if points and isinstance(subject, PaperSubject):
+        fitted = points.rmse.ratio[:, position]
+        layers.append(kit.Points(points.values, fitted, kit.FIT, "fits", marker="diamond", size=10))
+    highest = np.max(ratio, initial=1.0, where=np.isfinite(ratio))
+    return figure(
+        "What 2D fitting gains",
+        "A ratio of 2 is worth twice the SNR, or four times the scans. It grows as lines overlap.",
+        *layers,
+        x=span.label,
+        y=RATIO_LABEL,
+        log_x=span.log,
+        log_y=bool(highest > 4),
+        y_range=(0.95, max(2.0, 1.1 * highest)),
+        height=_HEIGHT,
+    )
+
+
+def _errors(
+    subject: Subject, span: Span, values: np.ndarray, bounds: Comparison, points: Points | None
+) -> Figure:
+    position = subject.targets.index(subject.target)
+    layers: list[kit.Layer] = [kit.Rule(x=span.present, label="now")]
+    for way, sd in zip(COLORS, bounds, strict=True):
+        scaled = subject.scaled(sd, {span.name: values})[:-1, position]
+        layers.append(kit.Line(values[:-1], scaled, COLORS[way], f"{way.upper()} bound", width=2.2))
+    caption = "No unbiased fit gets below its line. “Fit simulated data” shows where fits reach it."
+    if points:
+        for way, *both in zip(COLORS, points.rmse, points.stderr, strict=True):
+            rmse, stderr = (
+                subject.scaled(e, {span.name: points.values})[:, position] for e in both
+            )
+            if np.isfinite(rmse).any():
+                label = f"{way.upper()} fits"
+                layers.append(kit.Points(points.values, rmse, COLORS[way], label, error=2 * stderr))
+        caption = (
+            f"Points are the RMSE of {points.draws} fits each. One far from its line, even below "
+            "it, is a biased fit that the bound does not describe."
+        )
+    look = {"x": span.label, "y": subject.sd_label(subject.target), "log_x": span.log}
+    return figure("The least error", caption, *layers, log_y=True, height=_HEIGHT, **look)
+
+
+def _signal(subject: Subject) -> dict[str, Figure]:
+    hz, shapes, sizes = subject.spectra()
+    sizes = sizes / (np.abs(sizes).max() or 1.0)
+    frame = int(np.argmax(np.abs(sizes).sum(axis=1)))
+    lines = sizes[frame, :, None] * shapes
+    species = subject.setup.experiment.model.species
+    spectrum = figure(
+        "The strongest frame",
+        "Where the sum hides a line, one spectrum cannot measure it.",
+        kit.Line(hz, lines.sum(axis=0), kit.DATA, "sum", width=3.5, alpha=0.6),
+        *(kit.Line(hz, lines[i], kit.species_color(n, i), n) for i, n in enumerate(species)),
+        x="Offset (Hz)",
+        y="Signal (relative)",
+        reverse_x=True,
+        height=_HEIGHT,
+    )
+    model = subject.setup.experiment.model
+    axis = model.schedule.axis
+    courses = figure(
+        "The frames",
+        "Lines that change differently are easier to tell apart.",
+        *(
+            kit.Points(axis, sizes[:, i], kit.species_color(name, i), name, size=5 + 3 * (i == 0))
+            for i, name in enumerate(species)
+        ),
+        x=model.axis_label,
+        y="Amplitude (relative)",
+        height=_HEIGHT,
+    )
+    return {"spectrum": spectrum, "courses": courses}
+
+
+def _correlation(names: list[str], matrix: np.ndarray) -> Figure:
+    places = np.arange(len(names))
+    return figure(
+        "Correlation in a 2D fit",
+        "Deep colours are hard to tell apart; blank ones are not identifiable.",
+        kit.Image(places, places, matrix, diverging=True, limits=(-1, 1)),
+        x="Parameter, by its number",
+        x_ticks=[str(place + 1) for place in places],
+        y_ticks=[f"{name} {place}" for place, name in enumerate(names, 1)],
+        reverse_y=True,
+        height=max(_HEIGHT, 15 * len(names) + 50),
+    )

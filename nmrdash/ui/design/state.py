@@ -1,0 +1,240 @@
+"""The settings of the design page, and the experiment that they describe."""
+
+from contextlib import suppress
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import param
+
+from nmrdash.errors import InputError
+from nmrdash.io import typed
+from nmrdash.io.typed_settings import read_offsets, read_options, read_values
+from nmrdash.models.experiment import Experiment
+from nmrdash.models.lines import LINE_SHAPES
+from nmrdash.models.temporal import MODELS, model_class
+from nmrdash.models.two_peaks import FURTHEST, TwoPeaks
+from nmrdash.studies.design import Setup, plan
+from nmrdash.studies.design.examples import TIMING
+from nmrdash.studies.design.objective import checked_values
+from nmrdash.studies.design.sweeps import main_parameters, unknowns
+from nmrdash.ui.design.questions import Questions
+from nmrdash.ui.design.subjects import IMPORTS, PAPER_LABELS, ModelSubject, PaperSubject, Subject
+
+PAPER = ("distance", "t2_a", "t2_b", "delta_a", "delta_b", "k_a", "k_b", "amplitude_b", "causal")
+STRUCTURE = ("source", "experiment", "model", "option", "peaks", "line_shape", "measured")
+_PLAN = ("width", "axis", "flip", "scatter", "values", "known", "free_timing", "snr_factor")
+EXPERIMENT = (*STRUCTURE, *PAPER, *_PLAN, "snr", "target")
+"""Everything that the bounds depend on."""
+
+PRESET = "pyruvate"
+_MODELS = {
+    "Hyperpolarized pyruvate": PRESET,
+    "Decay (T2)": "decay",
+    "Recovery (T1)": "recovery",
+    "Diffusion": "diffusion",
+    "Block stimulus (fMRS)": "block",
+    "Exchange": "exchange",
+    "Conversion after a bolus": "bolus",
+    "Conversion, inputless": "inputless",
+}
+_LINE_SETTINGS = ("frequency", "r2", "g2")
+
+
+class Tab(IntEnum):
+    BOUNDS, MAP, PROTOCOL, SAMPLE_SIZE, PAPER, PINNED = range(6)
+
+
+class Measured(NamedTuple):
+    """A fit taken as the truth, with the code that leaves it in `result`."""
+
+    setup: Setup
+    code: str
+
+
+def _paper(name: str, default: float, bounds: Any, soft: Any, **more: Any) -> Any:
+    return param.Number(default, bounds=bounds, softbounds=soft, label=PAPER_LABELS[name], **more)
+
+
+class DesignState(Questions):
+    """What the experiment is. `Questions` holds what is asked of it."""
+
+    source = param.Selector(objects=["paper", "plan", "file"], label="Experiment")
+    snr = param.Number(
+        100.0,
+        bounds=(0.01, 1e7),
+        softbounds=(3, 3000),
+        label="SNR",
+        doc="Over the noise SD of one sample: for the two peaks, the height of A in one spectrum; "
+        "for any other model, the largest FID sample of the present protocol.",
+    )
+
+    experiment = param.Selector(objects={"Multi-echo": "mte", "fMRS": "fmrs"}, label="Kind")
+    distance = param.Number(
+        1.0,
+        bounds=(0, FURTHEST),
+        softbounds=(0, 3),
+        label="Distance d",
+        doc="The separation of the peaks over √2 times their width at half height, 8 Hz.",
+    )
+    t2_a = _paper("t2_a", 0.1, (1e-3, 100), (0.02, 0.5))
+    t2_b = _paper("t2_b", 0.1, (1e-3, 100), (0.02, 0.5))
+    delta_a = _paper("delta_a", 0.0, (-0.99, 100), (0, 0.5), step=0.005)
+    delta_b = _paper("delta_b", 0.1, (-0.99, 100), (0, 0.5), step=0.005)
+    k_a = _paper("k_a", 2.0, (0.01, 1000), (1, 20))
+    k_b = _paper("k_b", 2.0, (0.01, 1000), (1, 20))
+    amplitude_b = _paper("amplitude_b", 1.0, (1e-4, 1e4), (0.1, 10))
+    causal = param.Boolean(False, label="Delay the response by 3k")
+
+    model = param.Selector(objects=_MODELS, label="Model")
+    option = param.Selector(objects={"none": ""}, label="Option of the model")
+    peaks = param.String("A=0, B=20", label="Peaks (Hz); the substrate first")
+    line_shape = param.Selector(objects=list(LINE_SHAPES), label="Line shape")
+    width = param.Number(8.0, bounds=(0.01, 1e4), softbounds=(0.5, 100), label="Line width (Hz)")
+    axis = param.String(label="Present times (s) or b-values (s/m²)")
+    flip = param.Number(10.0, bounds=(0.1, 90), softbounds=(1, 60), label="Present flip angle (°)")
+    scatter = param.Number(0.0, bounds=(0, 100), softbounds=(0, 10), label="Amplitude scatter (%)")
+    values = param.String(label="True values, typed")
+    known = param.ListSelector(default=[], objects=[], label="Known to the fit")
+    free_timing = param.Boolean(False, label="Fit the timing too")
+
+    measured = param.Parameter()
+    snr_factor = param.Number(
+        1.0, bounds=(1e-3, 1e3), softbounds=(0.1, 10), label="SNR over that of the data"
+    )
+
+    # The results of jobs. Each says which settings it belongs to.
+    points = param.Parameter()
+    found = param.Parameter()
+
+    def __init__(self, **settings: Any) -> None:
+        # What the lists offer depends on the experiment, which therefore comes first.
+        first = [name for name in STRUCTURE if name != "option" and name in settings]
+        super().__init__()
+        own = {name: name for name in MODELS if name not in _MODELS.values()}
+        self.param.model.objects = _MODELS | own
+        self.param.update({name: settings.pop(name) for name in first})
+        self._offer_options()
+        self.option = settings.pop("option", self.option)
+        self._offer()
+        self.param.update(settings)
+        self.param.watch(self._restructured, list(STRUCTURE))
+
+    def _restructured(self, *events: Any) -> None:
+        changed = {event.name for event in events}
+        with param.parameterized.batch_call_watchers(self):
+            if "model" in changed:
+                self._offer_options()
+                self.axis = ""
+            if changed & {"source", "experiment", "model", "option", "measured"}:
+                self.param.update(values="", free_timing=False)
+                self.forget_limits()
+            self._offer(afresh=bool(changed & {"source", "experiment", "model"}))
+
+    def _offer_options(self) -> None:
+        kind = model_class("bolus" if self.model == PRESET else self.model)
+        others = [
+            f"{name}={str(value).lower()}"
+            for name, values in kind.choices.items()
+            for value in values[1:]
+            if value != "thermal"
+        ]
+        self.offer("option", {"none": ""} | {text: text for text in others})
+
+    def _offer(self, afresh: bool = True) -> None:
+        """Fill the lists with the parameters of this experiment, once it is a valid one."""
+        with suppress(InputError):
+            if self.source == "paper":
+                peaks = self.two_peaks()
+                experiment, targets = peaks.as_experiment(), list(peaks.targets)
+                settings = {PAPER_LABELS[name].split(" (")[0]: name for name in peaks.settings()}
+                first = targets[-1]
+            else:
+                experiment = self.usual(plain=True)
+                targets, first = unknowns(experiment, "1d"), main_parameters(experiment)[0]
+                settings = {name: name for name in movable(experiment)}
+            named = list(settings.values())
+            across = "distance" if self.source == "paper" else _neighbour(experiment, first)
+            others = [name for name in named if name != across] or named
+            up = first if first in others else others[min(1, len(others) - 1)]
+            self.offer("target", targets, first, afresh)
+            self.offer("known", unknowns(experiment), afresh=afresh)
+            self.offer("also", unknowns(experiment), afresh=afresh)
+            self.offer("over", settings, across, afresh)
+            self.offer("against", settings, up, afresh)
+            self.offer_variables(experiment.model, afresh)
+
+    def has_experiment(self) -> bool:
+        return self.source != "file" or self.measured is not None
+
+    def two_peaks(self) -> TwoPeaks:
+        return TwoPeaks(self.experiment, **{name: getattr(self, name) for name in PAPER})
+
+    def _plan_arguments(self, plain: bool) -> dict[str, Any]:
+        arguments: dict[str, Any] = {"options": read_options(self.option)}
+        if self.model != PRESET:
+            arguments |= {"peaks": read_offsets(self.peaks), "line_shape": self.line_shape}
+            arguments["width_hz"] = self.width
+        if not plain:
+            if self.axis.strip():
+                arguments["axis"] = typed.numbers(self.axis, "The present protocol").tolist()
+            arguments["flip_deg"] = self.flip if self.pulsed else None
+        return {name: value for name, value in arguments.items() if value}
+
+    def usual(self, plain: bool = False) -> Experiment:
+        """The experiment before any true value is moved; if `plain`, under its usual protocol."""
+        if self.source != "file":
+            return plan(self.model, **self._plan_arguments(plain))
+        if self.measured is None:
+            raise InputError("There is no fit to start from yet.")
+        return self.measured.setup.experiment
+
+    def subject(self) -> Subject:
+        if self.source == "paper":
+            return PaperSubject(self.two_peaks(), self.snr, self.target)
+        usual, values = self.usual(), read_values(self.values)
+        if self.target in self.known:
+            raise InputError(f"{self.target} is marked as known. Choose another target.")
+        if self.source == "plan":
+            arguments = self._plan_arguments(False) | ({"values": values} if values else {})
+            listed = "".join(f", {name}={value!r}" for name, value in arguments.items())
+            experiment = plan(self.model, **arguments)
+            setup = Setup(experiment, experiment.noise_sd(self.snr), self.scatter / 100)
+            code = f"{IMPORTS}experiment = design.plan({self.model!r}{listed})\n"
+            code += f"noise_sd, scatter = experiment.noise_sd({self.snr}), {setup.scatter}\n"
+        else:
+            setup, code = self.measured
+            experiment = checked_values(usual, values)
+            setup = setup._replace(noise_sd=setup.noise_sd / self.snr_factor)
+            code += "experiment, noise_sd, scatter, warnings = design.from_fit(result)\n"
+            code += f"noise_sd /= {self.snr_factor}\n" * (self.snr_factor != 1)
+            code += f"experiment = experiment.with_values({values!r})\n" * bool(values)
+        freed = [name for name in TIMING if name in experiment.parameters and self.free_timing]
+        for names, known in ((freed, False), (self.known, True)):
+            if names:
+                experiment = experiment.knowing(*names, known=known)
+                code += f"experiment = experiment.knowing(*{list(names)!r}, known={known})\n"
+        return ModelSubject(setup._replace(experiment=experiment), usual, self.target, code)
+
+    def move(self, values: dict[str, float]) -> None:
+        """Change true values, as a slider or a click on the map does."""
+        if self.source == "paper":
+            self.param.update(values)
+            return
+        kept = {}
+        with suppress(InputError):
+            kept = read_values(self.values)
+        self.values = ", ".join(f"{name}={value:g}" for name, value in (kept | values).items())
+
+
+def movable(experiment: Experiment) -> list[str]:
+    """The true values that a curve or a slider may move."""
+    lines = [p.name for p in experiment.lines.parameters if not p.fixed and p.tie is None]
+    temporal = [p.name for p in experiment.parameters if p.reported and p.tie is None]
+    return temporal + [name for name in lines if name.startswith(_LINE_SETTINGS)]
+
+
+def _neighbour(experiment: Experiment, target: str) -> str:
+    """The frequency of the target's line, if it can run into another; or else the target."""
+    frequency = f"frequency_{target.partition('_')[2]}"
+    crowded = len(experiment.model.species) > 1 and frequency in movable(experiment)
+    return frequency if crowded else target
