@@ -4,13 +4,16 @@ Both start from the fit to the raw data, and take their noise level from it: the
 filtered data are small, and say nothing of the errors.
 """
 
+import bisect
 import dataclasses
+import math
 
 import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.covariance import Covariance, invert_information
 from nmrdash.estimation.filters import decompose
+from nmrdash.estimation.filters.rank import choose_rank
 from nmrdash.estimation.projected import (
     ProjectedFit,
     ProjectedModel,
@@ -31,78 +34,117 @@ _NOTABLE = 2.0
 def least_squares(series: Series) -> Estimation:
     """Fit the model to the filtered data. The errors include how far that moves the estimates."""
     filtered = _Filtered(series)
-    fit = filtered.model.least_squares(filtered.data, filtered.tolerance)
+    rank = filtered.given or filtered.visible
+    fit = filtered.model.least_squares(filtered.data(rank), filtered.tolerance)
     raw, shift = filtered.raw.covariance, fit.values - filtered.model.values
     name, size = filtered.worst(np.abs(shift))
     said = (
         f"The filter moved {name} by {size:.2g} standard errors of the raw fit. The errors "
         "include such shifts, which are mostly bias."
     )
-    return filtered.estimation(fit, shifted_covariance(raw, shift), said, size)
+    # This fit reads the curves off the subspace itself, so it needs only a component per species.
+    lost = filtered.lost(rank) if filtered.discards_signal(rank) else np.zeros(len(shift), bool)
+    return filtered.estimation(fit, shifted_covariance(raw, shift), rank, lost, said, size)
 
 
 def maximum_likelihood(series: Series) -> Estimation:
     """Filter the model too. The errors are the Cramér–Rao bounds of the filtered data."""
     filtered = _Filtered(series)
-    fit = filtered.model.maximum_likelihood(filtered.data, filtered.tolerance)
+    rank = filtered.given or filtered.sufficient_rank()
+    fit = filtered.model.maximum_likelihood(filtered.data(rank), filtered.tolerance)
     covariance = invert_information(fit.information).scaled(filtered.variance)
-    name, size = filtered.worst(filtered.bounds.stderr)
+    name, size = filtered.worst(filtered.bounds(rank))
     said = f"The filter multiplies the error of {name} by {size:.3g}, and no other by more."
-    return filtered.estimation(fit, covariance, said, size)
+    return filtered.estimation(fit, covariance, rank, filtered.lost(rank), said, size)
 
 
 class _Filtered:
-    """A series with its raw fit, its filter, and the bounds that the filter leaves."""
+    """A series with its raw fit, its filters, and the bounds that they leave."""
 
     def __init__(self, series: Series) -> None:
-        seen, most = series.observation, min(series.observation.data.shape)
-        self.visible = len(series.lines.species) - len(series.unseen)
-        self.rank = int(series.analysis.rank or min(max(self.visible, 1), most))
-        if self.rank > most:
+        seen = series.observation
+        self.given, self.most = int(series.analysis.rank or 0), min(seen.data.shape)
+        self.visible = min(max(len(series.lines.species) - len(series.unseen), 1), self.most)
+        if self.given > self.most:
             raise InputError(
-                f"The rank is {self.rank}, but these data allow at most {most}. Give a lower one."
+                f"The rank is {self.given}, but these data allow at most {self.most}. "
+                "Give a lower one."
             )
         self.raw = raw = joint.estimate(series)
         self.lines = raw.lines or series.lines
         self.variance = series.line_fit.noise_variance
         self.tolerance = 1e-3 * self.variance + seen.rounding
         self.parts = decompose(seen.data)
-        self.data = Projection.onto(self.parts.basis(self.rank), seen.data)
         experiment = Experiment(self.lines, series.start.model, raw.parameters)
         self.model = ProjectedModel(experiment, seen.view.basis)
-        information = self.model.information(self.data.mixing)
-        self.bounds = invert_information(information).scaled(self.variance)
         self.count = len(raw.parameters.free)
+        self._bounds: dict[int, np.ndarray] = {}
+
+    def data(self, rank: int) -> Projection:
+        return Projection.onto(self.parts.basis(rank), self.parts.samples)
+
+    def bounds(self, rank: int) -> np.ndarray:
+        """`[free parameters]` the least standard errors that this rank leaves."""
+        if rank not in self._bounds:
+            information = self.model.information(self.parts.basis(rank).conj().T)
+            self._bounds[rank] = invert_information(information).scaled(self.variance).stderr
+        return self._bounds[rank]
+
+    def sufficient_rank(self) -> int:
+        """The lowest, from one for each species, that costs no parameter most of its precision."""
+
+        def suffices(rank: int) -> bool:
+            return not self.lost(rank).any() and self.worst(self.bounds(rank))[1] <= _LOST
+
+        if suffices(self.visible):
+            return self.visible
+        return bisect.bisect_left(range(self.most), True, self.visible, key=suffices)
+
+    def discards_signal(self, rank: int) -> bool:
+        """Whether a species that stands above the noise is left without a component."""
+        values, shape = self.parts.singular_values, self.parts.samples.shape
+        noise_sd = math.sqrt(self.variance) or None
+        return rank < self.visible and rank < choose_rank(values, shape, noise_sd=noise_sd).rank
 
     def worst(self, sizes: np.ndarray) -> tuple[str, float]:
         """The parameter whose size is largest in raw standard errors; a temporal one, if any."""
-        ratios = np.nan_to_num(sizes, posinf=0) / self.raw.covariance.stderr
+        with np.errstate(all="ignore"):
+            ratios = sizes / self.raw.covariance.stderr
+        ratios[np.isnan(ratios)] = 0
         if self.count:
-            ratios = ratios[: self.count] * self.raw.parameters.free_field("reported")
+            ratios = np.where(self.raw.parameters.free_field("reported"), ratios[: self.count], 0)
         index = int(np.argmax(ratios))
         return self.model.names[index], float(ratios[index])
 
-    def lost(self) -> np.ndarray:
+    def lost(self, rank: int) -> np.ndarray:
         """`[free parameters]` those that the raw data determine and the filtered data do not."""
-        before, after = self.raw.covariance.stderr, self.bounds.stderr
+        before, after = self.raw.covariance.stderr, self.bounds(rank)
         vague = after > np.abs(self.model.values) / 2
         vague[self.count :] = np.isinf(after[self.count :])  # A frequency may well be near 0.
         return vague & (after > _LOST * before)
 
     def estimation(
-        self, fit: ProjectedFit, covariance: Covariance, effect: str, size: float
+        self,
+        fit: ProjectedFit,
+        covariance: Covariance,
+        rank: int,
+        lost: np.ndarray,
+        effect: str,
+        size: float,
     ) -> Estimation:
-        lost = self.lost()
         open_directions = np.hstack([covariance.null_directions, np.eye(len(lost))[:, lost]])
-        notes, warnings = [f"The data were filtered to rank {self.rank}."], []
+        raised = ": a lower one leaves the model all but open" * (
+            rank > (self.given or self.visible)
+        )
+        notes, warnings = [f"The data were filtered to rank {rank}{raised}."], []
         if lost.any():
             warnings.append(
-                f"Rank {self.rank} is too low to identify the model: the filter discards what "
+                f"Rank {rank} is too low to identify the model: the filter discards what "
                 "tells its parameters apart. Raise the rank, or fit the raw data."
             )
-        elif self.rank < self.visible and self.rank < self.parts.choose_rank().rank:
+        elif self.discards_signal(rank):
             warnings.append(
-                f"Rank {self.rank} is too low for {self.visible} species: the filter discards "
+                f"Rank {rank} is too low for {self.visible} species: the filter discards "
                 "signal that stands above the noise. Raise the rank, or fit the raw data."
             )
         if not lost.any():

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +18,8 @@ from nmrdash.estimation.projected import (
     Projection,
     shifted_covariance,
 )
-from nmrdash.models.experiment import Experiment
+from nmrdash.estimation.projected_bolus import fastest_model
+from nmrdash.models.experiment import Experiment, mix
 from nmrdash.studies.montecarlo import Outcome
 
 RAW = "raw"
@@ -28,33 +32,48 @@ def label(method: str, rank: int | None = None) -> str:
     return method if method == RAW else f"{method} {rank}"
 
 
-def spectrum_errors(parts: Decomposition, signal: np.ndarray) -> np.ndarray:
-    """`[ranks + 1]` the mean square error of a sample after truncation to rank 0, 1, 2, ..."""
-    mixing = parts.left.conj().T
-    clean = mixing @ signal
-    kept_noise, lost_signal = (
-        np.vecdot(part, part).real for part in (mixing @ parts.samples - clean, clean)
-    )
-    beyond = np.sum(np.abs(signal - parts.left @ clean) ** 2) if len(clean) < len(signal) else 0
-    lost = np.append(np.cumsum(lost_signal[::-1])[::-1], 0) + beyond
-    return (np.append(0, np.cumsum(kept_noise)) + lost) / signal.size
+def spectrum_errors(data: Projection, amplitudes: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """`[1 + rank]` the mean square error of a sample after truncation to rank 0, 1, 2, ...
+
+    The truth is `amplitudes @ shapes`: `[frames, species]` and `[species, points]`.
+    """
+    overlaps, mixed = shapes @ shapes.conj().T, data.mixing @ amplitudes
+    whole = np.vdot(amplitudes, amplitudes @ overlaps).real
+    # Keeping a component adds its own square, less twice its product with the truth.
+    agreement = np.vecdot(mixed, data.scores @ shapes.conj().T).real
+    change = np.vecdot(data.scores, data.scores).real - 2 * agreement
+    return np.cumsum(np.append(whole, change)).clip(0) / (len(amplitudes) * shapes.shape[1])
 
 
-def random_start(model: ProjectedModel, generator: np.random.Generator) -> np.ndarray:
-    """Within 20% of the truth; for frequencies within 1 Hz, and for phases within 0.2 rad."""
-    spread = 0.2 * np.abs(model.values)
+def random_start(
+    model: ProjectedModel, generator: np.random.Generator, spread: float = 0.2
+) -> np.ndarray:
+    """Within 20% of the truth, 1 Hz of frequencies and 0.2 rad of phases, at a `spread` of 0.2."""
+    scale = np.abs(model.values)
     for index, name in enumerate(model.names):
         if name.startswith(("frequency_", "phase")):
-            spread[index] = 1.0 if name.startswith("frequency_") else 0.2
-    return model.values + spread * generator.uniform(-1, 1, len(spread))
+            scale[index] = 5.0 if name.startswith("frequency_") else 1.0
+    return model.values + spread * scale * generator.uniform(-1, 1, len(scale))
+
+
+class Replica(NamedTuple):
+    """Simulated data, decomposed, and the `[frames, species]` amplitudes that they truly have."""
+
+    parts: Decomposition
+    amplitudes: np.ndarray
+
+    def tolerance(self, noise_sd: float) -> float:
+        """Where a fit may stop: within a thirtieth of a standard error, or at rounding error."""
+        return 1e-3 * noise_sd**2 + 1e-14 * float(np.sum(self.parts.singular_values**2))
 
 
 @dataclass(frozen=True)
 class FilterTrial:
     """A trial for the Monte Carlo engine. Its outcomes are named `label(...)/parameter`.
 
-    The lines are taken as found: all fits of a draw start from one point, which is random if
-    `scattered_start`, and else the truth. They use the true noise level for their errors.
+    The lines are taken as found: the raw fit starts near the truth, at a random point if
+    `scattered_start`. As in `nmrdash.fit`, the others start where it ends. All use the true noise
+    level for their errors.
     """
 
     experiment: Experiment
@@ -65,38 +84,55 @@ class FilterTrial:
     scattered_start: bool = False
 
     def __getstate__(self) -> dict:
-        """Leave behind the experiment's cached signal, which is large and quick to rebuild."""
-        return vars(self) | {"experiment": self.experiment.with_values({})}
+        """Leave behind what is cached, which is large and quick to rebuild."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return fields | {"experiment": dataclasses.replace(self.experiment)}
+
+    @cached_property
+    def model(self) -> ProjectedModel:
+        return fastest_model(self.experiment)
+
+    @cached_property
+    def _truth(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.experiment.amplitudes(), self.experiment.lines.shapes()
+
+    def replica(self, generator: np.random.Generator) -> Replica:
+        """What `Experiment.simulate` draws from this generator."""
+        amplitudes, shapes = self._truth
+        samples = generator.standard_normal((len(amplitudes), 2 * shapes.shape[1])).view(complex)
+        samples *= self.noise_sd
+        if self.scatter:
+            amplitudes = amplitudes * (
+                1 + self.scatter * generator.standard_normal(amplitudes.shape)
+            )
+        samples += mix(amplitudes, shapes)
+        return Replica(decompose(samples), amplitudes)
 
     def __call__(self, generator: np.random.Generator) -> dict[str, Outcome | float]:
-        experiment, variance = self.experiment, self.noise_sd**2
-        samples = experiment.simulate(None, generator, self.scatter, noise_sd=self.noise_sd).samples
-        model, parts = ProjectedModel(experiment), decompose(samples)
-        start = random_start(model, generator) if self.scattered_start else None
-        tolerance = 1e-3 * variance + 1e-14 * np.sum(parts.singular_values**2)
-        wanted = [model.names.index(name) for name in self.parameters or model.names]
-        outcomes: dict[str, Outcome | float] = {}
-
-        def record(name: str, fit: ProjectedFit, covariance: Covariance) -> None:
+        replica, names = self.replica(generator), self.model.names
+        start = random_start(self.model, generator) if self.scattered_start else None
+        data = Projection.onto(replica.parts.basis(max(self.ranks)), replica.parts.samples)
+        errors = spectrum_errors(data, replica.amplitudes, self._truth[1])
+        outcomes: dict[str, Outcome | float] = {f"{RAW}/{SPECTRUM_ERROR}": 2 * self.noise_sd**2}
+        outcomes |= {f"{label('ls-svd', r)}/{SPECTRUM_ERROR}": errors[r] for r in self.ranks}
+        wanted = [names.index(name) for name in self.parameters or names]
+        for name, fit, covariance in self._fits(replica, data, start):
             values, stderr = fit.values.tolist(), covariance.stderr.tolist()
             for i in wanted:
                 failed = not fit.converged or stderr[i] == np.inf
-                outcomes[f"{name}/{model.names[i]}"] = Outcome(values[i], stderr[i], failed=failed)
-
-        raw = model.least_squares(samples, tolerance, start)
-        raw_covariance = invert_information(raw.information).scaled(variance)
-        record(RAW, raw, raw_covariance)
-        mixing, scores = Projection.onto(parts.basis(max(self.ranks)), samples)
-        errors = spectrum_errors(parts, experiment.signal())
-        outcomes[f"{RAW}/{SPECTRUM_ERROR}"] = errors[-1]
-        for rank in self.ranks:
-            data = Projection(mixing[:rank], scores[:rank])
-            fit = model.least_squares(data, tolerance, start)
-            shifted = shifted_covariance(raw_covariance, fit.values - raw.values)
-            record(label("ls-svd", rank), fit, shifted)
-            fit = model.maximum_likelihood(data, tolerance, start)
-            record(
-                label("mle-svd", rank), fit, invert_information(fit.information).scaled(variance)
-            )
-            outcomes[f"{label('ls-svd', rank)}/{SPECTRUM_ERROR}"] = errors[rank]
+                outcomes[f"{name}/{names[i]}"] = Outcome(values[i], stderr[i], failed=failed)
         return outcomes
+
+    def _fits(
+        self, replica: Replica, data: Projection, start: np.ndarray | None
+    ) -> Iterator[tuple[str, ProjectedFit, Covariance]]:
+        model, tolerance, variance = self.model, replica.tolerance(self.noise_sd), self.noise_sd**2
+        raw = model.least_squares(replica.parts.samples, tolerance, start)
+        of_raw = invert_information(raw.information).scaled(variance)
+        yield RAW, raw, of_raw
+        for rank in self.ranks:
+            kept = Projection(data.mixing[:rank], data.scores[:rank])
+            fit = model.least_squares(kept, tolerance, raw.values)
+            yield label("ls-svd", rank), fit, shifted_covariance(of_raw, fit.values - raw.values)
+            fit = model.maximum_likelihood(kept, tolerance, raw.values)
+            yield label("mle-svd", rank), fit, invert_information(fit.information).scaled(variance)
