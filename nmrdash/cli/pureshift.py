@@ -1,28 +1,188 @@
 """`nmrdash pureshift`: the multiplets and the pure-shift spectrum of J-resolved data."""
 
-from typing import Any
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from nmrdash.cli.common import json_option, metadata_options, print_json
+from nmrdash.cli.terminal import print_table, printable, remark
+from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
+from nmrdash.io import load, save, typed
+from nmrdash.io.atomic import write_atomic
+
+if TYPE_CHECKING:
+    from nmrdash.estimation.pureshift import PureShiftResult
+
+_OUTPUTS = {
+    "csv": ("multiplets.csv", "Write shifts, couplings and integrals as CSV."),
+    "lines": ("lines.csv", "Write every fitted line as CSV."),
+    "spectrum": ("spectrum.csv", "Write the pure-shift, 1D and tilted spectra as CSV."),
+    "fid": ("pure-shift.npz", "Write the pure-shift FID as .npz or .nii.gz."),
+    "details": ("result.json", "Write the whole result as JSON."),
+    "report": ("report.html", "Write one self-contained HTML report."),
+}
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+def _output_options(function: Any) -> Any:
+    for name, (_, text) in reversed(_OUTPUTS.items()):
+        function = click.option(f"--{name}", metavar="FILE", help=text)(function)
+    return function
 
 
 @click.command("pureshift")
 @click.argument("path", type=click.Path())
-@click.option("--region", "regions", multiple=True, metavar="LOW:HIGH", help="Shifts (ppm).")
-@click.option("--order", type=int, metavar="M", help="The most lines in each region.")
+@click.argument("more_regions", nargs=-1, metavar="")
+@click.option(
+    "--region",
+    "regions",
+    multiple=True,
+    metavar="LOW:HIGH",
+    help="Shifts to search (ppm); may be repeated. Default: wherever there is signal.",
+)
+@click.option(
+    "--order",
+    metavar="M",
+    help="The most lines in each region, or first-fid to count them in the first increment. "
+    "Default: chosen from the whole 2D data.",
+)
+@click.option(
+    "--filter", default="exact", metavar="NAME", help="exact, super-gaussian or rectangular."
+)
+@click.option("--hessian", default="gauss-newton", metavar="NAME", help="gauss-newton or exact.")
+@click.option("--phase-penalty", default=1.0, help="How firmly lines share a phase. Default: 1.")
+@click.option("--threshold-hz", type=float, help="Groups lines by shift. Default: from the errors.")
+@click.option("--remove", metavar="N,N", help="Take out lines, by their numbers in --lines.")
+@click.option("--broadening-hz", default=0.0, help="Line broadening of the spectra written.")
+@click.option(
+    "--psyche",
+    "drop_points",
+    type=int,
+    metavar="DROPPED",
+    help="PATH is a PSYCHE interferogram with this many drop points: only join it, into --fid.",
+)
+@_output_options
+@click.option("--out", metavar="FOLDER", help="Write all of these into a folder.")
+@click.option("--indirect-sweep-width-hz", type=float, help="Sweep width in t1 (Hz).")
 @metadata_options
 @json_option
 def command(
-    path: str, regions: tuple[str, ...], order: int | None, metadata: dict[str, Any], as_json: bool
+    path: str,
+    more_regions: tuple[str, ...],
+    regions: tuple[str, ...],
+    order: str | None,
+    remove: str | None,
+    broadening_hz: float,
+    drop_points: int | None,
+    out: str | None,
+    indirect_sweep_width_hz: float | None,
+    metadata: dict[str, Any],
+    as_json: bool,
+    **options: Any,
 ) -> None:
-    """Find the multiplets of 2D J-resolved data."""
-    from nmrdash.estimation.pureshift import pure_shift
-    from nmrdash.io import load
+    """Find the multiplets of 2D J-resolved data, and their pure-shift spectrum.
 
-    limits = [(float(low), float(high)) for low, high in (text.split(":") for text in regions)]
-    result = pure_shift(load(path, **metadata), limits, order=order)
+    \b
+    nmrdash pureshift coffee/23 --region=1.1:1.2 --region=6.3:6.4
+    nmrdash pureshift jres.npz --out results
+    """
+    from nmrdash.estimation.pureshift import pure_shift
+
+    if more_regions and not (regions and all(":" in text for text in more_regions)):
+        raise InputError("pureshift takes one data set. Give shifts as --region=LOW:HIGH.")
+    if not 0 <= broadening_hz <= 1e3:
+        raise InputError("--broadening-hz must lie between 0 and 1000.")
+    limits = [typed.number_range(text, "--region") for text in (*regions, *more_regions)]
+    removed = typed.numbers(remove, "--remove").tolist() if remove else []
+    files = {key: Path(out, name) for key, (name, _) in _OUTPUTS.items()} if out else {}
+    files |= {key: Path(given) for key in _OUTPUTS if (given := options.pop(key))}
+    files = {key: file.expanduser() for key, file in files.items()}
+    changes = {"indirect_sweep_width_hz": indirect_sweep_width_hz}
+    changes = {name: value for name, value in changes.items() if value is not None}
+    dataset = load(path, **metadata).replace(**changes)
+    if files:
+        _prepare(files, path)
+    if drop_points is not None:
+        _join_psyche(path, dataset, drop_points, files, as_json)
+        return
+
+    count = int(order) if order and order.isdecimal() else order
+    result = pure_shift(dataset, limits, order=count, progress=_Progress(), **options)
+    result = result.without(removed) if removed else result
     if as_json:
         print_json({"file": path, **result.to_dict()})
     else:
-        click.echo(result)
+        _print(result)
+    for kind, texts in (("Note", result.notes), ("Warning", result.warnings)):
+        for text in texts:
+            remark(kind, text)
+    if files:
+        from nmrdash.results.source import Source
+
+        _write(result, files, "\n" + Source(path, metadata, changes).python(dataset), broadening_hz)
+
+
+class _Progress:
+    """Counts the regions on standard error, once the estimate has taken a while."""
+
+    def __init__(self) -> None:
+        self._last, self._done = time.monotonic(), 0
+
+    def __call__(self, result: "PureShiftResult", waiting: Sequence[tuple[float, float]]) -> None:
+        pause = 1.0 if sys.stderr.isatty() else _SECONDS_BETWEEN_LINES
+        done = len(result.regions)
+        if done > self._done and time.monotonic() - self._last > pause:
+            self._last, self._done = time.monotonic(), done
+            where = "{:.2f} to {:.2f} ppm".format(*waiting[0])
+            click.echo(f"Region {done + 1}/{done + len(waiting)}: {where}", err=True)
+
+
+def _print(result: "PureShiftResult") -> None:
+    from nmrdash.results.pureshift.outputs import headline
+    from nmrdash.results.pureshift.tables import multiplet_summary
+
+    click.echo(printable(f"{result.dataset.name}: {headline(result)}"))
+    if result.multiplets:
+        print_table(multiplet_summary(result))
+
+
+def _prepare(files: dict[str, Path], path: str) -> None:
+    from nmrdash.cli.fit_outputs import prepare_folders
+    from nmrdash.results.source import Source
+
+    if "fid" in files and not files["fid"].name.lower().endswith((".npz", ".nii", ".nii.gz")):
+        raise InputError("--fid takes a name that ends in .npz or .nii.gz. Give either.")
+    prepare_folders(list(files.values()), [Source(path)])
+
+
+def _write(
+    result: "PureShiftResult", files: dict[str, Path], loading: str, broadening_hz: float
+) -> None:
+    from nmrdash.results.pureshift.outputs import TEXTS, script
+
+    for key, file in files.items():
+        if key == "fid":
+            save(result.fid(), file)
+        else:
+            write_atomic(file, TEXTS[key](result, script(result, loading), broadening_hz))
+        click.echo(printable(f"Wrote {file}"), err=True)
+
+
+def _join_psyche(
+    path: str, dataset: Dataset, drop_points: int, files: dict[str, Path], as_json: bool
+) -> None:
+    from nmrdash.estimation.pureshift import psyche_fid
+
+    if set(files) != {"fid"}:
+        raise InputError("--psyche writes one FID and nothing else. Give it --fid FILE.npz.")
+    joined = psyche_fid(dataset, drop_points)
+    save(joined, files["fid"])
+    if as_json:
+        print_json({"file": path, "points": joined.points, "notes": joined.notes})
+    else:
+        click.echo(printable(f"Wrote {files['fid']}. {joined.notes[-1]}"))

@@ -1,7 +1,12 @@
-"""From fitted components to lines: a measured line is seldom one Lorentzian."""
+"""From fitted components to lines: a measured line is seldom one Lorentzian.
+
+The echo refocuses a poor shim, so the components of one line share f1 and overlap in f2.
+Covariances here are `[6, components, 6, components]`.
+"""
 
 import numpy as np
 
+from nmrdash.estimation.pureshift.grouping import group_lines
 from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, DECAY2, F1, F2, PHASE, Lines
 
 
@@ -10,47 +15,91 @@ def summed_components(
 ) -> tuple[Lines, np.ndarray]:
     """Sum each component into a taller one that it only reshapes, and carry the covariance over.
 
-    The echo refocuses a poor shim, so such components share f1 and overlap in f2. Two that have
-    one phase and the same decays are neighbouring lines, and stay apart, unless they
-    are `rough` `[components]`: where the residual exceeds the noise, that detail is not real.
+    `rough` `[components]` marks where the residual exceeds the noise, so that fine detail is not
+    real. The lines come back in rising order of shift.
     """
-    count = len(components)
-    if not count:
+    if not len(components):
         return components, covariance
-    values = components.values
-    errors = np.sqrt(covariance.diagonal()).reshape(6, count)
-    width1, width2 = values[[DECAY1, DECAY2]] / np.pi + np.array(resolution_hz)[:, None] / 2
-    heights = np.abs(values[AMPLITUDE]) / width1 / width2
+    pairs = _Pairs(components, covariance, resolution_hz)
+    pairs = _Pairs(*pairs.summed(pairs.reshaping(rough)), resolution_hz)
+    return pairs.summed(pairs.repeating())
 
-    def apart(kind: int) -> np.ndarray:
-        return np.abs(values[kind] - values[kind, :, None])
 
-    alike = np.cos(apart(PHASE)) * np.sign(np.outer(values[AMPLITUDE], values[AMPLITUDE])) > 0.9
-    for kind, width in ((DECAY1, width1), (DECAY2, width2)):
-        allowed = np.minimum(3 * np.hypot(errors[kind], errors[kind, :, None]), np.pi * width / 4)
-        alike &= apart(kind) < allowed + 0.2 * np.pi * np.minimum.outer(width, width)
-    alike &= ~rough[:, None]
-    # [taller, lower]: a far lower component may also sit on the taller one's flank.
-    faint = heights < 0.1 * heights[:, None]
-    reshapes = (apart(F1) < 0.3 * np.maximum.outer(width1, width1)) & ~alike
-    reshapes &= apart(F2) < np.where(faint, 1.0, 0.6) * np.maximum.outer(width2, width2)
-    reshapes &= (width2 < 6 * width2[:, None]) & (width1 < 6 * width1[:, None])
+class _Pairs:
+    """How each component compares with each other one. Matrices are `[taller, lower]`."""
 
-    heads: list[int] = []
-    owners = np.empty(count, int)
-    for index in np.argsort(-heights).tolist():
-        hosts = np.flatnonzero(reshapes[heads, index])
-        owners[index] = hosts[0] if len(hosts) else len(heads)
-        if not len(hosts):
-            heads.append(index)
-    if len(heads) == count:
-        return components, covariance
+    def __init__(
+        self, components: Lines, covariance: np.ndarray, resolution_hz: tuple[float, float]
+    ) -> None:
+        self.components, self.covariance, self.resolution_hz = components, covariance, resolution_hz
+        values = components.values
+        self.errors = np.sqrt(np.abs(np.einsum("klkl->kl", covariance)))
+        self.widths = values[[DECAY1, DECAY2]] / np.pi + np.array(resolution_hz)[:, None] / 2
+        self.heights = np.abs(values[AMPLITUDE]) / self.widths.prod(axis=0)
+        self.apart = np.abs(values[:, None] - values[:, :, None])
+        self.level = self.apart[F1] < 0.3 * np.maximum.outer(self.widths[0], self.widths[0])
 
-    member = owners == np.arange(len(heads))[:, None]
-    mixing = np.zeros((6, len(heads), 6, count))
-    for kind in (DECAY1, DECAY2, F1, F2):
-        mixing[kind, :, kind] = member * heights / (member @ heights)[:, None]
-    mixing[AMPLITUDE, :, AMPLITUDE] = member * np.cos(apart(PHASE)[heads])
-    mixing[PHASE, np.arange(len(heads)), PHASE, heads] = 1.0
-    linear = mixing.reshape(6 * len(heads), 6 * count)
-    return Lines((linear @ values.ravel()).reshape(6, -1)), linear @ covariance @ linear.T
+    def _chance(self, kind: int) -> np.ndarray:
+        return 3 * np.hypot(self.errors[kind], self.errors[kind, :, None])
+
+    def _alike(self) -> np.ndarray:
+        """One phase and the same decays, as neighbouring lines have."""
+        amplitude = self.components.amplitude
+        alike = np.cos(self.apart[PHASE]) * np.sign(np.outer(amplitude, amplitude)) > 0.9
+        for kind, width in zip((DECAY1, DECAY2), self.widths, strict=True):
+            allowed = np.minimum(self._chance(kind), np.pi * width / 4)
+            alike &= self.apart[kind] < allowed + 0.2 * np.pi * np.minimum.outer(width, width)
+        return alike
+
+    def reshaping(self, rough: np.ndarray) -> np.ndarray:
+        """Overlapping components, unless they look like two lines or clearly differ in f1."""
+        width1, width2 = self.widths
+        # A far lower component may also sit on the taller one's flank.
+        faint = self.heights < 0.1 * self.heights[:, None]
+        reach = np.where(faint, 1.0, 0.6) * np.maximum.outer(width2, width2)
+        comparable = (width2 < 6 * width2[:, None]) & (width1 < 6 * width1[:, None])
+        distinct = self.apart[F1] > self._chance(F1) + 0.05 * np.minimum.outer(width1, width1)
+        separate = (self._alike() | (distinct & ~faint & self._mirrored())) & ~rough[:, None]
+        return self.level & (self.apart[F2] < reach) & comparable & ~separate
+
+    def _mirrored(self) -> np.ndarray:
+        """Both have a mirror image of their own, each at its own shift."""
+        lines, slack = self.components, self._chance(F1) + self._chance(F2) + 0.02
+        images = np.abs(lines.f1_hz + lines.f1_hz[:, None]) < slack
+        images &= np.abs(lines.shift_hz - lines.shift_hz[:, None]) < slack
+        images &= (lines.amplitude > 0) & self._alike()
+        return np.outer(images.any(axis=1), images.any(axis=1))
+
+    def repeating(self) -> np.ndarray:
+        """Components of one multiplet at one f1. Its true lines differ in f1 as much as in f2."""
+        positive = np.flatnonzero(self.components.amplitude > 0)
+        covariance = self.covariance[:, positive][..., positive]
+        together = np.zeros_like(self.level)
+        for group in group_lines(self.components[positive], covariance, self.resolution_hz):
+            together[np.ix_(positive[group], positive[group])] = True
+        return together & self.level & (self.apart[F1] < self.apart[F2] / 2)
+
+    def summed(self, belongs: np.ndarray) -> tuple[Lines, np.ndarray]:
+        """Sum each component into the tallest that it `belongs` to."""
+        count, heights = len(self.components), self.heights
+        tallest: list[int] = []
+        owners = np.arange(count)
+        for index in np.argsort(-heights).tolist():
+            hosts = np.flatnonzero(belongs[tallest, index])
+            if len(hosts):
+                owners[index] = tallest[hosts[0]]
+            else:
+                tallest.append(index)
+        heads = np.array(tallest)[np.argsort(self.components.shift_hz[tallest])]
+        if len(heads) == count:
+            return self.components[heads], self.covariance[:, heads][..., heads]
+        member = owners == heads[:, None]
+        mixing = np.zeros((6, len(heads), 6, count))
+        for kind in (DECAY1, DECAY2, F1, F2):
+            mixing[kind, :, kind] = member * heights / (member @ heights)[:, None]
+        mixing[AMPLITUDE, :, AMPLITUDE] = member * np.cos(self.apart[PHASE, heads])
+        mixing[PHASE, np.arange(len(heads)), PHASE, heads] = 1.0
+        linear = mixing.reshape(6 * len(heads), 6 * count)
+        covariance = linear @ self.covariance.reshape(6 * count, 6 * count) @ linear.T
+        values = linear @ self.components.values.ravel()
+        return Lines(values.reshape(6, -1)), covariance.reshape(6, len(heads), 6, len(heads))

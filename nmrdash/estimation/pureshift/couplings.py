@@ -4,42 +4,54 @@ import itertools
 
 import numpy as np
 
+from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, F1, Lines
+
 _MOST_COUPLINGS = 7
+_SIGMAS = 3.0
 _NAMES = {1: "d", 2: "t", 3: "q", 4: "quint", 5: "sext", 6: "sept", 7: "oct"}
 
 
-def find_couplings(
-    f1_hz: np.ndarray, amplitudes: np.ndarray, covariance: np.ndarray, tolerance_hz: float
-) -> tuple[str, np.ndarray, np.ndarray]:
+def find_couplings(lines: Lines, covariance: np.ndarray) -> tuple[str, np.ndarray, np.ndarray]:
     """The pattern (such as `"dt"`), and one coupling and its error (Hz) for each of its letters.
 
     n couplings to single protons make 2ⁿ equal sticks. The least n is taken whose sticks fall on
-    the lines in the right numbers. If none does, the pattern is `"m"` and there are no couplings.
+    the lines in the right numbers, with couplings clear of zero. If none does, the pattern is
+    `"m"` and there are no couplings.
 
     Args:
-        f1_hz: `[lines]`, rising.
-        covariance: `[lines, lines]` of `f1_hz`.
-        tolerance_hz: How far a stick may lie from the line that it is part of.
+        lines: In rising order of f1.
+        covariance: `[6, lines, 6, lines]`.
     """
-    if len(f1_hz) == 1:
+    if len(lines) == 1:
         return "s", np.empty(0), np.empty(0)
-    shares = amplitudes / amplitudes.sum()
-    for count in range(int(np.ceil(np.log2(len(f1_hz)))), min(_MOST_COUPLINGS + 1, len(f1_hz))):
+    f1_hz, errors = lines.f1_hz, np.sqrt(np.abs(np.einsum("klkl->kl", covariance)))
+    shares, share_errors = np.array([lines.amplitude, errors[AMPLITUDE]]) / lines.amplitude.sum()
+    # How far a stick may lie from the line that it is part of.
+    floor_hz = 0.1 + 0.3 * np.median(lines.values[DECAY1]) / np.pi
+    for count in range(int(np.ceil(np.log2(len(lines)))), min(_MOST_COUPLINGS + 1, len(lines))):
         sticks = 2**count
         owners = np.searchsorted(np.cumsum(shares), (np.arange(sticks) + 0.5) / sticks)
+        owners = np.arange(sticks) if sticks == len(lines) else owners
         numbers = np.bincount(owners, minlength=len(shares))
-        if not numbers.all() or (np.abs(np.log(shares * sticks / numbers)) > 0.45).any():
+        if not numbers.all():
+            continue
+        # Roofing changes amplitudes by tens of per cent, and close lines trade theirs.
+        unequal = np.abs(np.log(shares * sticks / numbers)) > 0.45
+        if (unequal & (np.abs(shares - numbers / sticks) > _SIGMAS * share_errors)).any():
             continue
         signs = np.array(list(itertools.product([-0.5, 0.5], repeat=count)))
         couplings = _peeled(f1_hz[owners], count)
         for _ in range(3):
             signs = signs[np.argsort(signs @ couplings, kind="stable")]
             couplings = np.linalg.lstsq(signs, f1_hz[owners])[0]
-        # Each line lies at the mean of its sticks.
-        design = (owners == np.arange(len(shares))[:, None]) @ signs / numbers[:, None]
-        near = np.abs(signs @ couplings - f1_hz[owners]).max() < tolerance_hz
-        if near and couplings.min() > tolerance_hz / 4:
-            return _fitted(f1_hz, covariance, design, couplings)
+        misses = np.abs(signs @ couplings - f1_hz[owners] + f1_hz[owners].mean())
+        allowed = floor_hz + _SIGMAS * np.maximum(errors[F1], np.median(errors[F1]))
+        if (misses < allowed[owners]).all() and couplings.min() > floor_hz / 4:
+            # Each line lies at the mean of its sticks.
+            design = (owners == np.arange(len(shares))[:, None]) @ signs / numbers[:, None]
+            pattern, values, stderrs = _fitted(f1_hz, covariance[F1, :, F1], design, couplings)
+            if (values > _SIGMAS * stderrs).all():
+                return pattern, values, stderrs
     return "m", np.empty(0), np.empty(0)
 
 
@@ -67,8 +79,10 @@ def _fitted(
         else:
             sets.append([index])
     design = np.column_stack([design[:, members].sum(axis=1) for members in sets])
-    weights = 1 / np.sqrt(covariance.diagonal())
-    solver = np.linalg.pinv(design * weights[:, None]) * weights
+    weights = 1 / np.sqrt(np.abs(covariance.diagonal()))
+    # A common offset in f1 is free, so that a drifting phase does not enter the couplings.
+    design = np.column_stack([design, np.ones(len(design))])
+    solver = (np.linalg.pinv(design * weights[:, None]) * weights)[:-1]
     values = solver @ f1_hz
     errors = np.sqrt(np.abs(np.diag(solver @ covariance @ solver.T)))
     return "".join(_NAMES[len(members)] for members in sets), values, errors

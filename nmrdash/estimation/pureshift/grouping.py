@@ -20,17 +20,21 @@ def shift_covariance(covariance: np.ndarray) -> np.ndarray:
 
 
 def group_lines(
-    lines: Lines, covariance: np.ndarray, bin_hz: float, threshold_hz: float | None = None
+    lines: Lines,
+    covariance: np.ndarray,
+    resolution_hz: tuple[float, float],
+    threshold_hz: float | None = None,
 ) -> list[np.ndarray]:
     """The indices of the lines of each multiplet. Lines that are in none are not first order.
 
     Args:
         covariance: `[6, lines, 6, lines]`.
+        resolution_hz: The width of a Fourier bin in f1 and in f2.
         threshold_hz: A fixed threshold, as in the paper, in place of one from the errors.
     """
     if not len(lines):
         return []
-    shifts, f1 = lines.shift_hz, lines.f1_hz
+    shifts, f1, bin_hz = lines.shift_hz, lines.f1_hz, resolution_hz[1]
     errors = np.sqrt(np.abs(shift_covariance(covariance).diagonal()))
     f1_errors = np.sqrt(covariance[F1, :, F1].diagonal())
     widths, widths1 = lines.width_hz, lines.values[DECAY1] / np.pi
@@ -46,7 +50,9 @@ def group_lines(
     distance = np.abs(shifts - shifts[:, None])
     together = distance / tolerance(errors, floor)
     asymmetry = np.abs(f1 + f1[:, None])
-    mirrored = asymmetry / tolerance(f1_errors, floor + np.minimum.outer(widths1, widths1) / 2)
+    # A phase that drifts during the experiment moves all f1 by part of a bin.
+    drift = (np.minimum.outer(widths1, widths1) + resolution_hz[0]) / 2
+    mirrored = asymmetry / tolerance(f1_errors, floor + drift)
 
     # A line and its mirror image are surely one multiplet, so they are paired first.
     ratio = np.abs(np.log(lines.amplitude / lines.amplitude[:, None]))

@@ -9,6 +9,7 @@ from nmrdash.dataset import Dataset
 from nmrdash.estimation.pureshift.couplings import find_couplings
 from nmrdash.estimation.pureshift.grouping import group_lines, shift_covariance
 from nmrdash.estimation.pureshift.region_fit import RegionFit
+from nmrdash.estimation.pureshift.tilt import resolution_hz
 from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, DECAY2, F1, F2, PHASE
 
 BY_HAND = "removed by hand"
@@ -72,13 +73,14 @@ def assign(
     """The multiplets that a region owns, and its lines that are in none."""
     lines = fit.lines
     errors = np.sqrt(np.abs(np.einsum("klkl->kl", fit.covariance)))
-    bin_hz = dataset.require("sweep_width_hz") / dataset.points
+    bins_hz = resolution_hz(dataset)
+    widest1_hz = bins_hz[0] * dataset.frames / 4
     numbers = first_number + np.arange(len(lines))
     reasons = np.select(
         [
             np.isin(numbers, list(removed)),
-            lines.width_hz > fit.widest_hz,
-            np.hypot(errors[F1], errors[F2]) > lines.width_hz + bin_hz,
+            (lines.width_hz > fit.widest_hz) | (lines.values[DECAY1] / np.pi > widest1_hz),
+            np.hypot(errors[F1], errors[F2]) > lines.width_hz + bins_hz[1],
             lines.amplitude <= 0,
         ],
         [BY_HAND, "too broad", "undetermined", "negative"],
@@ -97,7 +99,7 @@ def assign(
         return fit.limits_hz[0] <= hz < fit.limits_hz[1]
 
     usable = np.flatnonzero(reasons == "")
-    groups = group_lines(lines[usable], _part(fit.covariance, usable), bin_hz, threshold_hz)
+    groups = group_lines(lines[usable], _part(fit.covariance, usable), bins_hz, threshold_hz)
     members = [usable[group] for group in groups]
     multiplets = [
         _multiplet(fit, indices, tuple(line(index, None) for index in indices), dataset)
@@ -130,11 +132,7 @@ def _multiplet(
     if freedom and scatter > freedom + 5 * np.sqrt(2 * freedom):
         variance *= scatter / freedom
     width_hz = float(np.median(lines.width_hz))
-    spread = np.median(np.sqrt(covariance[F1, :, F1].diagonal()))
-    tolerance_hz = 3 * spread + 0.1 + 0.3 * np.median(lines.values[DECAY1]) / np.pi
-    pattern, couplings, errors = find_couplings(
-        lines.f1_hz, lines.amplitude, covariance[F1, :, F1], tolerance_hz
-    )
+    pattern, couplings, errors = find_couplings(lines, covariance)
     return Multiplet(
         shift_ppm=float(dataset.to_ppm(shift_hz)),
         shift_hz=shift_hz,

@@ -56,6 +56,11 @@ class RegionFit:
     # Groupings already made, since every partial result asks for them again.
     groupings: dict[tuple[int, ...], Any] = field(default_factory=dict, repr=False)
 
+    @property
+    def is_poor(self) -> bool:
+        """Whether the residual is well above the noise."""
+        return self.misfit > 2
+
 
 class RegionFitter:
     """Fits the regions of one dataset, and holds what they share."""
@@ -84,9 +89,10 @@ class RegionFitter:
         cost = search.cost
         freedom = 2 * len(band.spectra) * (len(band.hz) - band.baseline.shape[1])
         scale = max(2 * value / max(freedom - 5 * len(components), 1), 1.0)
+        count = len(components)
         lines, joint = summed_components(
             components,
-            scale * covariance(cost, components, search.exact),
+            scale * covariance(cost, components, search.exact).reshape(6, count, 6, count),
             (self.sweeps[0] / len(band.spectra), self.bin_hz),
             np.interp(components.f2_hz, band.hz, cost.noise_sd) > 3,
         )
@@ -94,9 +100,7 @@ class RegionFitter:
         units = np.array([self.noise_sd, 1, 1, 1, 1, 1])
         values = lines.values * units[:, None]
         values[PHASE] = np.angle(np.exp(1j * (values[PHASE] - phase)))
-        joint = (
-            joint.reshape(6, len(lines), 6, len(lines)) * np.outer(units, units)[:, None, :, None]
-        )
+        joint = joint * np.outer(units, units)[:, None, :, None]
         inside = np.abs(band.hz - np.mean(limits_hz)) <= np.ptp(limits_hz) / 2 + self.bin_hz / 2
         residual = (cost.residual(components) * cost.noise_sd)[:, inside]
         return RegionFit(

@@ -20,8 +20,7 @@ from nmrdash.models.jresolved import Lines
 from nmrdash.plain import to_plain
 from nmrdash.version import __version__
 
-TABLE_COLUMNS = ("Shift (ppm)", "± (Hz)", "Pattern", "Couplings (Hz)", "Integral", "Lines")
-_POOR_FIT = 2.0
+_FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,13 +69,18 @@ class PureShiftResult:
         """Fitted lines that are in no multiplet; each says why."""
         return tuple(line for _, lines in self._groupings for line in lines)
 
+    @property
+    def regions_ppm(self) -> np.ndarray:
+        """`[regions, 2]` the limits of the regions that were fitted."""
+        return self.dataset.to_ppm(np.reshape([fit.limits_hz for fit in self.regions], (-1, 2)))
+
     def without(self, numbers: Iterable[int]) -> PureShiftResult:
         """Take lines out by hand, and group the rest again. The result records them."""
         numbers = set(numbers) | set(self.removed)
         known = {line.number for line in (*self.lines, *self.excluded)} | set(self.removed)
         if unknown := numbers - known:
-            raise InputError(f"There is no line {min(unknown)}. Take numbers from the line table.")
-        return dataclasses.replace(self, removed=tuple(sorted(numbers)))
+            raise InputError(f"There is no line {min(unknown):g}. See the table of lines.")
+        return dataclasses.replace(self, removed=tuple(sorted(map(int, numbers))))
 
     @cached_property
     def phase(self) -> tuple[float, float]:
@@ -93,13 +97,15 @@ class PureShiftResult:
     @property
     def warnings(self) -> tuple[str, ...]:
         found = []
-        if poor := [fit for fit in self.regions if fit.misfit > _POOR_FIT]:
+        groups = zip(self.regions, self._groupings, strict=True)
+        occupied = [fit for fit, (multiplets, _) in groups if multiplets]
+        if poor := [fit for fit in self.regions if fit.is_poor]:
             found.append(
                 f"The residual is well above the noise in {self._named(poor)}: t1 noise, line "
                 "shapes or missed lines. The errors allow for it only roughly; distrust weak "
                 "lines there."
             )
-        if stopped := [fit for fit in self.regions if not fit.converged]:
+        if stopped := [fit for fit in occupied if not fit.converged]:
             found.append(
                 f"The fit had not settled in {self._named(stopped)}. Overlapping lines there are "
                 "less certain than their errors say; try a narrower region."
@@ -115,6 +121,8 @@ class PureShiftResult:
     @property
     def notes(self) -> tuple[str, ...]:
         found = list(self.dataset.notes)
+        if self.dataset.centre_ppm is None:
+            found.append("The data have no reference, so 0 ppm is the centre of the spectrum.")
         if not self.lines and not self.excluded:
             found.append("No lines stand above the noise in the regions searched.")
         found += [
@@ -147,15 +155,16 @@ class PureShiftResult:
         step = self.dataset.require("sweep_width_hz") / points
         return self.dataset.to_ppm((np.arange(points) - points // 2) * step)
 
-    def spectrum(self, broadening_hz: float = 0.0) -> np.ndarray:
+    def spectrum(self, *, broadening_hz: float = 0.0) -> np.ndarray:
         """The pure-shift absorption spectrum. A line's area (over Hz) is its amplitude."""
         return self._drawn(_model(self.lines), broadening_hz)
 
-    def multiplet_spectrum(self, multiplet: Multiplet, broadening_hz: float = 0.0) -> np.ndarray:
-        """One multiplet as it stands in the 1D spectrum, free of its neighbours."""
-        return self._drawn(_model(multiplet.lines, coupled=True), broadening_hz)
+    def multiplet_spectrum(self, *multiplets: Multiplet, broadening_hz: float = 0.0) -> np.ndarray:
+        """These multiplets as they stand in the 1D spectrum, free of their neighbours."""
+        lines = [line for multiplet in multiplets for line in multiplet.lines]
+        return self._drawn(_model(lines, coupled=True), broadening_hz)
 
-    def first_spectrum(self, broadening_hz: float = 0.0) -> np.ndarray:
+    def first_spectrum(self, *, broadening_hz: float = 0.0) -> np.ndarray:
         """The ordinary 1D spectrum, from the first increment, phased automatically."""
         phase, delay_s = self.phase
         turn = np.exp(-1j * (phase + 2 * np.pi * delay_s * self.dataset.to_hz(self.ppm)))
@@ -197,33 +206,17 @@ class PureShiftResult:
             "notes": self.notes,
             "seconds": self.seconds,
             "version": __version__,
+            "format_version": _FORMAT_VERSION,
         }
         return to_plain(record)
 
-    def table(self) -> list[list[str]]:
-        """The multiplets as text under `TABLE_COLUMNS`, the highest shift first."""
-        return [
-            [
-                f"{found.shift_ppm:.5f}",
-                f"{found.shift_stderr_hz:.2g}",
-                found.pattern,
-                ", ".join(
-                    f"{value:.3f} ± {error:.3f}"
-                    for value, error in zip(
-                        found.couplings_hz, found.coupling_stderr_hz, strict=True
-                    )
-                ),
-                f"{found.integral:.4g} ± {found.integral_stderr:.2g}",
-                str(len(found.lines)),
-            ]
-            for found in reversed(self.multiplets)
-        ]
-
     def __repr__(self) -> str:
-        rows = [TABLE_COLUMNS, *self.table()]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        text = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join([*text, *(f"Warning: {warning}" for warning in self.warnings)])
+        rows = [f"{self.dataset.name}: {len(self.multiplets)} multiplets, {len(self.lines)} lines"]
+        for found in reversed(self.multiplets):
+            couplings = ", ".join(f"{hz:.2f}" for hz in found.couplings_hz)
+            kind = f"{found.pattern}, J = {couplings} Hz" if couplings else found.pattern
+            rows.append(f"  {found.shift_ppm:z.4f} ppm ({kind}), integral {found.integral:.3g}")
+        return "\n".join([*rows, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
 def _model(lines: Sequence[Line], coupled: bool = False) -> Lines:

@@ -25,6 +25,12 @@ def sweep_widths(dataset: Dataset) -> tuple[float, float]:
     return dataset.indirect_sweep_width_hz, dataset.require("sweep_width_hz")
 
 
+def resolution_hz(dataset: Dataset) -> tuple[float, float]:
+    """The width of a Fourier bin in f1 and in f2."""
+    sweep1, sweep2 = sweep_widths(dataset)
+    return sweep1 / dataset.frames, sweep2 / dataset.points
+
+
 def magnitude_spectrum(dataset: Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The axes f1 and f2 (Hz) and the magnitude `[f1, f2]`, after sine bells and zero filling.
 
