@@ -1,5 +1,6 @@
 """What all pages are made of. A page works the same when served and in a notebook."""
 
+from nmrdash.ui.kit.choice import choices
 from nmrdash.ui.kit.controls import button, control, download
 from nmrdash.ui.kit.jobs import Job, Report
 from nmrdash.ui.kit.layers import Band, Bars, Labels, Layer, Line, Points, Rule, Shade
@@ -51,6 +52,7 @@ __all__ = [
     "Table",
     "Text",
     "button",
+    "choices",
     "control",
     "download",
     "grid",

@@ -40,6 +40,12 @@ class Slider(Control):
     _esm = asset("slider.js")
 
 
+class Checkbox(Control):
+    """Bokeh's own has no label that a screen reader can find."""
+
+    _esm = asset("checkbox.js")
+
+
 class TabBar(Control):
     """A row of tabs, whose value is the index of the open one."""
 
@@ -54,6 +60,12 @@ def control(owner: param.Parameterized, name: str, *, log: bool = False, **optio
     options = {"sizing_mode": "stretch_width", "margin": 0, **options}
     if _slides(parameter):
         return _slider(owner, parameter, log, options)
+    if isinstance(parameter, param.Boolean) and not isinstance(parameter, param.Event):
+        texts = {"label": parameter.label, "hint": _hint(parameter)}
+        box = Checkbox(value=getattr(owner, name), **(texts | options))
+        box.param.watch(lambda event: setattr(owner, name, bool(event.new)), "value")
+        owner.param.watch(lambda event: setattr(box, "value", event.new), name)
+        return box
     kind = pn.Param.widget_type(parameter)
     if isinstance(parameter, param.Number):
         integer = isinstance(parameter, param.Integer)
@@ -63,6 +75,10 @@ def control(owner: param.Parameterized, name: str, *, log: bool = False, **optio
     widget = kind.from_param(parameter, stylesheets=stylesheets("widgets"), **options)
     widget._debounce = 0
     return widget
+
+
+def _hint(parameter: param.Parameter) -> str:
+    return " ".join((parameter.doc or "").split())
 
 
 def _slides(parameter: param.Parameter) -> bool:
@@ -87,7 +103,7 @@ def _slider(
     slider = Slider(
         value=getattr(owner, name),
         **{
-            "hint": " ".join((parameter.doc or "").split()),
+            "hint": _hint(parameter),
             "step": parameter.step,
             "integer": integer,
             "log": log,

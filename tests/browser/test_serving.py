@@ -1,0 +1,81 @@
+"""A server with a password, under a URL prefix, and its allowed origins."""
+
+import asyncio
+import http.cookiejar
+import re
+import urllib.parse
+import urllib.request
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlparse
+
+import pytest
+from playwright.sync_api import expect
+from tornado.httpclient import HTTPClientError, HTTPRequest
+from tornado.websocket import websocket_connect
+
+from nmrdash.ui.site.pages import PAGES
+from tests.browser.driver import Server
+
+PASSWORD = "tea & biscuits µ"
+
+
+@pytest.fixture(scope="module")
+def guarded():
+    options = ["--prefix", "/lab/nmr", "--allow-origin", "lab-pc.example"]
+    with Server(*options, env={"NMRDASH_PASSWORD": PASSWORD}) as server:
+        yield server
+
+
+def first_message(server, token, **headers):
+    """What the home page's websocket answers: a message, an HTTP status, or `None`."""
+
+    async def connect():
+        request = HTTPRequest(server.url.replace("http", "ws") + "/ws", headers=headers)
+        try:
+            socket = await websocket_connect(request, subprotocols=["bokeh", token])
+        except HTTPClientError as error:
+            return error.code
+        message = await socket.read_message()
+        socket.close()
+        return message
+
+    with ThreadPoolExecutor() as thread:
+        return thread.submit(asyncio.run, connect()).result(60)
+
+
+def test_no_page_opens_without_the_password(guarded):
+    for slug in ["", *PAGES, "kinetics/autoload.js", "kinetics/metadata"]:
+        with urllib.request.urlopen(f"{guarded.url}/{slug}") as response:
+            assert urlparse(response.url).path == "/lab/nmr/login"
+
+
+def test_the_websocket_needs_the_password_and_an_allowed_origin(guarded):
+    jar = http.cookiejar.CookieJar()
+    client = urllib.request.build_opener(urllib.request.HTTPCookieProcessor(jar))
+    form = urllib.parse.urlencode({"username": "visitor", "password": PASSWORD}).encode()
+    client.open(guarded.url + "/login", form).close()
+    with client.open(guarded.url + "/kinetics") as response:
+        token = re.search(r'"token":"([^"]+)"', response.read().decode())[1]
+    cookie = "; ".join(f"{item.name}={item.value}" for item in jar)
+    port = urlparse(guarded.url).port
+
+    assert first_message(guarded, token) == 403
+    assert first_message(guarded, token, Cookie=cookie, Origin="http://other.example") == 403
+    for origin in (f"http://lab-pc.example:{port}", "https://lab-pc.example"):
+        assert "ACK" in first_message(guarded, token, Cookie=cookie, Origin=origin)
+
+
+def test_signing_in_leads_to_the_linked_view(visit, guarded):
+    dashboard = visit(guarded)
+    page = dashboard.visitor()
+    page.goto(guarded.url + "/kinetics?seed=5")
+    page.get_by_label("Password").fill("coffee")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("alert")).to_be_visible(timeout=30_000)
+    page.get_by_label("Password").fill(PASSWORD)
+    page.keyboard.press("Enter")
+    dashboard.ready(page)
+    assert page.url == guarded.url + "/kinetics?seed=5"
+    assert page.evaluate("probe.paints") > 0
+    page.get_by_role("link", name="nmrdash").click()
+    page.wait_for_url(guarded.url + "/")
