@@ -3,6 +3,8 @@
 Each name is imported when it is first used, so that `import nmrdash` is immediate.
 """
 
+# ruff: noqa: F401  (The imports below are for editors and type checkers.)
+
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +14,14 @@ if TYPE_CHECKING:
     from nmrdash.dataset import Dataset
     from nmrdash.errors import InputError
     from nmrdash.estimation.fisher import crlb
+    from nmrdash.estimation.mixture import MixtureResult, quantify
     from nmrdash.estimation.proposals import propose_peaks
+    from nmrdash.estimation.pureshift import PureShiftResult, pure_shift
     from nmrdash.estimation.series.fitting import METHODS, compare, fit
     from nmrdash.estimation.series.result import FitResult
     from nmrdash.io import load, save
+    from nmrdash.io.saved import open_analysis
+    from nmrdash.io.species import read_species
     from nmrdash.models import (
         Analysis,
         Experiment,
@@ -26,54 +32,37 @@ if TYPE_CHECKING:
         pyruvate_experiment,
         temporal_model,
     )
-
-__all__ = [
-    "METHODS",
-    "Analysis",
-    "Dataset",
-    "Experiment",
-    "FitResult",
-    "InputError",
-    "Line",
-    "LineModel",
-    "Peak",
-    "Schedule",
-    "__version__",
-    "compare",
-    "crlb",
-    "fit",
-    "load",
-    "propose_peaks",
-    "pyruvate_experiment",
-    "save",
-    "temporal_model",
-]
+    from nmrdash.models.mixture import Group, Mixture, SpeciesTable
+    from nmrdash.results import Fits, fit_file, fit_files
+    from nmrdash.studies import design
 
 _HOMES = {
-    "dataset": ("Dataset",),
-    "errors": ("InputError",),
-    "estimation.fisher": ("crlb",),
-    "estimation.proposals": ("propose_peaks",),
-    "estimation.series.fitting": ("METHODS", "compare", "fit"),
-    "estimation.series.result": ("FitResult",),
-    "io": ("load", "save"),
-    "models": (
-        "Analysis",
-        "Experiment",
-        "Line",
-        "LineModel",
-        "Peak",
-        "Schedule",
-        "pyruvate_experiment",
-        "temporal_model",
-    ),
+    "dataset": "Dataset",
+    "errors": "InputError",
+    "estimation.fisher": "crlb",
+    "estimation.mixture": "MixtureResult quantify",
+    "estimation.proposals": "propose_peaks",
+    "estimation.pureshift": "PureShiftResult pure_shift",
+    "estimation.series.fitting": "METHODS compare fit",
+    "estimation.series.result": "FitResult",
+    "io": "load save",
+    "io.saved": "open_analysis",
+    "io.species": "read_species",
+    "models": "Analysis Experiment Line LineModel Peak Schedule pyruvate_experiment temporal_model",
+    "models.mixture": "Group Mixture SpeciesTable",
+    "results": "Fits fit_file fit_files",
 }
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+_STUDIES = ("design",)
+
+__all__ = ["__version__", *_HOME_OF, *_STUDIES]
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"nmrdash.{module}"), name)
+    if name in _STUDIES:
+        return import_module(f"nmrdash.studies.{name}")
+    if name in _HOME_OF:
+        return getattr(import_module(f"nmrdash.{_HOME_OF[name]}"), name)
     raise AttributeError(f"module 'nmrdash' has no attribute {name!r}")
 
 

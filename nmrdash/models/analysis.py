@@ -57,7 +57,8 @@ class Analysis:
         baseline: Whether to allow for a smooth baseline in every frame.
         drift: Whether to correct each frame's frequency and phase.
         scatter: The relative amplitude scatter of `hml`; `None` estimates it.
-        rank: The rank of `ls-svd` and `mle-svd`; `None` is the number of visible species.
+        rank: The rank of `ls-svd` and `mle-svd`; `None` is the lowest that keeps every
+            visible species and identifies the model.
     """
 
     model: str

@@ -14,7 +14,6 @@ from nmrdash.models.analysis import Analysis
 from nmrdash.models.parameters import ParameterSet
 from nmrdash.models.temporal import TemporalModel
 
-
 CLEAR_RUNS = 3.2
 
 
@@ -32,6 +31,7 @@ class CurveFit:
     Attributes:
         precision: `[frames, species, species]` the inverse covariance of each frame.
         jacobian: `[frames, species, free parameters]`.
+        noise_precision: The part of `precision` that is not scatter, if they differ.
     """
 
     model: TemporalModel
@@ -43,6 +43,7 @@ class CurveFit:
     information: np.ndarray
     cost: float
     converged: bool
+    noise_precision: np.ndarray | None = None
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -81,7 +82,8 @@ class CurveFit:
             return Runs(0.0, 0.0)
         order = np.argsort(self.model.schedule.axis, kind="stable")
         root = np.sqrt(np.einsum("jss->js", self.precision) + 1e-300)
-        residuals, size = (self.scores / root)[order], (np.abs(self.curves) * root)[order]
+        seen = root if self.noise_precision is None else np.sqrt(np.diag(self.noise_precision))
+        residuals, size = (self.scores / root)[order], (np.abs(self.curves) * seen)[order]
         # Frames with no signal cannot show a miss, and would dilute those that do.
         counted = (size >= np.minimum(3, 0.5 * size.max(axis=0))) & self.is_tested
         clipped = np.zeros(residuals.shape)
@@ -156,13 +158,13 @@ def first_curves(
     overlap = precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)) + 1e-300)
     if np.linalg.eigvalsh(overlap)[0] < 0.02:
         # Lines this close give only their sum well, which misleads starts from single amplitudes.
-        starts.append(starts[0] | _typical(model))
+        starts.append(starts[0] | typical_rates(model))
     fits = [fit_curves(model, parameters.starting_at(s), observed, precision) for s in starts]
     return min(
         fits, key=lambda fit: np.nan_to_num(fit.cost, nan=np.inf) + 0.1 * (not fit.converged)
     )
 
 
-def _typical(model: TemporalModel) -> dict[str, float]:
+def typical_rates(model: TemporalModel) -> dict[str, float]:
     """The model's own typical rates; it knows nothing of the signal's size."""
     return {p.name: p.value for p in model.parameters() if p.unit == "1/s"}

@@ -5,9 +5,9 @@ With no scatter this is `joint`; with a great deal, the line shapes are those of
 
 import numpy as np
 
-from nmrdash.estimation.series import joint
 from nmrdash.estimation.series.curves import fit_curves
 from nmrdash.estimation.series.estimation import Estimation, misfit_is_clear
+from nmrdash.estimation.series.likelihood import solve
 from nmrdash.estimation.series.preparation import Series
 from nmrdash.estimation.series.scatter import fit_scatter, refit_scatter
 
@@ -22,9 +22,7 @@ def estimate(series: Series) -> Estimation:
     for _ in range(_MOST_ROUNDS):
         level, scatter, settled, _estimated = found
         variance = scatter.variance(level.curves)
-        fit = joint.solve(
-            series.observation, lines, model, level.parameters, noise_variance, variance
-        )
+        fit = solve(series.observation, lines, model, level.parameters, noise_variance, variance)
         lines, measured = fit.lines, fit.gram.project().amplitudes
         moved = measured - level.observed
         if np.einsum("js,jst,jt->", moved, level.precision, moved) < 1.0:

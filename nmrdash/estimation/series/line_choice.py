@@ -92,15 +92,15 @@ class LineChoice:
                 f"weight_{label}": {"value": (totals[i] + 1e-300) / (totals[first] + 1e-300)},
             }
             if i in self.followers:
-                for name, change in self._following(model, i).items():
+                for name, change in self._following(model, i, self.leader).items():
                     changes[name] |= change
         return changes
 
-    def _following(self, model: LineModel, line: int) -> Changes:
-        distance = self.placements[line].hz - self.placements[self.leader].hz
+    def _following(self, model: LineModel, line: int, leader: int) -> Changes:
+        distance = self.placements[line].hz - self.placements[leader].hz
         return {
             f"{kind}_{model.labels[line]}": {
-                "tie": Tie(f"{kind}_{model.labels[self.leader]}", 1.0, offset),
+                "tie": Tie(f"{kind}_{model.labels[leader]}", 1.0, offset),
                 "fixed": False,
             }
             for kind, offset in zip(_SHAPE, (distance, 0.0, 0.0), strict=True)
@@ -237,7 +237,7 @@ class LineChoice:
         self.strays |= strays
         changes: Changes = {}
         for i in strays:
-            changes |= self._following(lines, i)
+            changes |= self._following(lines, i, self.leader)
             changes[f"phase_{lines.labels[i]}"] = {"value": 0.0, "fixed": True}
         changes = {name: change for name, change in changes.items() if name not in self.given}
         recalled = lines.with_parameters(lines.parameters.changed(changes))
@@ -256,6 +256,19 @@ class LineChoice:
                 return self._grow(trial)
             break
         return fit
+
+    def as_given(self, lines: LineModel) -> LineModel | None:
+        """The lines with those that share a summit tied at their given distances, if any do."""
+        sharing = [i for i, p in enumerate(self.placements) if p.snr and not p.seen]
+        changes: Changes = {}
+        for i in sharing:
+            first = next(k for k in sharing if self.placements[k].snr == self.placements[i].snr)
+            if lines.species_of_line[first] != lines.species_of_line[i]:
+                changes |= self._following(lines, i, first)
+        changes = {name: change for name, change in changes.items() if name not in self.given}
+        if not changes or any(lines.parameters[c["tie"].target].tie for c in changes.values()):
+            return None
+        return lines.with_parameters(lines.parameters.changed(changes))
 
     def finish(self, fit: LineFit) -> tuple[LineModel, list[str]]:
         """The lines to estimate, and the species that cannot be seen.

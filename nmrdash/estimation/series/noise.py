@@ -47,13 +47,13 @@ def white_fids(dataset: Dataset) -> WhiteFids:
     energy = np.einsum("jn,jn->j", samples.view(float), samples.view(float))
     if not energy.any():
         raise InputError(f"{dataset.name} holds only zeros. Export the data again.")
-    if not energy.all():
-        raise InputError(
-            f"Frame {np.argmin(energy) + 1} of {dataset.name} holds only zeros, so it was not "
-            "acquired. Remove the empty frames."
-        )
-    quiet = samples[np.argsort(energy)[:_FRAMES_USED]]
+    quiet = samples[np.argsort(energy)[np.count_nonzero(energy == 0) :][:_FRAMES_USED]]
     window, noise_sd = _noise_window(quiet)
+    if not energy.all() and noise_sd > 1e-5 * np.abs(samples).max():
+        raise InputError(
+            f"Frame {np.argmin(energy) + 1} of {dataset.name} holds only zeros, not even noise, so "
+            "it was not acquired. Remove the empty frames."
+        )
     if window[-1] != 1 and len(quiet) >= 4:
         window, noise_sd = _noise_window(_without_signal(quiet))
     if len(window) < samples.shape[1] or window[-1] != 1:

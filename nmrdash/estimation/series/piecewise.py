@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from nmrdash.estimation.fisher import frame_precisions
+from nmrdash.estimation.series.blur import unless_blurred
 from nmrdash.estimation.series.curves import fit_curves
 from nmrdash.estimation.series.estimation import Estimation, two_stage
 from nmrdash.estimation.series.line_fit import Observation, fit_lines
@@ -26,7 +27,7 @@ def estimate(series: Series) -> Estimation:
     estimation = two_stage(fit, fit.covariance, fit.cost, stderr, lines)
     unsettled = sum(not frame.converged for frame in frames)
     notes = [f"The line shapes of {unsettled} weak frames did not settle."] * bool(unsettled)
-    return dataclasses.replace(estimation, notes=tuple(notes))
+    return unless_blurred(dataclasses.replace(estimation, notes=tuple(notes)), series)
 
 
 def _kept_near(lines: LineModel) -> LineModel:

@@ -16,6 +16,7 @@ from nmrdash.estimation.series.drift import Drift, has_drift, remove_drift
 from nmrdash.estimation.series.line_choice import LineChoice
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
 from nmrdash.estimation.series.noise import WhiteFids, noise_colour, white_fids
+from nmrdash.estimation.series.overlap import untangle
 from nmrdash.estimation.series.survey import Sighting, survey
 from nmrdash.estimation.series.view import View, region_view, regions_around
 from nmrdash.models.analysis import Analysis, Peak
@@ -83,6 +84,8 @@ def prepare(dataset: Dataset, analysis: Analysis) -> Series:
         analysis.named - _of_dropped(analysis, species, model), parameters, lines.parameters
     )
     start = first_curves(model, parameters, analysis, fit.amplitudes, fit.precision)
+    if as_given := choice.as_given(lines):
+        fit, lines, start = untangle(fit, lines, start, as_given, analysis)
     notes += moved + _notes(dataset, fit, unseen, unlisted, drift)
     return Series(
         dataset, analysis, fit, lines, start, tuple(unseen), tuple(unlisted), drift, tuple(notes)

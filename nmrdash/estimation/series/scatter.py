@@ -4,6 +4,7 @@ The restricted likelihood allows for the fitted parameters. Without it the scatt
 small wherever they are many, as in the inputless model.
 """
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +99,7 @@ def _settle(
         if sizes.any() or attempt:
             precision = _precision(noise_precision, scatter.variance(fit.curves))
             fit = fit_curves(fit.model, fit.parameters, fit.observed, precision)
+            fit = dataclasses.replace(fit, noise_precision=noise_precision)
         here = _scoring(fit)
         if not np.isfinite(here.information).all():
             break

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from nmrdash.estimation.covariance import Covariance, invert_information
+from nmrdash.estimation.series.blur import unless_blurred
 from nmrdash.estimation.series.curves import fit_curves
 from nmrdash.estimation.series.estimation import Estimation, two_stage
 from nmrdash.estimation.series.line_fit import fit_lines
@@ -26,13 +27,11 @@ def estimate(series: Series) -> Estimation:
     by_lines = flat.T @ sensitivity.reshape(observed.size, -1)
     cross = by_lines @ of_lines.matrix
     own = flat.T @ (noise.matrix @ gain).reshape(flat.shape) + cross @ by_lines.T
-    null = fit.covariance.null_directions
-    if not noise.identifiable.all():
-        null = np.eye(len(own))
     covariance = Covariance(
         np.block([[own, cross], [cross.T, of_lines.matrix]]),
-        block_diag(null, of_lines.null_directions),
+        block_diag(fit.covariance.null_directions, of_lines.null_directions),
     )
     best = fit_curves(fit.model, fit.parameters, observed, shapes.precision)
     estimation = two_stage(fit, covariance, best.cost, noise.stderr, shapes.lines)
-    return dataclasses.replace(estimation, converged=fit.converged and shapes.converged)
+    converged = fit.converged and shapes.converged
+    return unless_blurred(dataclasses.replace(estimation, converged=converged), series)
