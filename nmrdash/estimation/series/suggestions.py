@@ -31,17 +31,16 @@ def suggest_peaks(
 
 
 def clear_lines(dataset: Dataset, limit: int, regions_ppm: Regions = ()) -> list[ProposedPeak]:
-    """The proposals that are neither faint nor part of a stronger line."""
+    """The clearest distinct lines in the regions. It is an error if there are none."""
     if dataset.domain == "amplitudes":
         raise InputError(f"{dataset.name} is a table of amplitudes, so it has no peaks to suggest.")
-    lines: list[ProposedPeak] = []
-    regions = [(dataset.to_hz(low), dataset.to_hz(high)) for low, high in regions_ppm]
-    for line in propose_peaks(dataset):
-        if regions and not any(low <= line.hz <= high for low, high in regions):
-            continue
-        apart = all(abs(line.hz - other.hz) > other.width_hz for other in lines)
-        if apart and len(lines) < limit and line.snr > _WEAKEST_SHARE * (lines or [line])[0].snr:
-            lines.append(line)
+    regions = [sorted(map(dataset.to_hz, region)) for region in regions_ppm]
+    inside = [
+        line
+        for line in propose_peaks(dataset)
+        if not regions or any(low <= line.hz <= high for low, high in regions)
+    ]
+    lines = distinct(inside, _WEAKEST_SHARE)[:limit]
     if not lines and regions:
         raise InputError(f"{dataset.name} has no line in the regions given. Choose others.")
     if not lines:
@@ -49,6 +48,16 @@ def clear_lines(dataset: Dataset, limit: int, regions_ppm: Regions = ()) -> list
             f"No line in {dataset.name} stands above the noise, so there is nothing to fit. "
             "Check that it is the right file, and that its samples are [frames, points]."
         )
+    return lines
+
+
+def distinct(proposals: Sequence[ProposedPeak], weakest_share: float) -> list[ProposedPeak]:
+    """Without those fainter than that share of the first, or within a clearer one's width."""
+    lines: list[ProposedPeak] = []
+    for line in proposals:
+        apart = all(abs(line.hz - other.hz) > other.width_hz for other in lines)
+        if apart and line.snr > weakest_share * proposals[0].snr:
+            lines.append(line)
     return lines
 
 

@@ -1,10 +1,12 @@
 """What fitting all frames at once gains, as one line is moved towards another."""
 
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import faint_jacobian, invert_model
 from nmrdash.estimation.roots import Shapes
 from nmrdash.models.experiment import Experiment
@@ -16,15 +18,17 @@ def separation_ratios(
 ) -> dict[str, np.ndarray]:
     """The 1D bound over the 2D bound of each unknown temporal parameter, `[separations]`.
 
-    `line` is put that far above the first line. With no amplitude scatter the ratio does not
-    depend on the noise. It is infinite where only the 2D fit can determine the parameter, and NaN
-    where neither can.
+    `line` is put that far above the first line. The bounds are those without amplitude scatter,
+    so their ratio does not depend on the noise. It is infinite where only the 2D fit can
+    determine the parameter, and NaN where neither can.
     """
-    lines = experiment.lines
+    lines, name = experiment.lines, f"frequency_{line}"
+    if line not in lines.labels[1:]:
+        raise InputError(f"Cannot move {line}. Choose from: {', '.join(lines.labels[1:])}.")
     positions = lines.frequencies_hz[0] + np.array(separations_hz, dtype=float, ndmin=1)
-    name = f"frequency_{line}"
-    each = [_shapes(_Moved(lines, name, hz)) for hz in positions.tolist()]
-    shapes = each[0]._replace(triangle=np.stack([shape.triangle for shape in each]))
+    others = tuple(parameter for parameter in lines.parameters if parameter.name != name)
+    key = (others, lines.parameters[name].fixed, lines.couplings_hz, lines.points)
+    shapes = _shapes(_Moved(name, tuple(positions), (*key, lines.sweep_width_hz), lines))
     amplitudes, jacobian = faint_jacobian(experiment)
     names = experiment.parameters.free_field("name").tolist()
     alone, together = (
@@ -35,23 +39,21 @@ def separation_ratios(
     return dict(zip(names, ratios.T, strict=True))
 
 
+@dataclass(frozen=True)
 class _Moved:
-    """Lines with one moved. Equal lines share their shapes, whatever the kinetics are."""
+    """Lines of which one moves. Equal ones share their shapes, whatever the kinetics are."""
 
-    def __init__(self, lines: LineModel, name: str, hz: float) -> None:
-        self.lines, self.name, self.hz = lines, name, hz
-        others = tuple(parameter for parameter in lines.parameters if parameter.name != name)
-        fixed = lines.parameters[name].fixed if name in lines.parameters else None
-        self._key = (hz, fixed, others, lines.couplings_hz, lines.points, lines.sweep_width_hz)
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Moved) and self._key == other._key
+    name: str
+    positions_hz: tuple[float, ...]
+    rest: tuple[object, ...]
+    lines: LineModel = field(compare=False)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=32)
 def _shapes(moved: _Moved) -> Shapes:
-    parameters = moved.lines.parameters.with_values({moved.name: moved.hz})
-    return Shapes.of(moved.lines.with_parameters(parameters).basis())
+    lines = moved.lines
+    each = [
+        Shapes.of(lines.with_parameters(lines.parameters.with_values({moved.name: hz})).basis())
+        for hz in moved.positions_hz
+    ]
+    return each[0]._replace(triangle=np.stack([shapes.triangle for shapes in each]))

@@ -1,115 +1,127 @@
 """The plots of amplitudes, of estimates and of bounds."""
 
+from dataclasses import dataclass, field
+from functools import lru_cache
+
 import numpy as np
 
+from nmrdash import plots
 from nmrdash.estimation.fisher import crlb
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.models import Experiment
-from nmrdash.plots import Look
-from nmrdash.plots.figure import Figure
+from nmrdash.plots import Figure, Look
 from nmrdash.results.figures import along_axis, smooth_curves
 from nmrdash.results.tables import with_unit
 from nmrdash.studies.kinetics import separation_ratios
-from nmrdash.ui import kit
 from nmrdash.ui.kinetics.settings import Fitted
 
 _NORMAL_95 = 1.96
-# Closest around 180 Hz, where lactate passes alanine.
-_SEPARATIONS_HZ = (
-    0.5,
-    1,
-    1.5,
-    2.2,
-    3.2,
-    4.5,
-    6.5,
-    10,
-    16,
-    30,
-    70,
-    140,
-    170,
-    176,
-    179,
-    184,
-    190,
-    220,
-    450,
-)
+_MOST_COMPARED = 6
+# Close together around 180 Hz too, where lactate passes alanine.
+_SEPARATIONS_HZ = (1, 1.4, 1.9, 2.6, 3.5, 4.8, 7, 12, 40, 160, 177, 200, 450)
 
 
 def curves(result: FitResult, truth: Experiment | None) -> Figure:
     title = "Metabolite curves" if truth is not None or result.analysis.preset else "Curves"
-    caption = f"Points: each frame alone, ±1 SE. Lines: the {result.method.upper()} fit."
-    caption += " Dashed: the truth." * (truth is not None)
+    caption = f"Points: each frame, ±1 SE. Lines: {result.method.upper()}."
+    caption += " Dashes: the truth." * (truth is not None)
     axis, look = result.model.schedule.axis, along_axis(result, title, caption, "Amplitude (a.u.)")
     dense, fitted = smooth_curves(result, look.log_x)
-    layers: list[kit.Layer] = []
+    # The bars of lines that cannot be told apart would dwarf the curves.
+    is_drawn = result.measured_stderr < 2 * np.abs(result.curves).max()
+    errors = np.where(is_drawn, result.measured_stderr, np.nan)
+    measured = np.where(is_drawn, result.measured, np.nan)
+    layers: list[plots.Layer] = []
     for index, name in enumerate(result.species):
-        color = kit.species_color(name, index)
-        error = result.measured_stderr[:, index]
-        # The bars of lines that cannot be told apart would dwarf the curves.
-        error = np.where(error < 2 * np.abs(result.curves).max(), error, np.nan)
-        size = 3.5 if len(axis) > 30 else 6
+        color, size = plots.species_color(name, index), 3 if len(axis) > 30 else 6
         layers += [
-            kit.Points(axis, result.measured[:, index], color, name, error=error, size=size),
-            kit.Line(dense, fitted[:, index], color, width=2),
+            plots.Points(axis, measured[:, index], color, name, error=errors[:, index], size=size),
+            plots.Line(dense, fitted[:, index], color, width=2),
         ]
     if truth is not None:
-        layers.append(kit.Line(axis, truth.amplitudes().T, kit.TRUTH, dash=True, width=1))
+        layers.append(plots.Line(axis, truth.amplitudes().T, plots.TRUTH, dash=True, width=1))
     return Figure(look, layers)
 
 
+def _family(fitted: Fitted, quantity: str) -> list[str]:
+    """This parameter among those of its kind: every `k_`, say."""
+    kind = quantity.partition("_")[0]
+    family = [name for name in fitted.quantities if name.partition("_")[0] == kind]
+    first = max(family.index(quantity) + 1 - _MOST_COMPARED, 0)
+    return family[first : first + _MOST_COMPARED]
+
+
 def estimates(fitted: Fitted, quantity: str) -> Figure:
-    layers: list[kit.Layer] = []
-    caption = "Bars are 95% intervals. Where they lie apart, look at the residuals."
+    """Each estimator's 95% intervals; in a simulation, about the truth and over the bound."""
+    family, results = _family(fitted, quantity), fitted.results
+    places, truths = np.arange(len(family)), np.zeros(len(family))
+    kind, ticks = quantity, family
+    if len(family) > 1:
+        kind, ticks = quantity.partition("_")[0], [name.partition("_")[2] for name in family]
+    layers: list[plots.Layer] = []
+    caption = "Bars are 95% intervals. If they lie apart, check the residuals."
     if fitted.truth is not None:
-        true = fitted.truth.truth[quantity]
-        bound = _NORMAL_95 * crlb(fitted.truth, fitted.noise_sd, "2d", fitted.scatter).sd[quantity]
-        layers = [
-            kit.Band(
-                [-1, len(fitted.results)], true - bound, true + bound, kit.BOUND, "Cramér–Rao"
-            ),
-            kit.Rule(y=true, label="truth", width=1.6),
-        ]
-        caption = (
-            "A 95% bar should cross the truth. An honest one is as long as the band, or longer."
-        )
-    for position, (method, result) in enumerate(fitted.results.items()):
-        estimate = result[quantity]
+        truths = np.array([fitted.truth.truth[name] for name in family])
+        bounds = crlb(fitted.truth, fitted.noise_sd, "2d", fitted.scatter).sd
+        reach = np.nan_to_num([_NORMAL_95 * bounds[name] for name in family], posinf=0)
+        x = np.add.outer(places, [-0.42, -0.42, 0.42, 0.42]).ravel()
+        y = np.outer(reach, [0, 1, 1, 0]).ravel()
+        layers = [plots.Band(x, -y, y, plots.BOUND, "CRLB"), plots.Rule(y=0, label="truth")]
+        kind += " − truth"
+        caption = "95% bars should cross the truth. The box is the shortest honest bar."
+    for index, (method, result) in enumerate(results.items()):
+        value, stderr = np.array([result[name][:2] for name in family]).T
         # An estimate with no error is no result, and must not look like an exact one.
-        value = estimate.value if np.isfinite(estimate.stderr) else np.nan
-        color, error = kit.method_color(method), _NORMAL_95 * estimate.stderr
-        layers.append(kit.Points(position, value, color, error=error, size=13))
-    names = [method.upper() for method in fitted.results]
-    title = f"{names[0]} against {names[1]}" if len(names) > 1 else f"{names[0]} estimate"
-    y = with_unit(quantity, estimate.unit)
-    return Figure(Look(title, caption, x="Estimator", y=y, x_ticks=names), layers)
+        value = np.where(np.isfinite(stderr), value - truths, np.nan)
+        x = places + 0.76 * ((index + 0.5) / len(results) - 0.5)
+        color, error = plots.method_color(method), _NORMAL_95 * stderr
+        size = 11 if len(results) < 4 else 7
+        label = method.upper() * (fitted.truth is None or len(results) < 3)
+        layers.append(plots.Points(x, value, color, label, error=error, size=size))
+    names = [method.upper() for method in results]
+    title = " against ".join(names) if len(names) == 2 else "Estimates"
+    axis = with_unit(kind, result[quantity].unit)
+    return Figure(Look(title, caption, y=axis, x_ticks=ticks), layers)
+
+
+@dataclass(frozen=True)
+class _Kinetics:
+    """Simulations that differ only in their noise or separation have the same curve of ratios."""
+
+    key: tuple[object, ...]
+    experiment: Experiment = field(compare=False)
+
+
+@lru_cache(maxsize=64)
+def _ratios(kinetics: _Kinetics, separations_hz: tuple[float, ...]) -> dict[str, np.ndarray]:
+    return separation_ratios(kinetics.experiment, separations_hz)
 
 
 def bound_ratio(truth: Experiment, quantity: str) -> Figure:
-    _, now, _, passing = truth.lines.frequencies_hz
-    *ratios, here = separation_ratios(truth, [*_SEPARATIONS_HZ, now])[quantity]
+    model, now = truth.model, truth.truth["frequency_lactate"]
+    key = (*truth.parameters.values, model.schedule.flip_deg, *model.options.values())
+    kinetics = _Kinetics(key, truth)
+    (here,) = _ratios(kinetics, (now,))[quantity]
     separations = np.array([*_SEPARATIONS_HZ, now])
     order = np.argsort(separations)
-    curve = np.array([*ratios, here])[order]
+    curve = np.append(_ratios(kinetics, _SEPARATIONS_HZ)[quantity], here)[order]
     top = np.max(curve[np.isfinite(curve)], initial=1.5)
     layers = [
-        kit.Line(separations[order], curve, kit.BOUND, quantity, width=2.2),
-        kit.Points(now, here, kit.TRUTH, "this simulation", size=11),
-        kit.Labels(0.62 * passing, np.interp(179, separations[order], curve), "passes alanine"),
-        kit.Rule(y=1, color=kit.DATA),
+        plots.Line(separations[order], curve, plots.BOUND, quantity, width=2.2),
+        plots.Points(now, here, plots.TRUTH, "this simulation", size=11),
+        plots.Labels(170, np.interp(177, separations[order], curve), "at alanine"),
+        plots.Rule(y=1, color=plots.DATA),
     ]
     caption = "Neither way of fitting can determine this parameter here."
     if np.isfinite(here):
-        caption = f"Fitting frame by frame (1D) has {here:.2f} times the error of a joint fit (2D)."
+        caption = f"Frame by frame (1D) has {here:.2f} times the error of a joint fit (2D)."
     elif here > 0:
-        caption = "Here only a joint fit (2D) can determine it; frame by frame (1D) cannot."
+        caption = "Only a joint fit (2D) can determine it here; frame by frame cannot."
     look = Look(
         "What a joint fit gains",
         caption,
-        x="Separation of lactate from pyruvate (Hz)",
-        y="CRLB ratio, 1D / 2D",
+        x="Separation from pyruvate (Hz)",
+        y="CRLB, 1D / 2D",
         log_x=True,
         y_range=(0.9, 1.15 * min(top, 20)),
     )

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from nmrdash import plots
 from nmrdash.estimation.series.result import FitResult
-from nmrdash.plots import Look
-from nmrdash.plots.figure import Figure
-from nmrdash.ui import kit
+from nmrdash.plots import Figure, Look
 
 SHIFT = {True: "Chemical shift (ppm)", False: "Offset (Hz)"}
 """The axis title, by whether the spectrometer frequency is known."""
@@ -57,35 +56,35 @@ class SpectraView:
             "x_range": tuple(self._to_axis(np.array(ends))),
         }
 
-    def _frame_names(self, heights: np.ndarray) -> kit.Labels:
+    def _frame_names(self, heights: np.ndarray) -> plots.Labels:
         names = [frame_name(self.result, frame) for frame in self.frames]
-        return kit.Labels(self.x[0] + 0.2 * (self.x[-1] - self.x[0]), heights, names)
+        return plots.Labels(self.x[0] + 0.2 * (self.x[-1] - self.x[0]), heights, names)
 
     def spectra(self) -> Figure:
         method = self.result.method
         step = 0.42 * np.ptp(self.data)
         floors = step * np.arange(len(self.frames))
         data, fit = self.data + floors[:, None], self.fit + floors[:, None]
-        layers: list[kit.Layer] = [
-            kit.Line(self.x, data, kit.DATA, "data", width=1.2),
-            kit.Line(self.x, fit, kit.method_color(method), f"{method.upper()} fit", width=1.5),
+        layers: list[plots.Layer] = [
+            plots.Line(self.x, data, plots.DATA, "data", width=1.2),
+            plots.Line(self.x, fit, plots.method_color(method), f"{method.upper()} fit", width=1.5),
             self._frame_names(floors + min(2.5 * self.noise, step / 2)),
         ]
         if len(self.lines.labels) <= _MOST_LABELS:
             layers += self._marks(data.max() + 0.1 * step)
-        caption = "All frames share the line shapes; only the heights change."
+        caption = "Three frames, stacked. All share their line shapes."
         if method in ("auc", "piecewise"):
             caption = "This method's amplitudes, drawn with the line shapes of all frames."
-        look = Look("Spectra and their fit", caption, y="Signal, stacked (a.u.)", **self._axis)
+        look = Look("Spectra and their fit", caption, y="Signal (a.u.)", **self._axis)
         return Figure(look, layers)
 
-    def _marks(self, height: float) -> Sequence[kit.Layer]:
+    def _marks(self, height: float) -> Sequence[plots.Layer]:
         positions = self._to_axis(self.lines.frequencies_hz)
         return [
-            kit.Points(
+            plots.Points(
                 positions[self.lines.species_of_line == index],
                 height,
-                kit.species_color(name, index),
+                plots.species_color(name, index),
                 marker="inverted_triangle",
                 size=9,
             )
@@ -99,14 +98,14 @@ class SpectraView:
         ends = self.x[[0, -1]]
         layers = [
             *(
-                kit.Band(ends, floor - 2, floor + 2, kit.DATA, "±2σ", alpha=0.25)
+                plots.Band(ends, floor - 2, floor + 2, plots.DATA, "±2σ", alpha=0.25)
                 for floor in floors
             ),
-            kit.Line(self.x, scaled + floors[:, None], kit.RESIDUAL, "data − fit", width=1.2),
+            plots.Line(self.x, scaled + floors[:, None], plots.RESIDUAL, "data − fit", width=1.2),
             self._frame_names(floors + 0.35 * step),
         ]
-        caption = "Noise alone stays mostly inside the bands. Peaks are what the model misses."
-        return Figure(Look("Residuals", caption, y="Residual, stacked (σ)", **self._axis), layers)
+        caption = "Noise keeps to the bands. A peak is what the model misses."
+        return Figure(Look("Residuals", caption, y="Residual (σ)", **self._axis), layers)
 
     def filter(self) -> Figure:
         result = self.result
@@ -116,9 +115,9 @@ class SpectraView:
         removed = data - kept
         drop = removed.max() - data.min() + 0.04 * np.ptp(data)
         layers = [
-            kit.Line(self.x, data, kit.DATA, "data", width=1.2),
-            kit.Line(self.x, kept, kit.method_color("mle-svd"), "kept", width=1.6),
-            kit.Line(self.x, removed - drop, kit.RESIDUAL, "removed", width=1.2),
+            plots.Line(self.x, data, plots.DATA, "data", width=1.2),
+            plots.Line(self.x, kept, plots.method_color("mle-svd"), "kept", width=1.6),
+            plots.Line(self.x, removed - drop, plots.RESIDUAL, "removed", width=1.2),
         ]
         title = f"Rank-{rank} filter at {frame_name(self.result, self.frame)}"
         caption = "A peak in what was removed is lost signal."

@@ -1,5 +1,6 @@
 """The settings of a fit to the user's own data."""
 
+import dataclasses
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,17 +13,20 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.assignment import preset_peaks
 from nmrdash.estimation.series.fitting import METHODS, compare
+from nmrdash.io import typed
 from nmrdash.models import Analysis, Peak
 from nmrdash.models.lines import LINE_SHAPES
 from nmrdash.models.parameters import Parameter
 from nmrdash.models.presets import PRESETS
 from nmrdash.models.temporal import MODELS
 from nmrdash.results import Fits, Source
+from nmrdash.results.fitting import flip_table
 from nmrdash.studies.kinetics import Overview, first_guess
 from nmrdash.ui.kinetics import sheets
 from nmrdash.ui.kinetics.settings import FitSettings, Fitted
 
 _SWITCH = {"if needed": "auto", "yes": True, "no": False}
+_AXES = {"times": ("times_s", "times"), "b_values": ("b_values_s_m2", "b-values")}
 _PHASINGS = {
     "as needed": "auto",
     "one phase": "common",
@@ -49,8 +53,7 @@ class Loaded:
                 "files at once, or a folder of numbered experiments."
             )
         overview = None if dataset.domain == "amplitudes" else Overview.of(dataset)
-        parts = dataset.samples.view(float)
-        strongest = int(np.argmax(np.einsum("jn,jn->j", parts, parts)))
+        strongest = int(np.argmax([np.vdot(frame, frame).real for frame in dataset.samples]))
         return cls(dataset, source, overview, first_guess(dataset, overview), strongest)
 
 
@@ -69,6 +72,11 @@ class FileSettings(FitSettings):
     baseline = param.Selector(objects=_SWITCH, label="Fit a baseline")
     drift = param.Selector(objects=_SWITCH, label="Align the frames")
     scatter = param.Number(None, bounds=(0, None), label="Scatter of HML (%); empty to estimate it")
+    first_frame = param.Integer(1, bounds=(1, 2), label="First frame fitted")
+    last_frame = param.Integer(2, bounds=(1, 2), label="Last frame fitted")
+    times = param.String(label="Times (s), one a frame")
+    b_values = param.String(label="b-values (s/m²), one a frame")
+    flips = param.String(label="Flip angles (°) by species")
     peaks = param.List()
     regions = param.List()
     rules = param.Dict({})
@@ -109,8 +117,46 @@ class FileSettings(FitSettings):
             peaks=[sheets.peak_row(peak) for peak in analysis.peaks],
             regions=[sheets.region_row(region) for region in analysis.regions_ppm],
             rules=sheets.rule_rows(analysis),
+            flips="",
             methods=[method for method in methods or () if method in METHODS] or self.methods,
         )
+
+    def take(self, loaded: Loaded, *, is_new: bool) -> None:
+        """Fit these data. What was typed about the frames of other data is dropped."""
+        frames = loaded.dataset.frames
+        changes: dict[str, Any] = {}
+        for name in ("frame", "first_frame", "last_frame"):
+            self.param[name].bounds = (1, frames)
+        self.param.rank.softbounds = (0, min(frames, 12))
+        if is_new:
+            changes = {"frame": loaded.strongest_frame + 1, "first_frame": 1, "last_frame": frames}
+            changes |= {name: "" for name in _AXES if _count(getattr(self, name)) != frames}
+        self.param.update(loaded=loaded, **changes)
+
+    def _axes(self) -> dict[str, Any]:
+        """The times and b-values that were typed, as attributes of a data set."""
+        axes, dataset = {}, self.loaded.dataset
+        for name, (attribute, what) in _AXES.items():
+            if text := getattr(self, name).strip():
+                axes[attribute] = typed.numbers(text, f"One of the {what}")
+                if len(axes[attribute]) != dataset.frames:
+                    raise InputError(
+                        f"There are {len(axes[attribute])} {what}, but {dataset.name} has "
+                        f"{dataset.frames} frames. Give one for each."
+                    )
+        return axes
+
+    def source(self, analysis: Analysis) -> Source:
+        """The file with all that was said about its frames."""
+        dataset, changes = self.loaded.dataset, self._axes()
+        pairs = typed.assignments(self.flips, "The list of flip angles")
+        if flips := {name: typed.numbers(text, f"The flip of {name}") for name, text in pairs}:
+            changes["flip_deg"] = flip_table(dataset, analysis, flips)
+        if self.first_frame >= self.last_frame:
+            raise InputError("A series needs two frames or more. Put the first before the last.")
+        is_whole = (self.first_frame, self.last_frame) == (1, dataset.frames)
+        frames = None if is_whole else slice(self.first_frame - 1, self.last_frame)
+        return dataclasses.replace(self.loaded.source, changes=changes, frames=frames)
 
     def own_peaks(self) -> list[Peak]:
         return [peak for row in self.peaks if (peak := self._peak(row))]
@@ -138,6 +184,8 @@ class FileSettings(FitSettings):
             species, peaks = [s for s in species if s.casefold() in columns] or dataset.labels, ()
         if not species:
             return [], []
+        with suppress(InputError):
+            dataset = Source("", changes=self._axes()).edit(dataset)
         temporal = sheets.temporal_parameters(self.model, self.options, species, dataset)
         return temporal, sheets.line_parameters(peaks)
 
@@ -161,7 +209,9 @@ class FileSettings(FitSettings):
     def fit(self) -> Fitted:
         if self.loaded is None:
             raise InputError("There is no result yet. Open a file first.")
-        dataset, analysis, methods = self.loaded.dataset, self.analysis(), self.chosen_methods()
+        analysis, methods = self.analysis(), self.chosen_methods()
+        source = self.source(analysis)
+        dataset = source.edit(self.loaded.dataset)
         overview, notes = self.loaded.overview, []
         if overview is None and (usable := [m for m in methods if not m.endswith("-svd")]):
             notes += ["A table has no spectra to filter."] * (usable != methods)
@@ -174,4 +224,10 @@ class FileSettings(FitSettings):
                 "fit. Check that it is the right file."
             )
         results = compare(dataset, analysis, methods)
-        return Fitted(Fits(dataset, results, self.loaded.source), dataset.name, notes)
+        return Fitted(Fits(dataset, results, source), f"{dataset.name}, {self.model}", notes)
+
+
+def _count(text: str) -> int:
+    with suppress(InputError):
+        return len(typed.numbers(text, "A value"))
+    return 0

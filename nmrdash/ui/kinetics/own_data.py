@@ -8,6 +8,8 @@ import param
 from nmrdash.dataset import Dataset
 from nmrdash.errors import MissingMetadataError
 from nmrdash.models import Analysis
+from nmrdash.models.temporal import MODELS
+from nmrdash.models.temporal.conversion import PulsedModel
 from nmrdash.results import Source
 from nmrdash.ui import kit
 from nmrdash.ui.kinetics import sheets
@@ -21,6 +23,12 @@ _INVITATION = (
     "of it, NIfTI-MRS, JCAMP-DX, MATLAB, NumPy or text. A table of amplitudes over time works too, "
     "and so does an analysis saved from this page."
 )
+_EXAMPLES = {
+    "times": "0.1 0.5 2, or 0:60:31",
+    "b_values": "0 5e8 1e9, or 0:2e9:8",
+    "flips": "pyruvate=10; lactate=30",
+}
+_UNGUESSED = ("loaded", "methods", "seed", "rank", "first_frame", "last_frame", "times", "b_values")
 
 
 class OwnData(param.Parameterized):
@@ -31,7 +39,14 @@ class OwnData(param.Parameterized):
     def __init__(self, on_change: Callable[[FileSettings], object]) -> None:
         super().__init__()
         self.settings = settings = FileSettings()
-        self.loader, self.messages, self.picker = Loader(), kit.Messages(), PeakPicker(settings)
+        self.loader = Loader(fields=("frequency_mhz", "sweep_width_hz", "tr_s"))
+        self.messages, self.picker = kit.Messages(), PeakPicker(settings)
+        self.frames = kit.section(
+            "Frames",
+            *(kit.control(settings, name) for name in ("first_frame", "last_frame")),
+            *(kit.control(settings, name, placeholder=text) for name, text in _EXAMPLES.items()),
+            folded=True,
+        )
         self._guessed: dict[str, Any] | None = self._choices()
         self._kind: tuple[Any, ...] | None = None
         self._name = ""
@@ -65,18 +80,18 @@ class OwnData(param.Parameterized):
         self._is_listing = False
         self.rules.param.watch(self._rules_typed, "value")
         self.param.watch(self._list_rules, "line_rules")
-        listed = ["loaded", "model", "variant", "preset", "peaks", "rules"]
+        listed = ["loaded", "model", "variant", "preset", "peaks", "rules", "times", "b_values"]
         settings.param.watch(self._list_rules, listed)
         settings.param.watch(
             lambda *events: on_change(settings.snapshot()), list(settings.param), precedence=100
         )
+        settings.param.watch(self._ask_for_flip, ["loaded", "model"])
         self.loader.param.watch(self._opened, "dataset")
         self.messages.show(notes=[_INVITATION])
         on_change(settings.snapshot())
 
     def _choices(self) -> dict[str, Any]:
-        unguessed = ("loaded", "methods", "seed", "rank")
-        return {k: v for k, v in self.settings.inputs().items() if k not in unguessed}
+        return {k: v for k, v in self.settings.inputs().items() if k not in _UNGUESSED}
 
     def _opened(self, event: Any) -> None:
         self._look.withdraw()
@@ -95,16 +110,32 @@ class OwnData(param.Parameterized):
 
     def question(self, missing: MissingMetadataError) -> str:
         """Bring forward the box for what the file lacks, and say so in the page's words."""
+        lack = str(missing).partition(" Supply it")[0]
         self.loader.ask(missing.field)
+        if missing.field == "b_values_s_m2":
+            self.frames.collapsed = False
+            return f"{lack} List them under “Frames” on the left."
+        if missing.field == "tr_s":
+            return f"{lack} Enter the time between frames on the left, or a list under “Frames”."
         if missing.field not in self.loader.asked:
             return str(missing)
-        return f"{str(missing).partition(' Supply it')[0]} Enter it in the panel on the left."
+        return f"{lack} Enter it on the left."
+
+    def _ask_for_flip(self, *events: Any) -> None:
+        loaded = self.settings.loaded
+        is_pulsed = issubclass(MODELS[self.settings.model], PulsedModel)
+        if loaded and loaded.dataset.flip_deg is None and is_pulsed:
+            self.loader.ask("flip_deg")
 
     def _take(self, loaded: Loaded | MissingMetadataError) -> None:
         if isinstance(loaded, MissingMetadataError):
             self.messages.show(warnings=[self.question(loaded)])
             return
-        dataset, settings, saved = loaded.dataset, self.settings, self.loader.saved
+        dataset, settings, saved = (
+            loaded.dataset,
+            self.settings,
+            getattr(self.loader, "saved", None),
+        )
         kind = (dataset.domain, dataset.labels, dataset.nucleus, dataset.points)
         notes = []
         if saved is not None and saved is not self._restored:
@@ -120,10 +151,9 @@ class OwnData(param.Parameterized):
             ]
         elif self._kind and dataset.name != self._name:
             notes = [f"The settings of {self._name} were kept."]
+        is_new = (dataset.name, dataset.frames) != (self._name, settings.param.frame.bounds[1])
         self._kind, self._name, self._restored = kind, dataset.name, saved
-        settings.param.frame.bounds = (1, dataset.frames)
-        settings.param.rank.softbounds = (0, min(dataset.frames, 12))
-        settings.param.update(loaded=loaded, frame=loaded.strongest_frame + 1)
+        settings.take(loaded, is_new=is_new)
         self.messages.show(notes=notes)
 
     def _guess(self, loaded: Loaded) -> None:
@@ -176,7 +206,7 @@ class OwnData(param.Parameterized):
             kit.button("Guess the settings again", self.start_again),
         )
         return kit.section(
-            "Peaks, regions and parameters: name, fix, bound or tie",
+            "Fix, bound or tie parameters; name peaks; edit regions",
             kit.grid(
                 kit.stack(self.peaks, buttons, self.regions),
                 kit.stack(self.rules, kit.control(self, "line_rules")),

@@ -5,27 +5,17 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from nmrdash.errors import MissingMetadataError
-from nmrdash.estimation.series.fitting import METHODS
 from nmrdash.models import Analysis
 from nmrdash.results import Fits
 from nmrdash.results.tables import verdict_table
 from nmrdash.ui import kit
-from nmrdash.ui.kinetics import repeats, scene, summary
+from nmrdash.ui.kinetics import repeats, scene, sidebar, summary
 from nmrdash.ui.kinetics.own_data import OwnData
-from nmrdash.ui.kinetics.settings import FitSettings
 from nmrdash.ui.kinetics.state import KineticsState
-from nmrdash.ui.kinetics.widgets import choices
 
-_ABOUT = {
-    "hml": "Hierarchical maximum likelihood: all frames at once, allowing for amplitude scatter",
-    "auc": "Area under the curve: integrate a window around each peak, then fit the areas",
-    "piecewise": "1D: each spectrum fitted alone. Slow",
-    "varpro": "Shared line shapes and free amplitudes, then the curves",
-    "joint": "2D: least squares on all frames at once, with no scatter",
-    "ls-svd": "Least squares on the rank-filtered data",
-    "mle-svd": "Data and model both rank-filtered",
-}
-_SOURCES = (("simulation", "Simulation", "", ""), ("file", "My data", "", ""))
+_SOURCES = {"simulation": "Simulation", "file": "My data"}
+# Two rows of plots fill what the window leaves below the headline.
+_TWO_ROWS = {"--plot-height": "clamp(160px, 50vh - 216px, 420px)"}
 
 
 class KineticsPage(kit.Page):
@@ -53,8 +43,6 @@ class KineticsPage(kit.Page):
         self.repeats = repeats.RepeatsView()
         self.monte_carlo = self.job("Run Monte Carlo", repeats.run, self._draw_repeats)
         self._repeated = (self.state.source, self.state.active.inputs())
-        self._keep_shown_among_methods(self.state)
-        self._keep_shown_among_methods(self.own.settings)
         self.state.param.watch(self._follow_repeats, list(self.state.param))
         self.live(scene.compute, self._draw, on=set(self.state.param) - {"name", "draws"})
         return self.layout(self._sidebar(), self._main())
@@ -70,77 +58,29 @@ class KineticsPage(kit.Page):
         return self.shown_when(item, holds, on=["source", "file"])
 
     def _sidebar(self) -> list[Any]:
-        signal = self.controls("snr", "separation", "scatter", log=["snr", "separation"])
-        kinetics = ("k_lactate", "t1_pyruvate", "t1_lactate", "flip", "duration")
-        others = ("k_alanine", "t1_alanine", "k_bicarbonate", "t1_bicarbonate")
-        shapes = [(shape, f"{shape} bolus", "", "") for shape in self.state.param.bolus.objects]
-        own = self.own.settings
-        options = ("line_shape", "phasing", "baseline", "drift", "scatter")
+        of_file = self._with_data(kit.stack(*sidebar.file_controls(self.own, self.pins)))
         return [
-            choices(self.state, "source", _SOURCES),
-            self._for(
-                "simulation",
-                kit.section("Signal", *signal, kit.row(self.new_noise(), self.pins.button())),
-                self._estimators(self.state),
-                kit.section(
-                    "True kinetics", *self.controls(*kinetics), choices(self.state, "bolus", shapes)
-                ),
-                kit.section("Other products", *self.controls(*others), folded=True),
-                self._display(self.state),
-            ),
-            self._for(
-                "file",
-                self.loader,
-                self._with_data(
-                    kit.stack(
-                        kit.section("Model", *self.own.model_controls(), self.pins.button()),
-                        self._estimators(own),
-                        kit.section(
-                            "Fit options", *(kit.control(own, n) for n in options), folded=True
-                        ),
-                        self._display(own),
-                    )
-                ),
-            ),
+            kit.choices(self.state, "source", _SOURCES),
+            self._for("simulation", *sidebar.simulation_controls(self, self.pins)),
+            self._for("file", self.loader, of_file),
         ]
-
-    @staticmethod
-    def _estimators(settings: FitSettings) -> Any:
-        options = [(m, m.upper(), kit.method_color(m), _ABOUT.get(m, "")) for m in METHODS]
-        ticks = choices(settings, "methods", options)
-        return kit.section("Estimators", ticks, kit.control(settings, "rank"))
-
-    @staticmethod
-    def _display(settings: FitSettings) -> Any:
-        controls = (kit.control(settings, name) for name in ("quantity", "shown", "frame"))
-        return kit.section("What is drawn", *controls)
-
-    @staticmethod
-    def _keep_shown_among_methods(settings: FitSettings) -> None:
-        def follow(event: Any) -> None:
-            if event.name == "shown" and settings.shown not in settings.methods:
-                settings.methods = [*settings.methods, settings.shown]
-            elif settings.methods and settings.shown not in settings.methods:
-                settings.shown = settings.chosen_methods()[0]
-
-        settings.param.watch(follow, "shown")
-        settings.param.watch(follow, "methods")
 
     def _main(self) -> list[Any]:
         def spectral(plot: kit.Plot) -> Any:
             return self._with_data(plot, spectra=True)
 
         picker = self.own.picker
+        plots = kit.grid(
+            spectral(self.spectra),
+            self.curves,
+            self.estimates,
+            spectral(self.residuals),
+            spectral(self.filter),
+            self.ratio,
+        )
+        plots.styles = plots.styles | _TWO_ROWS
         fit = kit.stack(
-            self._for("file", spectral(picker.plot), picker.messages, self.own.tables()),
-            kit.grid(
-                spectral(self.spectra),
-                self.curves,
-                self.estimates,
-                spectral(self.residuals),
-                spectral(self.filter),
-                self.ratio,
-            ),
+            self._for("file", spectral(picker.plot), picker.messages, self.own.tables()), plots
         )
         details = kit.stack(
             kit.row(
@@ -155,19 +95,11 @@ class KineticsPage(kit.Page):
             kit.grid(self.scatter, spectral(self.residual_map), columns=2),
             self._with_data(self.lines, spectra=True),
         )
-        view = self.repeats
-        replicas = (
-            "The first estimator's fit is taken as the truth, and replicas of it are fitted. This "
-            "tests the estimators on data like yours; it cannot show that the model is right."
-        )
         monte_carlo = kit.stack(
-            self._for("file", kit.Text(replicas)),
+            self._for("simulation", kit.Text(repeats.OF_SIMULATION)),
+            self._for("file", kit.Text(repeats.OF_FILE)),
             kit.grid(*self.controls("draws"), self.monte_carlo, columns=2),
-            view.messages,
-            kit.grid(view.spread, view.errors, view.coverage),
-            view.table,
-            kit.download("Summary (CSV)", "monte-carlo.csv", view.csv),
-            view.code,
+            *self.repeats.parts(),
         )
         tabs = self.tabs(dict(zip(scene.TABS, (fit, details, monte_carlo, self.pins), strict=True)))
         remarks = self.shown_when(self.remarks, lambda s: s.tab <= scene.DETAILS, on=["tab"])

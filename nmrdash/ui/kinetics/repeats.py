@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
+from nmrdash.io.report import report_html
 from nmrdash.io.tables import to_csv
 from nmrdash.results.tables import with_unit
 from nmrdash.studies.kinetics import compare_estimators
@@ -14,6 +16,14 @@ from nmrdash.studies.montecarlo import Study
 from nmrdash.ui import kit
 from nmrdash.ui.kinetics.state import KineticsState
 
+OF_SIMULATION = (
+    "One fit can be lucky. This repeats the experiment with new noise and scatter, fits each "
+    "draw from automatic starts, and shows how far each estimator misses and whether it says so."
+)
+OF_FILE = (
+    "The first estimator's fit is taken as the truth, and replicas of it are fitted. This tests "
+    "the estimators on data like yours; it cannot show that the model is right."
+)
 _MOST_DOTS = 400
 
 
@@ -37,7 +47,7 @@ def run(state: KineticsState, report: kit.Report) -> Repeats:
         noise_sd = experiment.noise_sd(state.snr)
         code = (
             "import nmrdash\nfrom nmrdash.studies.kinetics import compare_estimators\n\n"
-            f"{state.python().rpartition(chr(10))[0]}\nstudy = compare_estimators(\n"
+            f"{state.experiment_python()}\nstudy = compare_estimators(\n"
             f"    experiment, experiment.noise_sd({state.snr!r}), {methods}, {state.draws},\n"
             f"    scatter={scatter!r}, analysis=experiment.analysis(rank={state.rank}), "
             f"seed={state.seed},\n)\nprint(study.table())"
@@ -96,10 +106,20 @@ class RepeatsView:
         )
         self.table, self.code, self.messages = kit.Table("Summary"), kit.CodeBox(), kit.Messages()
 
+    def parts(self) -> list[Any]:
+        saving = kit.row(
+            kit.download("Study report (HTML)", "monte-carlo.html", self.report),
+            kit.download("Study summary (CSV)", "monte-carlo.csv", self.csv),
+        )
+        plots = kit.grid(self.spread, self.errors, self.coverage)
+        return [self.messages, plots, self.table, saving, self.code]
+
     def show(self, repeats: Repeats, quantity: str) -> None:
         self.repeats, study, ticks = repeats, repeats.study, [m.upper() for m in repeats.methods]
-        if quantity not in repeats.units or not study.draws:
+        if not study.draws:
             return
+        if quantity not in repeats.bounds:
+            quantity = next(iter(repeats.bounds))
         true, bound = study.true_value(f"/{quantity}"), repeats.bounds.get(quantity, np.nan)
         bound = bound if 0 < bound < np.inf else np.nan
         chance = 196 * np.sqrt(0.95 * 0.05 / study.draws)
@@ -148,6 +168,18 @@ class RepeatsView:
             self.messages,
         ):
             output.clear()
+
+    def report(self) -> str | None:
+        if self.repeats is None or not self.table.rows:
+            return None
+        return report_html(
+            "Estimators on repeats of one experiment",
+            *(self.table, self.spread, self.errors, self.coverage),
+            summary=OF_SIMULATION if self.repeats.code else OF_FILE,
+            warnings=self.messages.text.splitlines(),
+            settings={"Draws": self.repeats.study.draws, "Seed": self.repeats.study.seed},
+            code=self.repeats.code,
+        )
 
     def csv(self) -> str | None:
         if (repeats := self.repeats) is None or not (table := repeats.study.table()):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from nmrdash.errors import MissingMetadataError
-from nmrdash.plots.figure import Figure
+from nmrdash.plots import Figure
 from nmrdash.results.figures import departures, residual_map
 from nmrdash.ui.kinetics import curves
 from nmrdash.ui.kinetics.figures import SpectraView
@@ -43,7 +43,8 @@ def compute(state: KineticsState) -> Scene | MissingMetadataError | None:
     result = fitted.results.get(settings.shown) or next(iter(fitted.results.values()))
     view, truth = None, fitted.truth
     if result.dataset.domain != "amplitudes":
-        frame = min(settings.frame, result.dataset.frames) - 1
+        frame = settings.frame - (1 if truth else settings.first_frame)
+        frame = min(max(frame, 0), result.dataset.frames - 1)
         view = SpectraView(result, frame, _SIMULATED_WINDOW_HZ if truth else None)
     if state.tab == DETAILS:
         figures = {"scatter": departures(result)}

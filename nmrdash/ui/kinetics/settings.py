@@ -1,6 +1,6 @@
 """What simulated and measured data share on the page: the estimators, and what is shown of them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,10 +36,11 @@ class Fitted:
 
     @property
     def quantities(self) -> list[str]:
-        """The temporal parameters that were estimated."""
+        """The temporal parameters that were estimated; last those that scale with the signal."""
         estimates = next(iter(self.results.values())).parameters
         temporal = {name: e for name, e in estimates.items() if e.kind == "temporal"}
-        return [name for name, e in temporal.items() if e.status != "fixed"] or list(temporal)
+        free = [name for name, e in temporal.items() if e.status != "fixed"] or list(temporal)
+        return sorted(free, key=lambda name: "a.u." in temporal[name].unit)
 
 
 class FitSettings(kit.PageState):
@@ -62,6 +63,14 @@ class FitSettings(kit.PageState):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self._latest: list[tuple[dict[str, Any], Fitted]] = []
+        self.param.watch(self._keep_shown_among_methods, "shown")
+        self.param.watch(self._keep_shown_among_methods, "methods")
+
+    def _keep_shown_among_methods(self, event: Any) -> None:
+        if event.name == "shown" and self.shown not in self.methods:
+            self.methods = [*self.methods, self.shown]
+        elif self.methods and self.shown not in self.methods:
+            self.shown = self.chosen_methods()[0]
 
     def chosen_methods(self) -> list[str]:
         if not self.methods:
@@ -71,7 +80,8 @@ class FitSettings(kit.PageState):
     def inputs(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.param if name not in self.display}
 
-    fit: Callable[[], Fitted]
+    def fit(self) -> Fitted:
+        raise NotImplementedError
 
     def fitted(self) -> Fitted:
         """`fit()`, which is not repeated while its settings stay the same."""

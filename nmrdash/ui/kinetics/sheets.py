@@ -8,6 +8,7 @@ from typing import Any
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+from nmrdash.io import typed
 from nmrdash.models import Analysis, Line, LineModel, Peak
 from nmrdash.models.parameters import Parameter
 from nmrdash.models.temporal import MODELS
@@ -22,14 +23,7 @@ NO_RULE = ("",) * len(RULE_COLUMNS)
 
 def number(text: str, what: str) -> float:
     """A number with a decimal point or comma, or a fraction such as 1/30."""
-    above, slash, below = text.replace(",", ".").replace("−", "-").partition("/")
-    try:
-        value = float(above) / (float(below) if slash else 1.0)
-    except (ValueError, ZeroDivisionError):
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{what} is “{text[:40]}”. Give a number, such as 0.04 or 1/25.")
-    return value
+    return typed.number(text.replace(",", "."), what)
 
 
 def _text(value: float | None) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import param
 
-from nmrdash.estimation.series.fitting import METHODS, compare
+from nmrdash.estimation.series.fitting import compare
 from nmrdash.models import Experiment, pyruvate_experiment
 from nmrdash.results import Fits
 from nmrdash.ui.kinetics.settings import FitSettings, Fitted
@@ -31,7 +31,7 @@ class KineticsState(FitSettings):
     draws = param.Integer(200, bounds=(10, 10_000), softbounds=(20, 1000), step=10, label="Draws")
 
     snr = param.Number(
-        20,
+        10,
         bounds=(0.1, 1e6),
         softbounds=(2, 500),
         label="SNR (largest FID point / σ)",
@@ -45,7 +45,7 @@ class KineticsState(FitSettings):
         doc="From pyruvate to lactate: 392 Hz at 3 T. Each line is 6.4 Hz wide.",
     )
     scatter = param.Number(
-        3,
+        2,
         bounds=(0, 50),
         softbounds=(0, 20),
         step=0.5,
@@ -65,8 +65,7 @@ class KineticsState(FitSettings):
     )
     flip = param.Number(10, bounds=(0.1, 90), softbounds=(1, 60), step=1, label="Flip angle (°)")
 
-    methods = param.ListSelector(["hml", "auc", "mle-svd"], objects=list(METHODS))
-    rank = param.Integer(3, bounds=(1, 59), softbounds=(1, 12), label="Filter rank")
+    rank = param.Integer(4, bounds=(1, 59), softbounds=(1, 12), label="Filter rank")
     quantity = param.Selector(
         objects=[*(f"k_{s}" for s in _PRODUCTS), *(f"r1_{s}" for s in _SPECIES), "injection_rate"]
     )
@@ -93,20 +92,31 @@ class KineticsState(FitSettings):
         experiment, scatter = self.experiment(), self.scatter / 100
         dataset = experiment.simulate(self.snr, self.seed, scatter)
         results = compare(dataset, experiment.analysis(rank=self.rank), self.chosen_methods())
-        label = f"SNR {self.snr:g}, {self.separation:g} Hz, rank {self.rank}, seed {self.seed}"
         noise_sd = experiment.noise_sd(self.snr)
         fits = Fits(dataset, results, self.python())
-        return Fitted(fits, label, (), experiment, noise_sd, scatter)
+        return Fitted(fits, self._label(), (), experiment, noise_sd, scatter)
 
-    def python(self) -> str:
-        """Code that defines `experiment` and `data`."""
+    def _label(self) -> str:
+        """The settings that are not at their defaults, which tell one pin from another."""
+        changed = [
+            f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
+            for name, value in self.inputs().items()
+            if name not in ("methods", "snr") and value != KineticsState.param[name].default
+        ]
+        return ", ".join([f"SNR {self.snr:g}", *changed])
+
+    def experiment_python(self) -> str:
+        """Code that defines `experiment`."""
         texts = {name: repr(value) for name, value in self.truth().items()}
         texts |= {f"r1_{name}": f"1 / {getattr(self, f't1_{name}')!r}" for name in _SPECIES}
         return (
             "truth = {\n"
             + "".join(f'    "{name}": {text},\n' for name, text in texts.items())
             + "}\nexperiment = nmrdash.pyruvate_experiment(\n"
-            f'    truth, flip_deg={self.flip!r}, input="{self.bolus}", real_shifts=True\n)\n'
-            f"data = experiment.simulate(snr={self.snr!r}, seed={self.seed}, "
-            f"scatter={self.scatter / 100!r})"
+            f'    truth, flip_deg={self.flip!r}, input="{self.bolus}", real_shifts=True\n)'
         )
+
+    def python(self) -> str:
+        """Code that defines `experiment` and `data`."""
+        arguments = f"snr={self.snr!r}, seed={self.seed}, scatter={self.scatter / 100!r}"
+        return f"{self.experiment_python()}\ndata = experiment.simulate({arguments})"

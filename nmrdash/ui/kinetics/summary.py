@@ -61,7 +61,7 @@ def _card(result: FitResult, quantity: str, true: float | None) -> str:
 def _html(name: str, quantity: str, color: str, value: str, unit: str, remark: str) -> str:
     return (
         f'<div class="score" role="group" aria-label="{name} result" style="--tone: {color}">'
-        f"<p><span><b>{name}</b> {escape(quantity)}</span>{remark}</p>"
+        f'<p><span class="name"><b>{name}</b> {escape(quantity)}</span>{remark}</p>'
         f"<output aria-live=off>{escape(value)} <small>{escape(unit)}</small></output></div>"
     )
 

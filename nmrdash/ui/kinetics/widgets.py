@@ -1,4 +1,4 @@
-"""The inputs that only this page has: a row of choices, and a table to type in."""
+"""A table to type in, and the style of the parts that only this page has."""
 
 from collections.abc import Iterable
 from importlib import resources
@@ -15,15 +15,6 @@ def _own(name: str) -> str:
 
 
 STYLE = _own("kinetics.css")
-
-
-class Choices(Control):
-    """`options` are rows of a value, its text, its colour and its tooltip."""
-
-    options = param.List()
-
-    _esm = _own("choices.js")
-    _stylesheets = [asset("colors.css"), STYLE]  # noqa: RUF012
 
 
 class Sheet(Control):
@@ -47,13 +38,3 @@ def linked(widget: Control, owner: param.Parameterized, name: str) -> Control:
     widget.param.watch(lambda event: setattr(owner, name, event.new), "value")
     owner.param.watch(lambda event: setattr(widget, "value", event.new), name)
     return widget
-
-
-def choices(owner: param.Parameterized, name: str, options: Iterable[Iterable[str]]) -> Control:
-    widget = Choices(
-        label=owner.param[name].label,
-        options=[list(option) for option in options],
-        sizing_mode="stretch_width",
-        margin=0,
-    )
-    return linked(widget, owner, name)
