@@ -13,7 +13,6 @@ from nmrdash.cli import batch
 from nmrdash.cli.common import json_option, metadata_options, print_json
 from nmrdash.cli.fit_options import analysis_options
 from nmrdash.cli.fit_outputs import (
-    FILE_NAMES,
     output_files,
     output_options,
     prepare_folders,
@@ -27,7 +26,7 @@ from nmrdash.io.saved import is_analysis, open_analysis
 from nmrdash.io.tables import Table
 from nmrdash.results import tables
 from nmrdash.results.batch import Outcome, sources_of
-from nmrdash.results.collection import OUTPUTS, Digest, digest
+from nmrdash.results.collection import FILE_NAMES, OUTPUTS, Digest, digest
 from nmrdash.results.fitting import fit_file, revised
 from nmrdash.results.source import Source
 from nmrdash.studies.executors import Workers

@@ -10,15 +10,9 @@ import click
 
 from nmrdash.errors import InputError
 from nmrdash.io.saved import SUFFIX, is_analysis
+from nmrdash.results.collection import FILE_NAMES
 from nmrdash.results.source import Source
 
-FILE_NAMES = {
-    "csv": "parameters.csv",
-    "amplitudes": "amplitudes.csv",
-    "details": "results.json",
-    "report": "report.html",
-    "python": "reproduce.py",
-}
 _HELP = {
     "csv": "Write the parameters of all files as CSV.",
     "amplitudes": "Write every frame's amplitudes and curves as CSV.",

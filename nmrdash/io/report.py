@@ -82,9 +82,8 @@ def _body(
     body = [f'<p class="summary">{escape(summary)}</p>']
     body += [f'<p class="warning"><b>Warning:</b> {escape(w)}</p>' for w in dict.fromkeys(warnings)]
     shown = filter(_has_content, parts)
-    for are_plots, group in itertools.groupby(shown, key=lambda part: hasattr(part, "layers")):
-        content = "".join(map(_part, group))
-        body.append(f'<div class="figures">{content}</div>' if are_plots else content)
+    for kind, group in itertools.groupby(shown, key=_kind):
+        body.append(f'<div class="{kind}">{"".join(map(_part, group))}</div>')
     if items := "".join(f"<li>{escape(note)}</li>" for note in dict.fromkeys(notes)):
         body.append(f"<h2>What was assumed</h2><ul>{items}</ul>")
     texts = {str(name): _setting(value) for name, value in to_plain(settings or {}).items()}
@@ -102,10 +101,12 @@ def versions() -> Mapping[str, str]:
     return {"nmrdash": __version__, "Python": platform.python_version(), **libraries}
 
 
+def _kind(part: Any) -> str:
+    return "figures" if hasattr(part, "layers") else "tables" if hasattr(part, "rows") else "text"
+
+
 def _has_content(part: Any) -> bool:
-    if part is None or isinstance(part, str | Section):
-        return bool(part)
-    return len(part.layers if hasattr(part, "layers") else part.rows) > 0
+    return len(getattr(part, "layers", getattr(part, "rows", part or ""))) > 0
 
 
 def _part(part: Any) -> str:
@@ -119,10 +120,7 @@ def _part(part: Any) -> str:
 def table_html(table: Any) -> str:
     """A table with its title and caption; a long one is folded."""
     head = "".join(f'<th scope="col">{escape(str(name))}</th>' for name in table.columns)
-    rows = "".join(
-        "<tr>" + "".join(f"<td>{escape(cell_text(value))}</td>" for value in row) + "</tr>"
-        for row in table.rows
-    )
+    rows = "".join("<tr>" + "".join(map(_cell, row)) + "</tr>" for row in table.rows)
     content = (
         f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>'
         f'</div><p class="caption">{escape(table.caption)}</p>'
@@ -131,6 +129,14 @@ def table_html(table: Any) -> str:
         label = f"{escape(table.title)} ({len(table.rows)} rows)"
         return f'<details class="table"><summary>{label}</summary>{content}</details>'
     return f'<section class="table"><h3>{escape(table.title)}</h3>{content}</section>'
+
+
+def _cell(value: Any) -> str:
+    """A value stays on one line with its error."""
+    text = escape(cell_text(value))
+    return (
+        f'<td class="whole">{text}</td>' if "±" in text and len(text) < 50 else f"<td>{text}</td>"
+    )
 
 
 def _setting(value: Any) -> str:

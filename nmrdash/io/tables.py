@@ -68,6 +68,6 @@ def plus_minus(value: float | None, stderr: float | None) -> str:
     exponent = math.floor(math.log10(max(abs(value), stderr)))
     scale = exponent if not -4 <= exponent <= 5 else 0
     value, stderr = value / 10.0**scale, stderr / 10.0**scale
-    decimals = min(max(1 - math.floor(math.log10(stderr or 1e-10)), 0), 10)
+    decimals = min(max(1 - math.floor(math.log10(float(f"{stderr:.2g}") or 1e-10)), 0), 10)
     text = f"{value:z.{decimals}f} ± {stderr:.{decimals}f}"
     return f"({text})e{scale}" if scale else text

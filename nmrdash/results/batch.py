@@ -4,12 +4,16 @@ import dataclasses
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from nmrdash.errors import InputError
 from nmrdash.io.loading import expand
+from nmrdash.io.saved import SUFFIX, is_analysis
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.temporal import MODELS
+from nmrdash.results.collection import FILE_NAMES
 from nmrdash.results.fits import Fits
 from nmrdash.results.fitting import fit_file
 from nmrdash.results.source import Source
@@ -33,14 +37,26 @@ class Outcome(NamedTuple):
 
 
 def sources_of(paths: Iterable[str | os.PathLike[str] | Source]) -> list[Source]:
-    """Each experiment once. A folder of separate experiments stands for all of them."""
+    """Each experiment once. A folder of experiments or of saved analyses stands for them all."""
     found: dict[str, Source] = {}
     for path in paths:
         source = path if isinstance(path, Source) else Source(path)
-        members = expand([source.path])
-        for member in members if len(members) > 1 else [source.path]:
+        for member in _members(source.path):
             found.setdefault(os.fspath(member), dataclasses.replace(source, path=member))
     return list(found.values())
+
+
+def _members(path: str | os.PathLike[str]) -> Sequence[str | os.PathLike[str]]:
+    if is_analysis(path):
+        return [path]
+    folder = Path(path).expanduser()
+    with suppress(OSError):
+        others = {each.name for each in folder.iterdir() if each.suffix != SUFFIX}
+        data = [name for name in others - set(FILE_NAMES.values()) if not name.startswith(".")]
+        if not data and (saved := sorted(folder.glob(f"*{SUFFIX}"))):
+            return saved
+    members = expand([path])
+    return members if len(members) > 1 else [path]
 
 
 def fit_files(
@@ -70,9 +86,12 @@ def run_batch(
     function: Callable[[Source], Any], sources: Sequence[Source], workers: executors.Workers = None
 ) -> Iterator[Outcome]:
     """The outcome of `function` for each source, in the order in which they finish."""
+    caller, folder = os.getpid(), os.getcwd()
 
     def attempt(index: int) -> Outcome:
         file = os.fspath(sources[index].path)
+        if os.getpid() != caller and os.path.isdir(folder):
+            os.chdir(folder)  # Paths may be relative, and a worker may have started elsewhere.
         try:
             return Outcome(index, file, function(sources[index]))
         except InputError as error:

@@ -9,6 +9,15 @@ from nmrdash.results import tables
 from nmrdash.results.figures import overview_figures
 from nmrdash.results.fits import Fits, json_document
 
+FILE_NAMES = {
+    "csv": "parameters.csv",
+    "amplitudes": "amplitudes.csv",
+    "details": "results.json",
+    "report": "report.html",
+    "python": "reproduce.py",
+}
+"""What each output is called in a folder of results."""
+
 
 class Digest(NamedTuple):
     """What the wanted outputs need of one file's fits. It holds none of the samples."""

@@ -136,13 +136,15 @@ def _spectrum(
         plots.Line(axis, fit, plots.FIT, "fit", width=1.3),
         plots.Line(axis, residual + below, plots.RESIDUAL, "residual, moved down", width=1.0),
     ]
-    for hz, index in zip(lines.frequencies_hz, lines.species_of_line, strict=True):
+    step, before = 0.08 * (data.max() - below), (-np.inf, 0.0)
+    for hz, index in sorted(zip(lines.frequencies_hz, lines.species_of_line, strict=True)):
         if window[0] <= hz <= window[1]:
             name, column = lines.species[index], np.argmin(np.abs(spectra.hz[inside] - hz))
             height = data[max(column - 2, 0) : column + 3].max()
-            layers.append(
-                plots.Labels(axis[column], height, name, plots.species_color(name, index))
-            )
+            if hz - before[0] < (window[1] - window[0]) / 7 and abs(height - before[1]) < step:
+                height = before[1] + step  # Clear of the label before it.
+            color, before = plots.species_color(name, index), (hz, height)
+            layers.append(plots.Labels(axis[column], height, name, color))
     caption = f"The fit by {result.method} should hide the data, and leave only noise below them."
     return Figure(plots.Look(title, caption, label, "Signal (a.u.)", reverse_x=True), layers)
 
@@ -183,7 +185,7 @@ def overview_figures(records: Sequence[Record], most: int) -> list[Figure]:
             )
             color = plots.method_color(method)
             layers.append(plots.Points(x, value, color, method, error=1.96 * stderr, size=7))
-        axes = ("File, in the order of the table", with_unit(name, unit))
+        axes = ("File (# in the table)", with_unit(name, unit))
         look = plots.Look(name, caption, *axes, x_ticks=ticks, x_range=(0.5, len(files) + 0.5))
         figures.append(Figure(look, layers))
     return figures

@@ -54,7 +54,7 @@ def fit_file(
     if not (analysis.peaks or analysis.preset or dataset.domain == "amplitudes"):
         analysis, warnings = _with_suggested_peaks(dataset, analysis)
     if flips_deg:
-        flips = {"flip_deg": _flip_table(as_read, analysis, flips_deg)}
+        flips = {"flip_deg": flip_table(as_read, analysis, flips_deg)}
         source = dataclasses.replace(source, changes={**source.changes, **flips})
         dataset = source.edit(as_read)
     _load_kernels(analysis.model)
@@ -99,7 +99,7 @@ def _with_suggested_peaks(dataset: Dataset, analysis: Analysis) -> tuple[Analysi
     return analysis.replace(peaks=peaks), [warning]
 
 
-def _flip_table(dataset: Dataset, analysis: Analysis, flips: Mapping[str, Any]) -> np.ndarray:
+def flip_table(dataset: Dataset, analysis: Analysis, flips: Mapping[str, Any]) -> np.ndarray:
     """`[frames, species]`; a species with no angles of its own keeps those of the data."""
     species = list(dict.fromkeys(peak.name for peak in preset_peaks(analysis)))
     if dataset.domain == "amplitudes":

@@ -1,6 +1,8 @@
 """A fit's numbers as tables: long ones for spreadsheets, and wide ones for reading."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import takewhile
+from pathlib import PurePath
 from typing import Any
 
 from nmrdash.estimation.series.result import FitResult
@@ -69,6 +71,7 @@ def comparison_table(records: Sequence[Record], *, of_lines: bool = False) -> Ta
         for name, estimate in record["parameters"].items()
         if (estimate["kind"] == "line") == of_lines
     }
+    records = [record for record in records if units.keys() & record["parameters"].keys()]
     rows = [
         [name, unit, *(estimate_text(record["parameters"].get(name)) for record in records)]
         for name, unit in units.items()
@@ -99,7 +102,7 @@ def verdict_table(records: Sequence[Record]) -> Table:
 
     names = (
         *("Converged", "Amplitudes follow the model", "Residuals are white", "At a bound"),
-        *("Not identifiable", "Noise SD of one component (a.u.)", "Amplitude scatter", "Time (s)"),
+        *("Not identifiable", "Noise SD of one component (a.u.)", "Relative scatter", "Time (s)"),
     )
     rows = list(zip(names, *map(column, records), strict=True))
     return Table(["Check", *(record["method"] for record in records)], rows, "Verdicts")
@@ -122,18 +125,27 @@ def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+def short_names(records: Sequence[Record]) -> dict[str, str]:
+    """Each file's path without the folders that all of them share."""
+    parts = {record["file"]: PurePath(record["file"]).parts for record in records}
+    levels = zip(*(each[:-1] for each in parts.values()), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+    return {file: str(PurePath(*each[shared:])) for file, each in parts.items()}
+
+
 def overview_table(records: Sequence[Record], most: int) -> Table:
     """A row for each file and method, with the leading parameters."""
-    units = leading_parameters(records, most)
+    units, files = leading_parameters(records, most), short_names(records)
+    numbers = {file: number for number, file in enumerate(files, start=1)}
     rows = [
         [
-            *(record["file"], record["method"]),
+            *(numbers[record["file"]], files[record["file"]], record["method"]),
             *(estimate_text(record["parameters"].get(name)) for name in units),
             len(record["warnings"]),
         ]
         for record in records
     ]
-    columns = ["File", "Method", *(with_unit(*pair) for pair in units.items()), "Warnings"]
+    columns = ["#", "File", "Method", *(with_unit(*pair) for pair in units.items()), "Warnings"]
     return Table(columns, rows, "All files", "Values ± one standard error.")
 
 

@@ -1,0 +1,109 @@
+"""`nmrdash fit` on measured series, beside the answers that came with them."""
+
+import csv
+import json
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from click.testing import CliRunner
+
+from benchmarks.tools import MEASURED, SkippedError, table
+from nmrdash.cli import main
+from nmrdash.io.tables import plus_minus
+
+RAT_OPTIONS = (
+    "--preset pyruvate --model inputless --frequency-mhz 32.13 --method hml,auc "
+    "--fix r1_pyruvate=1/30 --fix r1_lactate=1/25 --fix r1_alanine=1/25 --fix r1_bicarbonate=1/15"
+)
+ENZYME_OPTIONS = "--model exchange --peak f6p=4.15 --peak g6p=4.72 --peak g6p=4.63"
+
+
+def fit(paths: Iterable[object], options: str) -> list[dict[str, Any]]:
+    ended = CliRunner().invoke(main, ["fit", *map(str, paths), *options.split(), "--json"])
+    if ended.exit_code:
+        raise RuntimeError(ended.stderr)
+    return [json.loads(line) for line in ended.stdout.splitlines()]
+
+
+def beside(record: dict[str, Any], name: str, reference: float) -> tuple[list[str], float]:
+    """Two cells, the estimate and its difference from the reference, and that difference."""
+    estimate = record["parameters"][name]
+    if estimate["value"] is None:
+        return [estimate["status"], ""], np.inf
+    off = estimate["value"] / reference - 1
+    return [plus_minus(estimate["value"], estimate["stderr"]), f"{off:+.1%}"], abs(off)
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"
+
+
+def rats() -> str:
+    folder = MEASURED / "rat-kidney-pyruvate"
+    with (folder / "reference.csv").open() as stream:
+        reference = {row["file"]: float(row["k_lactate"]) for row in csv.DictReader(stream)}
+    records = fit([folder / name for name in reference], RAT_OPTIONS)
+    rows, met = [], True
+    for (name, rate), hml, auc in zip(reference.items(), records[::2], records[1::2], strict=True):
+        (by_hml, hml_off), (by_auc, auc_off) = (beside(r, "k_lactate", rate) for r in (hml, auc))
+        rows.append([name, rate, *by_hml, *by_auc])
+        met &= hml_off <= 0.2 and auc_off <= 0.1
+    return f"""### Hyperpolarized pyruvate in rat kidney
+
+`k_lactate` (1/s) of the four series of Hu et al., Magn Reson Imaging 31 (2013) 490, from
+LarsonLab/hyperpolarized-mri-toolbox. The reference is that toolbox's fit of window integrals with
+the same fixed rates: a peer's answer, not the truth. All files take the same options:
+`{RAT_OPTIONS}`.
+
+{table(["File", "Reference", "`hml`", "Difference", "`auc`", "Difference"], rows)}
+
+Target: `hml` within 20% and `auc` within 10% on every file: {verdict(met)}."""
+
+
+def recovery() -> str:
+    folder = MEASURED / "ir-t1ir-topspin" / "1"
+    text = (folder / "pdata" / "1" / "ct1t2.txt").read_text(encoding="latin-1")
+    found = re.findall(r"Point at ([\d.]+) ppm.*?^T1 += +([\d.]+)([sm])", text, re.S | re.M)
+    topspin = {ppm: float(value) / (1000 if unit == "m" else 1) for ppm, value, unit in found}
+    rows, offs = [], []
+    for ppm, t1 in topspin.items():
+        hml, auc = fit([folder], f"--model recovery --peak a={ppm} --method hml,auc")
+        (by_hml, off), (by_auc, _) = (beside(r, "tau_a", t1) for r in (hml, auc))
+        rows.append([ppm, f"{t1:.3f}", *by_hml, *by_auc])
+        offs.append(off)
+    return f"""### Inversion recovery
+
+T1 (s) of the {len(rows)} peaks that TopSpin fitted in a 600 MHz proton series from
+cheminfo/bruker-data-test, each by `--model recovery --peak a=PPM`. TopSpin fits the height of one
+point of the spectrum, which in a crowded region mixes in the neighbours. The longest delay is 10 s.
+
+{table(["Shift (ppm)", "TopSpin", "`hml`", "Difference", "`auc`", "Difference"], rows)}
+
+`hml` is within 5% of TopSpin for {sum(off <= 0.05 for off in offs)} peaks, and the median
+difference is {np.median(offs):.1%}. Target: within 5% at 4.338 ppm: {verdict(offs[0] <= 0.05)}."""
+
+
+def enzyme() -> str:
+    rows, offs = [], []
+    for record in fit([MEASURED / "kinetics-pgi-31p-varian"], f"{ENZYME_OPTIONS} --method hml,auc"):
+        rates = [record["parameters"][name] for name in ("k_forward", "k_reverse")]
+        total = sum(rate["value"] for rate in rates)
+        offs.append(total / 0.0018 - 1)
+        cells = [plus_minus(rate["value"], rate["stderr"]) for rate in rates]
+        rows.append([f"`{record['method']}`", *cells, f"{total:.5f}", f"{offs[-1]:+.1%}"])
+    return f"""### An enzyme followed by 31P
+
+Fructose-6-phosphate turning into glucose-6-phosphate, from NMRPy/nmrpy, with
+`{ENZYME_OPTIONS}`. Integration gives a summed rate of 0.0018 ± 0.00015/s.
+
+{table(["Method", "`k_forward` (1/s)", "`k_reverse` (1/s)", "Sum", "Difference"], rows)}
+
+Target: the sum within 20%: {verdict(abs(offs[0]) <= 0.2)}."""
+
+
+def run() -> str:
+    if not MEASURED.is_dir():
+        raise SkippedError("the measured data are not here")
+    return "\n\n".join(["## Measured series", rats(), recovery(), enzyme()])
