@@ -33,8 +33,8 @@ def visit(browser):
     for dashboard, server, logged in visits:
         problems = list(dashboard.problems)
         dashboard.close()
-        assert not problems
         assert "Traceback" not in server.log[logged:], server.log[logged:]
+        assert not problems
 
 
 @pytest.fixture

@@ -146,7 +146,9 @@ class Dashboard:
     def open(self, path="/", **options):
         """A new visitor's page, once its first results are drawn."""
         page = self.visitor(**options)
-        page.goto(self.url + path)
+        response = page.goto(self.url + path)
+        if 'class="brand"' not in response.text():
+            raise RuntimeError(f"{path} could not be built (HTTP {response.status}). See the log.")
         self.ready(page)
         return page
 

@@ -1,14 +1,8 @@
 """What all pages are made of. A page works the same when served and in a notebook."""
 
-from nmrdash.ui.kit.choice import choices
-from nmrdash.ui.kit.controls import button, control, download
-from nmrdash.ui.kit.jobs import Job, Report
-from nmrdash.ui.kit.layers import Band, Bars, Labels, Layer, Line, Points, Rule, Shade
-from nmrdash.ui.kit.layout import grid, row, section, stack
-from nmrdash.ui.kit.live import Live
-from nmrdash.ui.kit.maps import Contour, Image
-from nmrdash.ui.kit.page import Page, notebook
-from nmrdash.ui.kit.palette import (
+from nmrdash.plots.layers import Band, Bars, Labels, Layer, Line, Points, Rule, Shade
+from nmrdash.plots.maps import Contour, Image
+from nmrdash.plots.palette import (
     BOUND,
     DATA,
     FIT,
@@ -18,11 +12,17 @@ from nmrdash.ui.kit.palette import (
     series_color,
     species_color,
 )
+from nmrdash.ui.kit.choice import choices
+from nmrdash.ui.kit.controls import button, control, download
+from nmrdash.ui.kit.jobs import Job, Report
+from nmrdash.ui.kit.layout import grid, row, section, stack
+from nmrdash.ui.kit.live import Live
+from nmrdash.ui.kit.page import Page, notebook
 from nmrdash.ui.kit.pins import Pins
 from nmrdash.ui.kit.plot import Plot
 from nmrdash.ui.kit.session import on_session_end
 from nmrdash.ui.kit.state import PageState
-from nmrdash.ui.kit.text import CodeBox, Messages, Table, Text, plus_minus
+from nmrdash.ui.kit.text import CodeBox, Messages, Table, Text
 
 __all__ = [
     "BOUND",
@@ -59,7 +59,6 @@ __all__ = [
     "method_color",
     "notebook",
     "on_session_end",
-    "plus_minus",
     "row",
     "section",
     "series_color",

@@ -7,10 +7,10 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
 
-from nmrdash.ui.kit.layers import Frame, Layer, Line, Mark, floats
-from nmrdash.ui.kit.maps import Image
-from nmrdash.ui.kit.palette import TRUTH
-from nmrdash.ui.kit.scene import Look
+from nmrdash.plots.layers import Frame, Layer, Line, Mark, floats
+from nmrdash.plots.maps import Image
+from nmrdash.plots.palette import TRUTH
+from nmrdash.plots.scene import Look
 
 
 def to_overlay(look: Look, layers: Sequence[Layer]) -> hv.Overlay:

@@ -6,12 +6,13 @@ from typing import Any
 import panel as pn
 import param
 
+from nmrdash.io.tables import plus_minus, to_csv
+from nmrdash.plots.layers import Points
+from nmrdash.plots.palette import series_color
 from nmrdash.ui.kit.controls import button, control, download
-from nmrdash.ui.kit.layers import Points
 from nmrdash.ui.kit.layout import grid, row, stack
-from nmrdash.ui.kit.palette import series_color
 from nmrdash.ui.kit.plot import Plot
-from nmrdash.ui.kit.text import Table, Text, plus_minus
+from nmrdash.ui.kit.text import Table, Text
 
 Estimates = Mapping[str, tuple[float | None, float | None]]
 
@@ -78,8 +79,6 @@ class Pins(pn.viewable.Viewer):
         self._refresh()
 
     def csv(self) -> str | None:
-        from nmrdash.io.tables import to_csv
-
         rows = [
             [label, quantity, *estimate]
             for label, estimates in list(self.pinned.items())

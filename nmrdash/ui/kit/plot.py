@@ -7,9 +7,9 @@ from typing import Any, Self
 import panel as pn
 import param
 
-from nmrdash.ui.kit.layers import Layer
+from nmrdash.plots.layers import Layer
+from nmrdash.plots.scene import Look, encode
 from nmrdash.ui.kit.outputs import record
-from nmrdash.ui.kit.scene import Look, encode
 from nmrdash.ui.kit.style import asset, stylesheets
 
 
@@ -33,7 +33,8 @@ class Plot(pn.viewable.Viewer):
 
     `look` takes the attributes of `Look`. Dragging zooms, and the zoom survives new data.
     With `on_select(x_low, x_high)` it selects instead, until the user switches to zooming.
-    `on_tap(x, y)` receives clicks.
+    `on_tap(x, y)` receives clicks. `window` is the stretch of x that is zoomed in on, or `None`.
+    The CSS variable `--plot-height` of a container overrides the look's height.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class Plot(pn.viewable.Viewer):
         super().__init__()
         self.look = Look(title, caption, **look)
         self.layers: tuple[Layer, ...] = ()
-        self._window: tuple[float, float] | None = None
+        self.window: tuple[float, float] | None = None
         self._handlers = {"tap": on_tap, "select": on_select}
         self._view = PlotCard(
             scene=encode(self.look, ()),
@@ -67,7 +68,7 @@ class Plot(pn.viewable.Viewer):
         record(self)
         self.look = dataclasses.replace(self.look, **look)
         self.layers = tuple(layer for layer in layers if layer is not None)
-        self._view.scene = encode(self.look, self.layers, self._window)
+        self._view.scene = encode(self.look, self.layers, self.window)
         return self
 
     def clear(self) -> None:
@@ -82,7 +83,7 @@ class Plot(pn.viewable.Viewer):
     def _receive(self, event: Any) -> None:
         kind, values = event.data["kind"], [float(value) for value in event.data["values"]]
         if kind == "zoom":
-            self._window = (min(values), max(values)) if values else None
+            self.window = (min(values), max(values)) if values else None
             self.show(*self.layers)
         elif handler := self._handlers.get(kind):
             handler(*values)

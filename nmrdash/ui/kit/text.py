@@ -18,20 +18,6 @@ _log = logging.getLogger("nmrdash")
 _MOST_ROWS = 1000
 
 
-def plus_minus(value: float | None, stderr: float | None) -> str:
-    """A value rounded to the two leading digits of its standard error: `0.0512 ± 0.0013`."""
-    if value is None or not math.isfinite(value):
-        return "–"
-    if stderr is None or not math.isfinite(stderr) or stderr <= 0:
-        return f"{value:.4g}"
-    exponent = math.floor(math.log10(max(abs(value), stderr)))
-    scale = exponent if not -4 <= exponent <= 5 else 0
-    value, stderr = value / 10.0**scale, stderr / 10.0**scale
-    decimals = min(max(1 - math.floor(math.log10(stderr)), 0), 10)
-    text = f"{value:.{decimals}f} ± {stderr:.{decimals}f}"
-    return f"({text})e{scale}" if scale else text
-
-
 class Markup(pn.custom.JSComponent):
     """Trusted HTML that changes without a new layout of the page, and takes no room if empty."""
 

@@ -2,6 +2,7 @@
 
 const PAPER = {ink: "#1b2430", muted: "#5b6674", grid: "#e6e9ee"}
 const PAPER_WIDTH = 760
+const LINE_KINDS = ["line", "dash", "rule", "contour"]
 
 function svgNode(parent, name, attributes, text = "") {
   const node = document.createElementNS("http://www.w3.org/2000/svg", name)
@@ -13,7 +14,7 @@ function svgNode(parent, name, attributes, text = "") {
 
 // The symbol of a legend entry, 20 wide and 12 high.
 function swatch(parent, {kind, color}) {
-  if (["line", "dash", "rule", "contour"].includes(kind)) {
+  if (LINE_KINDS.includes(kind)) {
     const dashes = kind == "dash" ? "5 3" : "none"
     svgNode(parent, "path", {d: "M0 6H20", stroke: color, "stroke-width": 2.5, "stroke-dasharray": dashes})
   } else if (["band", "bars", "shade"].includes(kind)) {
@@ -36,8 +37,8 @@ async function toSvg(scene, limits) {
   const holder = document.createElement("div")
   holder.style.cssText = "position:fixed;top:0;left:-9999px"
   document.body.append(holder)
-  const figure = new Figure(scene, PAPER, {output_backend: "svg", width: PAPER_WIDTH})
-  figure.show({...scene, height}, limits)
+  const figure = new Figure(scene, PAPER, {output_backend: "svg", width: PAPER_WIDTH, height})
+  figure.show(scene, limits)
   await figure.mount(holder)
   await new Promise(requestAnimationFrame)
   await figure.view.ready

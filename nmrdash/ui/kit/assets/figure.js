@@ -70,7 +70,6 @@ class Figure {
       outline_line_color: null,
       min_border_left: 58,
       min_border_right: 12,
-      height: scene.height,
       ...attributes,
     })
   }
@@ -130,7 +129,6 @@ class Figure {
     }
     const turned = scene.x.ticks && scene.x.ticks.length * Math.max(...scene.x.ticks.map((t) => t.length)) > 50
     this.axes.x.major_label_orientation = turned ? 0.7 : "horizontal"
-    this.plot.height = scene.height
     if (scene.color_scale) {
       const {palette, low, high} = scene.color_scale
       this.mapper.setv({palette, low, high})

@@ -53,7 +53,7 @@ export function render({model, el}) {
         stale = false
         if (figure?.structure != structure(scene)) {
           figure?.remove()
-          figure = new Figure(scene, theme(), {sizing_mode: "stretch_width"})
+          figure = new Figure(scene, theme(), {sizing_mode: "stretch_both"})
         }
         figure.show(scene, {...home, ...zoomed})
         await (figure.view ? figure.view.ready : figure.mount(part(".canvas")))
@@ -77,7 +77,7 @@ export function render({model, el}) {
       if (node.textContent != text) node.textContent = text
     }
     area.ariaLabel = scene.title
-    area.style.height = `${scene.height}px`
+    area.style.height = `var(--plot-height, ${scene.height}px)`
     area.classList.toggle("empty", !scene.marks.length)
     if (!same(legend, scene.legend)) showLegend((legend = scene.legend))
     draw()
@@ -86,7 +86,8 @@ export function render({model, el}) {
   function showLegend(entries) {
     part(".legend").replaceChildren(...entries.map((entry) => {
       const item = document.createElement("span")
-      swatch(svgNode(item, "svg", {width: 20, height: 12}), entry)
+      const width = LINE_KINDS.includes(entry.kind) ? 20 : 12
+      swatch(svgNode(item, "svg", {width, height: 12, viewBox: `${10 - width / 2} 0 ${width} 12`}), entry)
       item.append(entry.label)
       return item
     }))
