@@ -5,12 +5,15 @@ import shutil
 import stat
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from nmrdash.errors import InputError
 from nmrdash.io import files, limits
+
+_is_unpacking = ContextVar("is_unpacking", default=False)
 
 
 def is_zip(head: bytes) -> bool:
@@ -48,17 +51,32 @@ def checked_members(file: zipfile.ZipFile, name: str) -> list[zipfile.ZipInfo]:
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[Path]:
-    """A folder with the archive's content, to which reading is confined until it is removed."""
+def unpacked(path: Path, member: Path = Path()) -> Iterator[Path]:
+    """A folder with the archive's content, to which reading is confined until it is removed.
+
+    Where `member` can be read without its neighbours, only that is unpacked.
+    """
+    if _is_unpacking.get():
+        raise InputError(f"{path.name} is a zip inside a zip. Unpack the outer one.")
     with tempfile.TemporaryDirectory(prefix="nmrdash-") as temporary:
         folder = Path(temporary) / path.name
         folder.mkdir()
         with zipfile.ZipFile(files.checked(path)) as file:
-            members = checked_members(file, path.name)
-            targets = [safe_destination(folder, member.filename) for member in members]
-            for member, target in zip(members, targets, strict=True):
+            entries = checked_members(file, path.name)
+            targets = {safe_destination(folder, entry.filename): entry for entry in entries}
+            for target in _needed(targets, folder / member):
                 target.parent.mkdir(parents=True, exist_ok=True)
-                with file.open(member) as source, target.open("wb") as copy:
+                with file.open(targets[target]) as source, target.open("wb") as copy:
                     shutil.copyfileobj(source, copy)
-        with files.confined(Path(temporary)):
-            yield folder
+        token = _is_unpacking.set(True)
+        try:
+            with files.confined(Path(temporary)):
+                yield folder
+        finally:
+            _is_unpacking.reset(token)
+
+
+def _needed(targets: Collection[Path], member: Path) -> Collection[Path]:
+    inside = [target for target in targets if target.is_relative_to(member)]
+    is_part = inside == [member] and member.suffix.lower() in ("", ".1d", ".2d", ".par")
+    return inside if inside and not is_part and "pdata" not in member.parts else targets

@@ -62,10 +62,11 @@ def entries(folder: Path) -> list[Path]:
         if not name.startswith(".") and name not in ("__MACOSX", "Thumbs.db", "desktop.ini")
     ]
     limits.check_count(folder.name, len(names))
-    return [folder / name for name in sorted(names, key=_natural_order)]
+    return [folder / name for name in sorted(names, key=natural_order)]
 
 
-def _natural_order(name: str) -> list[str | int]:
+def natural_order(name: str) -> list[str | int]:
+    """A key that sorts 2 before 10."""
     parts = re.split(r"([0-9]+)", name.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 

@@ -12,6 +12,7 @@ from nmrdash.io.text import simplified
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "days": 86400.0}
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6}
+AXES = ("shift", "frequency", "time", "delay", "b")
 _SPELLINGS = {
     "s": "sec secs second seconds",
     "ms": "msec millisecond milliseconds",
@@ -69,6 +70,8 @@ class Quantity:
 
 def meaning(label: str) -> tuple[str, str]:
     """The kind and unit in a name such as `TR_ms`, `params.flipAngle` or `Time (min)`."""
+    if label.rpartition(".")[2] in ("S", "H"):
+        return "", ""  # A signal or a species, not seconds or hours.
     leaf = re.sub(r"^(\w+\.)+(?=\w+$)", "", label).casefold().replace("²", "2")
     leaf = re.sub(r"s[/_ ](m?m)\^?2", r"s\g<1>2", leaf)
     words = [word for word in re.findall(r"[^\W_]+|°", leaf) if word != "in"]

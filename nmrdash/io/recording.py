@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 
 _LONGEST_TRANSFORM = 2**21
+_FEWEST_ZEROS = 8
 
 
 @dataclass(frozen=True)
@@ -20,21 +21,23 @@ class Recording:
     """One experiment as it was read.
 
     Attributes:
-        filter_points: Points of each stored FID that went with the digital filter's delay.
+        dropped_points: Points of each stored FID that were a filter's delay or padding.
         started_s: When it was acquired, in seconds from any fixed origin.
         echo_time_s: Orders a series whose files differ in it.
         gain: What the signal's size is proportional to: summed scans times receiver gain.
         width_ppm: The width of a spectrum on a ppm axis. With the frequency it gives hertz.
         centre_hz: The middle of an axis in Hz that is not centred on zero.
+        is_exact: The file is one that `save` wrote, so nothing in it is to be tidied.
     """
 
     dataset: Dataset
-    filter_points: int = 0
+    dropped_points: int = 0
     started_s: float | None = None
     echo_time_s: float | None = None
     gain: float = 1.0
     width_ppm: float | None = None
     centre_hz: float | None = None
+    is_exact: bool = False
 
     @cached_property
     def strongest_peak(self) -> float:
@@ -45,6 +48,19 @@ class Recording:
             length = max(len(spectrum), min(32 * len(spectrum), _LONGEST_TRANSFORM))
             spectrum = np.fft.fftshift(np.fft.fft(spectrum, 1 << (length - 1).bit_length()))
         return float(np.argmax(np.abs(spectrum)) - len(spectrum) // 2) / len(spectrum)
+
+    def without_padding(self) -> Recording:
+        """Drop the zeros that end every FID, which would pass for samples without noise."""
+        dataset = self.dataset
+        if self.is_exact or dataset.domain != "fid" or dataset.samples[:, -_FEWEST_ZEROS:].any():
+            return self
+        filled = np.flatnonzero(dataset.samples.any(axis=0))
+        if filled.size < _FEWEST_ZEROS:
+            return self
+        zeros = dataset.points - 1 - int(filled[-1])
+        note = f"The last {zeros} points of each FID are zeros (padding), and are left out."
+        dataset = dataset.replace(samples=dataset.samples[:, :-zeros], notes=(*dataset.notes, note))
+        return replace(self, dataset=dataset, dropped_points=self.dropped_points + zeros)
 
     def with_metadata(self, **metadata: Any) -> Dataset:
         """The dataset with metadata supplied or overridden, and what follows from them."""

@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,52 +14,101 @@ from nmrdash.errors import InputError
 from nmrdash.io import limits
 from nmrdash.io.recording import Recording
 
+_FEWEST_INTERLEAVED = 3
+Read = Callable[[Path], Recording]
+
 
 class SeveralExperimentsError(InputError):
     """A folder or archive holds experiments that do not form one series.
 
-    `members` are their paths within it, each of which `loading.read` accepts.
+    `members` are their paths, which `loading.read` gives relative to what it was asked for.
     """
 
-    def __init__(self, message: str, paths: Sequence[Path] = ()) -> None:
+    def __init__(self, message: str, members: Sequence[str] = ()) -> None:
         super().__init__(message)
-        self.paths = tuple(paths)
-        self.members: list[str] = []
+        self.members = list(members)
 
 
-def join(paths: Sequence[Path], read: Callable[[Path], Recording], name: str) -> Recording:
+def join(paths: Sequence[Path], read: Read, name: str) -> Recording:
     """Read single FIDs or spectra that are numbered and alike, in the order of acquisition."""
 
-    def refusal(reason: str) -> SeveralExperimentsError:
-        listed = ", ".join(path.name for path in paths[:6]) + (", …" if len(paths) > 6 else "")
-        return SeveralExperimentsError(
-            f"{name} holds {len(paths)} experiments ({listed}) that are not one series: "
-            f"{reason}. Choose one of them.",
-            paths,
-        )
+    def refusal(reason: str, members: Iterable[str | Path] = paths) -> SeveralExperimentsError:
+        message = f"{name} holds {len(paths)} experiments that are not one series: {reason}."
+        return SeveralExperimentsError(message, list(map(str, members)))
 
     if not are_numbered(paths):
         raise refusal("they are not numbered")
-    groups: dict[tuple, dict[str, Recording]] = defaultdict(dict)
+    groups: dict[tuple, dict[Path, Recording]] = defaultdict(dict)
+    unreadable: list[InputError] = []
     samples = misfits = 0
     for path in paths:
-        recording = read(path)
-        dataset = recording.dataset
-        if dataset.frames > 1 or dataset.domain == "amplitudes":
+        try:
+            recording = read(path)
+        except SeveralExperimentsError:
+            raise refusal(f"{path.name} holds several itself") from None
+        except InputError as error:
+            unreadable.append(error)
+            continue
+        if not _is_single(recording):
             misfits += 1
             if 3 * misfits > len(paths):
                 raise refusal(f"{path.name} is a series itself")
             continue
-        samples += dataset.points
+        samples += recording.dataset.points
         limits.check_shape(name, [samples])
-        groups[_settings(recording)][path.name] = recording
+        groups[_settings(recording)][path] = recording
+    if not groups:
+        raise refusal("none of them is a single FID or spectrum that can be read")
     members = max(groups.values(), key=len)
     if len(members) < len(paths) and 3 * len(members) <= 2 * len(paths):
-        raise refusal("they differ in nucleus, frequency, sweep width or number of points")
-    notes = []
-    if others := [path.name for path in paths if path.name not in members]:
-        notes.append(f"Left out, since acquired with other settings: {', '.join(others)}.")
-    return stack(list(members.values()), name, notes)
+        differ = "they differ in nucleus, frequency, sweep width or number of points"
+        reason = "some cannot be read" if len(groups) == 1 and unreadable else differ
+        raise refusal(reason, _interleaved(paths, groups.values()))
+    others = [path.name for path in paths if path not in members]
+    notes = [f"Left out, as unlike the others: {', '.join(others)}."] if others else []
+    joined = stack(list(members.values()), name, [*notes, *map(str, unreadable)])
+    # Without times of their own, the frames after a gap would all be taken as too early.
+    if unreadable and joined.dataset.times_s is None:
+        raise unreadable[0]
+    return joined
+
+
+def _is_single(recording: Recording) -> bool:
+    return recording.dataset.frames == 1 and recording.dataset.domain != "amplitudes"
+
+
+def _interleaved(paths: Sequence[Path], groups: Iterable[Collection[Path]]) -> list[str]:
+    """The paths, with `N+` in place of each run that recurs at even steps among the others."""
+    members = {path: str(path) for path in paths}
+    places = {path: place for place, path in enumerate(paths)}
+    for group in groups:
+        steps = np.diff([places[path] for path in group])
+        if len(group) >= _FEWEST_INTERLEAVED and not np.ptp(steps):
+            first, *later = group
+            members[first] += "+"
+            for path in later:
+                del members[path]
+    return list(members.values())
+
+
+def first_of(path: Path) -> Path | None:
+    """The experiment `N`, if `path` is the `N+` that stands for it and those like it."""
+    first = Path(str(path).removesuffix("+"))
+    return first if path.name[1:].endswith("+") and first.exists() and not path.exists() else None
+
+
+def join_alike(paths: Sequence[Path], read: Read, name: str) -> Recording:
+    """The first experiment, joined with those of the others that have its settings."""
+    alike = [read(paths[0])]
+    if not _is_single(alike[0]):
+        raise InputError(f"{paths[0].name} is a series itself. Give it without the +.")
+    for path in paths[1:]:
+        with suppress(InputError):
+            recording = read(path)
+            if _is_single(recording) and _settings(recording) == _settings(alike[0]):
+                alike.append(recording)
+        limits.check_shape(name, (len(alike), alike[0].dataset.points))
+    return stack(alike, name)
 
 
 def pattern(path: Path) -> str:

@@ -9,12 +9,12 @@ from nmrdash.io.recording import Recording
 
 
 def summarise(recording: Recording, **metadata: Any) -> dict[str, Any]:
-    """The facts about what was read. `shape` is as acquired, before the filter's delay is cut."""
+    """The facts about what was read. `shape` is as stored, with filter delay and padding."""
     dataset = recording.with_metadata(**metadata)
     return {
         "format": dataset.format,
         "domain": dataset.domain,
-        "shape": [dataset.frames, dataset.points + recording.filter_points],
+        "shape": [dataset.frames, dataset.points + recording.dropped_points],
         "usable_points": dataset.points,
         "sweep_width_hz": dataset.sweep_width_hz,
         "frequency_mhz": dataset.frequency_mhz,

@@ -4,6 +4,7 @@ Names say what they can. Where they do not, lengths and content decide, and a no
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,9 @@ import numpy as np
 from nmrdash.dataset import Dataset, Domain
 from nmrdash.errors import InputError
 from nmrdash.io import limits
+from nmrdash.io.axes import PER_FRAME, on_spectral_axis, per_frame, sampling_rate
 from nmrdash.io.quantities import (
-    HERTZ,
-    SECONDS,
     Quantity,
-    b_values_si,
-    flip_degrees,
-    in_seconds,
     scalar_metadata,
 )
 from nmrdash.io.recording import Recording, acquired_rows
@@ -27,12 +24,12 @@ from nmrdash.io.text import simplified
 _FEWEST_POINTS = 8
 _MOST_SPECIES = 16
 _MANY_FRAMES = 64
-_PER_FRAME = ("delay", "time", "b", "flip")
+_MOST_ROWS = 256
 
 
 def interpret(variables: Mapping[str, np.ndarray], name: str, format: str) -> Recording:
     """Find the samples, their orientation, their axes and the metadata among named arrays."""
-    everything = [Quantity.named(label, values) for label, values in variables.items()]
+    everything = _named(variables)
     scalars = {one.kind: one for one in reversed(everything) if one.values.size == 1}
     arrays = [one for one in everything if one.values.size > 1 and one.values.dtype.kind in "iufc"]
     axes = [one for one in arrays if _is_axis(one)]
@@ -51,26 +48,50 @@ def interpret(variables: Mapping[str, np.ndarray], name: str, format: str) -> Re
         limits.check_series(name, *samples.shape)
         domain = _domain(signal, samples, axes, notes)
         if domain == "spectrum":
-            samples, extras = _on_spectral_axis(samples, axes, fields, name, notes)
-            if samples.dtype.kind == "c" and causality(samples) < -0.5:
-                notes.append("The imaginary part has the opposite sign convention, and is negated.")
-                samples = samples.conj()
+            samples, extras = on_spectral_axis(samples, axes, fields, name, notes)
+            samples = _causal(samples, notes)
         for one in axes if domain == "fid" else ():
             if one.kind == "shift" and len(one.values) == samples.shape[1]:
                 fields.setdefault("centre_ppm", float(one.values.mean()))
         if len(samples) != samples.shape[1]:
             along = [one for one in axes if one.kind == "time" and len(one.values) != len(samples)]
             if domain == "fid" and not fields.get("sweep_width_hz"):
-                fields["sweep_width_hz"] = _sampling_rate(along, samples.shape[1], name, notes)
+                fields["sweep_width_hz"] = sampling_rate(along, samples.shape[1], name, notes)
             axes = [one for one in axes if not _is_dwell_axis(one, samples.shape[1])]
     frames = len(samples)
-    fields |= _per_frame(axes, scalars.get("flip"), frames, notes)
+    fields |= per_frame(axes, scalars.get("flip"), frames, notes)
     if fields.get("times_s") is None and tr_s and frames > 1:
         fields["times_s"] = tr_s * np.arange(frames)
     dataset = Dataset(samples, domain=domain, name=name, format=format, **fields)  # type: ignore[arg-type]
     if domain != "amplitudes":
         dataset = _without_empty_end(dataset, notes)
     return Recording(dataset.replace(notes=tuple(notes)), **extras)  # type: ignore[arg-type]
+
+
+def on_ppm_axis(spectra: np.ndarray, ppm: np.ndarray, **fields: Any) -> Recording:
+    """`[frames, points]` spectra whose file says what they are. `fields` are `Dataset`'s."""
+    notes = list(fields.pop("notes", ()))
+    axis = Quantity.named("ppm", ppm)
+    samples, extras = on_spectral_axis(spectra, [axis], fields, fields["name"], notes)
+    dataset = Dataset(_causal(samples, notes), domain="spectrum", notes=tuple(notes), **fields)
+    return Recording(dataset, width_ppm=extras["width_ppm"])
+
+
+def _causal(spectra: np.ndarray, notes: list[str]) -> np.ndarray:
+    if spectra.dtype.kind != "c" or causality(spectra) >= -0.5:
+        return spectra
+    notes.append("The imaginary part has the opposite sign convention, and is negated.")
+    return spectra.conj()
+
+
+def _named(variables: Mapping[str, np.ndarray]) -> list[Quantity]:
+    """Beside a curve called A, one called B is a species and not the b-values."""
+    everything = [Quantity.named(label, values) for label, values in variables.items()]
+    curves = {one.values.shape for one in everything if one.label in "Aa" and one.values.ndim == 1}
+    return [
+        replace(one, kind="") if one.label in "BbFf" and one.values.shape in curves else one
+        for one in everything
+    ]
 
 
 def _is_axis(one: Quantity) -> bool:
@@ -131,11 +152,13 @@ def _species(
     for one in everything:
         if one.kind == "labels" and one.values.size in (shape if len(shape) == 2 else (1,)):
             return tuple(str(label).strip() for label in one.values.ravel())
-    lengths = {len(one.values) for one in axes if one.kind in _PER_FRAME}
+    lengths = {len(one.values) for one in axes if one.kind in PER_FRAME}
     if len(shape) == 1 and (shape[0] in lengths or len(signals) > 1):
         return tuple(one.label.rpartition(".")[2] for one in signals)
+    has_tr = any(one.kind == "repetition" for one in everything)
     is_narrow = len(shape) == 2 and min(shape) <= _MOST_SPECIES and len(signals) == 1
-    if is_narrow and max(shape) in lengths and not fields.get("sweep_width_hz"):
+    is_timed = max(shape) in lengths or (not lengths and max(shape) <= _MOST_ROWS and has_tr)
+    if is_narrow and is_timed and not fields.get("sweep_width_hz"):
         return tuple(f"species{index + 1}" for index in range(min(shape)))
     return ()
 
@@ -210,94 +233,6 @@ def _domain(
         return "spectrum"
     notes.append("The values are taken as FIDs, with positive frequencies at higher ppm.")
     return "fid"
-
-
-def _even_step(axis: Quantity, name: str) -> float:
-    """The step of an axis, which may have been rounded when it was written."""
-    values = axis.values.astype(float)
-    if not np.isfinite(values).all():
-        raise InputError(f"{name}: the axis {axis.label!r} holds NaN or infinity. Correct it.")
-    index = np.arange(len(values)) - (len(values) - 1) / 2
-    step = float(index @ values / (index @ index))
-    error = np.abs(values - values.mean() - step * index)
-    repeats = np.any(np.diff(values) == 0)
-    allowed = 0.005 * np.ptp(values) if repeats else 0.0
-    if not step or not np.all(error <= max(0.6 * abs(step), allowed)):
-        raise InputError(
-            f"{name}: the axis {axis.label!r} is not evenly spaced. Export the whole range, with "
-            "no rows cut out or sorted."
-        )
-    return step
-
-
-def _on_spectral_axis(
-    samples: np.ndarray, axes: list[Quantity], fields: dict[str, Any], name: str, notes: list[str]
-) -> tuple[np.ndarray, dict[str, float]]:
-    """The spectra in rising order of their axis, and the arguments of `Recording` for it."""
-    points = samples.shape[1]
-    spectral = [one for one in axes if one.kind in ("shift", "frequency")]
-    found = {one.kind: one for one in spectral if len(one.values) == points}
-    if spectral and not found:
-        raise InputError(
-            f"{name}: the axis {spectral[0].label} has {len(spectral[0].values)} values, but the "
-            f"spectra have {points} points. Save the axis that belongs to them."
-        )
-    if not found:
-        notes.append("The spectra have no axis; frequency is taken to rise along them.")
-        return samples, {}
-    axis = found.get("shift") or found["frequency"]
-    scale = HERTZ.get(axis.unit, 1.0)
-    step = _even_step(axis, name) * scale
-    width = abs(step) * points
-    middle = float(axis.values.mean()) * scale + abs(step) * (points // 2 - (points - 1) / 2)
-    samples = samples if step > 0 else samples[:, ::-1]
-    if axis.kind == "frequency":
-        fields["sweep_width_hz"] = width
-        if not axis.unit:
-            notes.append(f"The axis {axis.label!r} is taken to be in Hz.")
-        # An axis about zero counts from the carrier, which says nothing of the reference.
-        return samples, {"centre_hz": middle} if abs(middle) > 1.5 * abs(step) else {}
-    fields["centre_ppm"] = middle
-    if hertz := found.get("frequency"):
-        step_hz = _even_step(hertz, name) * HERTZ.get(hertz.unit, 1.0)
-        fields.setdefault("frequency_mhz", abs(step_hz / step))
-    elif fields.get("sweep_width_hz"):
-        fields.setdefault("frequency_mhz", fields["sweep_width_hz"] / width)
-    return samples, {"width_ppm": width}
-
-
-def _sampling_rate(axes: list[Quantity], points: int, name: str, notes: list[str]) -> float | None:
-    axis = next((one for one in axes if len(one.values) == points), None)
-    if axis is None:
-        return None
-    step = _even_step(axis, name)
-    if axis.unit not in SECONDS and step >= 0.02:
-        notes.append(f"{axis.label!r} has steps of {step:g} and no unit, so it is not used.")
-        return None
-    return 1 / (step * SECONDS.get(axis.unit, 1.0))
-
-
-def _per_frame(
-    axes: list[Quantity], flip: Quantity | None, frames: int, notes: list[str]
-) -> dict[str, Any]:
-    """Times, b-values and flip angles. `Dataset` reports those of the wrong length."""
-    found: dict[str, Quantity] = {}
-    for one in axes:
-        if frames in one.values.shape or one.label in ("times_s", "flip_deg", "b_values_s_m2"):
-            found.setdefault(one.kind, one)
-        elif one.kind in _PER_FRAME:
-            notes.append(f"{one.label} is not used: it does not have one value for each frame.")
-    fields: dict[str, Any] = {}
-    if times := found.get("delay") or found.get("time"):
-        fields["times_s"] = in_seconds(times, notes)
-    if "b" in found:
-        fields["b_values_s_m2"] = b_values_si(found["b"], notes)
-    flip = found.get("flip", flip)
-    if flip and flip.values.dtype.kind in "iuf":
-        degrees = flip_degrees(flip, notes)
-        by_species = degrees is not None and degrees.ndim == 2 and len(degrees) != frames
-        fields["flip_deg"] = np.transpose(degrees) if by_species else degrees  # type: ignore[arg-type]
-    return fields
 
 
 def _without_empty_end(dataset: Dataset, notes: list[str]) -> Dataset:

@@ -2,8 +2,6 @@
 
 import os
 from collections.abc import Iterable
-from contextlib import nullcontext
-from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -13,31 +11,23 @@ import param
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.io import files
-from nmrdash.io.loading import read
 from nmrdash.io.recording import Recording
-from nmrdash.io.series import SeveralExperimentsError
+from nmrdash.io.saved import SavedAnalysis
 from nmrdash.io.summary import describe, summarise
 from nmrdash.io.upload import Upload
 from nmrdash.ui import kit, settings
 from nmrdash.ui.kit.style import asset
 from nmrdash.ui.kit.text import Markup
+from nmrdash.ui.opening import Location, Opened, lacking_fields, open_location
 from nmrdash.ui.sources import DropZone, FolderBrowser
 
 _FIELDS = ("frequency_mhz", "sweep_width_hz", "tr_s", "flip_deg", "centre_ppm")
 
 
-@dataclass(frozen=True)
-class _Source:
-    """A path, the folder that reading it may not leave, and the upload that holds it."""
-
-    path: Path
-    root: Path | None = None
-    upload: Upload | None = None
-
-
 class Loader(pn.viewable.Viewer):
     """Watch `dataset`, which is `None` while nothing usable is loaded.
+
+    `saved` is the saved analysis that the data came in, if they did. `source` names them.
 
     Args:
         fields: The metadata that the page has a use for. They are asked for if the file lacks
@@ -56,14 +46,15 @@ class Loader(pn.viewable.Viewer):
         super().__init__(**parameters)
         self.messages = kit.Messages()
         self.source = ""
+        self.saved: SavedAnalysis | None = None
         self._fields = set(fields)
-        self._source: _Source | None = None
+        self._source: Location | None = None
         self._recording: Recording | None = None
         self._choices: list[str] = []
         self._is_settling = False
         self._zone = DropZone(self._open_upload, self._refuse)
         self._live = kit.Live(
-            self._read,
+            lambda request: open_location(*request),
             self._present,
             messages=self.messages,
             on_error=lambda error: self._show(None),
@@ -112,19 +103,19 @@ class Loader(pn.viewable.Viewer):
 
     def open(self, path: str | os.PathLike[str]) -> None:
         """Open any path of this computer. For Python code only: never pass a visitor's text."""
-        self._open(_Source(Path(path).expanduser().absolute()))
+        self._open(Location(Path(path).expanduser().absolute()))
 
     def open_served(self, path: str | os.PathLike[str]) -> None:
         """Open a path in the server's data folder. One that leads out of it is refused."""
         if self._root is None:
             self._refuse(InputError("This server offers no data folder. Upload the file."))
         else:
-            self._open(_Source(self._root / path, self._root))
+            self._open(Location(self._root / path, self._root))
 
     def _open_upload(self, upload: Upload) -> None:
-        self._open(_Source(upload.path, upload.root, upload))
+        self._open(Location(upload.path, upload.root, upload))
 
-    def _open(self, source: _Source) -> None:
+    def _open(self, source: Location) -> None:
         self._discard_upload()
         self._source = source
         self._offer([])
@@ -146,30 +137,15 @@ class Loader(pn.viewable.Viewer):
         if not self._is_settling and event.new in self._choices:
             self._live.request((self._source, event.new))
 
-    @staticmethod
-    def _read(request: tuple[_Source, str | None]) -> tuple[_Source, Any, list[str]]:
-        """In a worker thread. An upload is kept only while there are experiments to choose from."""
-        source, member = request
-        members: list[str] = []
-        with files.confined(source.root) if source.root else nullcontext():
-            outcome = _attempt(source.path, member or "")
-            if member is None and isinstance(outcome, SeveralExperimentsError):
-                members = outcome.members
-                outcome = _attempt(source.path, members[0])
-        if source.upload and member is None and not members:
-            source.upload.close()
-        return source, outcome, members
-
-    def _present(self, result: tuple[_Source, Any, list[str]]) -> None:
-        source, outcome, members = result
-        if source is not self._source:
+    def _present(self, opened: Opened) -> None:
+        if opened.source is not self._source:
             return
-        if members:
-            self._offer(members)
-        if isinstance(outcome, InputError):
-            raise outcome
-        self.source = "/".join(filter(None, [source.path.name, self.experiment]))
-        self._show(outcome)
+        if opened.members:
+            self._offer(opened.members)
+        if isinstance(opened.outcome, InputError):
+            raise opened.outcome
+        self.source = "/".join(filter(None, [opened.source.path.name, self.experiment]))
+        self._show(opened.outcome, opened.saved)
 
     def _offer(self, choices: list[str]) -> None:
         self._is_settling, self._choices = True, choices
@@ -178,10 +154,10 @@ class Loader(pn.viewable.Viewer):
         self._chooser.visible = bool(choices)
         self._is_settling = False
 
-    def _show(self, recording: Recording | None) -> None:
+    def _show(self, recording: Recording | None, saved: SavedAnalysis | None = None) -> None:
         """Lay the panel out for new data. Typed values stay only where the new data lack them."""
-        self._recording = recording
-        lacking = _lacking(recording) if recording else set()
+        self._recording, self.saved = recording, saved
+        lacking = lacking_fields(recording) if recording else set()
         if recording:
             self._is_settling = True
             self.param.update({name: None for name in _FIELDS if name not in lacking})
@@ -220,28 +196,3 @@ class Loader(pn.viewable.Viewer):
             return None
         self.messages.show(notes=dataset.notes)
         return dataset
-
-
-def _attempt(path: Path, member: str) -> Recording | InputError:
-    try:
-        recording = read(path, member)
-        # Cached here, off the event loop.
-        _ = recording.strongest_peak
-        return recording
-    except InputError as error:
-        return error
-
-
-def _lacking(recording: Recording) -> set[str]:
-    """The fields that the file does not give, and that mean something for its kind of data."""
-    dataset = recording.dataset
-    lacking = set()
-    if dataset.domain != "amplitudes":
-        lacking |= {"frequency_mhz", "sweep_width_hz", "centre_ppm"}
-    if recording.width_ppm:
-        lacking.discard("sweep_width_hz")
-    if recording.centre_hz:
-        lacking.discard("centre_ppm")
-    if dataset.frames > 1 and dataset.b_values_s_m2 is None and not dataset.indirect_sweep_width_hz:
-        lacking |= {"tr_s", "flip_deg"}
-    return {name for name in lacking if getattr(dataset, name.replace("tr_s", "times_s")) is None}

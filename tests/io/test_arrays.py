@@ -82,6 +82,9 @@ def test_curves_in_a_matlab_file_are_amplitudes(tmp_path):
     dataset = load(path)
     assert (dataset.domain, dataset.labels) == ("amplitudes", ("pyruvate", "lactate"))
     assert dataset.times_s.tolist() == [0, 60, 120]
+    assert load(matlab(path, t=[0, 1, 2], A=[9, 5, 2], B=[0, 2, 3])).labels == ("A", "B")
+    matrix = load(matlab(path, S=np.arange(60.0).reshape(3, 20), TR=2))
+    assert (matrix.domain, matrix.points, matrix.times_s[-1]) == ("amplitudes", 3, 38)
 
 
 @pytest.mark.parametrize(

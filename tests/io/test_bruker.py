@@ -129,3 +129,57 @@ def test_nominal_repetition_times_are_offered_but_not_assumed(tmp_path):
 def test_a_bad_list_entry_is_located(tmp_path):
     with pytest.raises(InputError, match="vdlist, line 2"):
         load(bruker(tmp_path, signal(2), lists={"vdlist": "1\ntwo\n"}))
+
+
+def test_topspin_4_keeps_its_lists_under_their_own_names(tmp_path):
+    folder = bruker(tmp_path, signal(2), VDLIST="<t1 delays>", PULPROG="<t1ir>")
+    assert "vdlist, which is missing" in load(folder).notes[-1]
+    (folder / "lists/vd").mkdir(parents=True)
+    (folder / "lists/vd/t1 delays").write_text("10m\n2\n")
+    assert load(folder).times_s.tolist() == [0.01, 2]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"lists": {"vdlist": "30\n30\n"}},
+        {"PULPROG": "<jresqf>", "FnTYPE": 2},
+        {"PULPROG": "<diffSte>", "lists": {"difflist": "1\n2\n"}, "P": {30: 9}, "D": {20: 1}},
+    ],
+    ids=["a constant wait", "non-uniform sampling", "other diffusion parameters"],
+)
+def test_an_axis_is_not_made_up(tmp_path, settings):
+    dataset = load(bruker(tmp_path, signal(2), **settings))
+    assert dataset.times_s is dataset.b_values_s_m2 is dataset.indirect_sweep_width_hz is None
+    assert dataset.notes
+
+
+def test_a_paravision_scan_is_not_taken_for_its_first_fid(tmp_path):
+    (bruker(tmp_path, signal(3)) / "ser").rename(tmp_path / "fid")
+    assert "more data than its TD" in load(tmp_path).notes[0]
+    (tmp_path / "acqp").write_text("##TITLE= a")
+    with pytest.raises(InputError, match="spec2nii"):
+        load(tmp_path)
+
+
+@pytest.mark.parametrize("frames", [1, 3])
+def test_processed_spectra_serve_where_the_fids_are_gone(tmp_path, frames):
+    from nmrglue.fileio.bruker import reorder_submatrix
+
+    folder = bruker(tmp_path, signal(frames), lists={"vdlist": "1\n2\n3\n"})
+    (folder / ("ser" if frames > 1 else "fid")).unlink()
+    spectra = np.fft.fftshift(np.fft.fft(signal(frames)), axes=1).real.round()
+    stored = np.vstack([spectra[:, ::-1], np.zeros((frames // 3, 256))]) * 4
+    highest = CENTRE + 20 * 127 / 256
+    (folder / "pdata/1/procs").write_text(
+        f"##$SF= 100\n##$SI= 256\n##$SW_p= {WIDTH}\n##$OFFSET= {highest}\n##$NC_proc= -2\n"
+        "##$XDIM= 64\n##$BYTORDP= 1\n"
+    )
+    if frames > 1:
+        (folder / "pdata/1/proc2s").write_text("##$SI= 4\n##$XDIM= 2\n##$FT_mod= 0\n")
+        stored = reorder_submatrix(stored, (4, 256), (2, 64), reverse=True)
+    stored.astype(">i4").tofile(folder / "pdata/1" / ("2rr" if frames > 1 else "1r"))
+    dataset = load(folder)
+    np.testing.assert_array_equal(dataset.samples, spectra)
+    assert (dataset.centre_ppm, dataset.sweep_width_hz) == pytest.approx((CENTRE, WIDTH))
+    assert frames == 1 or dataset.times_s.tolist() == [1, 2, 3]

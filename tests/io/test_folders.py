@@ -40,7 +40,7 @@ def test_numbered_experiments_follow_their_time_stamps_and_are_put_on_one_scale(
         dataset = load(path)
         assert dataset.times_s.tolist() == [0, 61, 300]
         np.testing.assert_allclose(dataset.samples, fids, atol=1)
-        assert "other settings: 1." in dataset.notes[1]
+        assert "unlike the others: 1." in dataset.notes[1]
 
 
 def test_a_moved_carrier_does_not_move_the_line(tmp_path):
@@ -57,7 +57,7 @@ def test_a_batch_splits_folders_that_are_not_one_series(tmp_path):
     assert expand([tmp_path, "absent"]) == [series[0].parent, *shots, type(tmp_path)("absent")]
     assert expand([series[0].parent]) == [series[0].parent]
     assert expand([series[0].parent], join_series=False) == series
-    with pytest.raises(InputError, match=r"3 experiments \(series, shot2.npz, shot10.npz\)"):
+    with pytest.raises(InputError, match=r"3 experiments .* series, shot2.npz, shot10.npz, as in"):
         load(tmp_path)
 
 
@@ -66,6 +66,47 @@ def test_one_damaged_file_does_not_hide_the_rest_of_a_batch(tmp_path):
     paths[0].write_bytes(paths[0].read_bytes()[:100])
     paths[2].write_bytes(b"")
     assert sorted(expand([tmp_path])) == paths
+
+
+def test_interleaved_nuclei_are_a_series_each(tmp_path):
+    run = tmp_path / "run"
+    for number in range(1, 7):
+        nucleus = "<31P>" if number % 2 else "<13C>"
+        bruker(run / str(number), number * signal(), DATE=10 * number, NUC1=nucleus)
+    assert expand([run]) == [run / "1+", run / "2+"]
+    with pytest.raises(InputError, match=r"Choose one of 1\+, 2\+"):
+        load(run)
+    for folder in (run, shutil.make_archive(tmp_path / "run", "zip", run)):
+        dataset = load(f"{folder}/2+")
+        assert (dataset.nucleus, dataset.times_s.tolist()) == ("13C", [0, 20, 40])
+        np.testing.assert_allclose(dataset.samples, 2 * signal(3), atol=1)
+
+
+@pytest.mark.parametrize("has_stamps", [True, False])
+def test_an_unreadable_experiment_is_left_out_only_if_the_times_stay_right(tmp_path, has_stamps):
+    for number in range(1, 5):
+        bruker(tmp_path / str(number), (number != 2) * signal(), DATE=has_stamps * 10 * number)
+    if has_stamps:
+        dataset = load(tmp_path)
+        assert dataset.times_s.tolist() == [0, 20, 30]
+        assert any("no acquired FID" in note for note in dataset.notes)
+    else:
+        with pytest.raises(InputError, match="no acquired FID"):
+            load(tmp_path, tr_s=10)
+
+
+def test_paths_lead_into_a_zip_and_through_nested_folders(tmp_path):
+    for frames in (2, 3):
+        bruker(tmp_path / "all" / "day" / str(frames), signal(frames))
+    make.npz(tmp_path / "all" / "extra.npz", signal(4))
+    packed = shutil.make_archive(tmp_path / "packed" / "a", "zip", tmp_path / "all")
+    for top in (tmp_path / "all", packed):
+        assert [load(path).frames for path in expand([top])] == [2, 3, 4]
+        assert load(f"{top}/day/3/ser").frames == load(f"{top}/day/3/pdata/1").frames == 3
+        with pytest.raises(InputError, match="does not exist"):
+            load(f"{top}/day/4")
+    with pytest.raises(InputError, match="Give that zip by itself"):
+        load(tmp_path / "packed")
 
 
 def packed(path, members, **options):

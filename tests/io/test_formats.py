@@ -1,6 +1,7 @@
 """What holds for every format, and the particulars of the smaller ones."""
 
 import contextlib
+import gzip
 import shutil
 
 import numpy as np
@@ -9,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nmrdash import InputError
-from nmrdash.io import asdf, load
+from nmrdash.io import load
+from nmrdash.io.readers.jcamp import asdf
 from tests.io import instruments as make
 from tests.io.instruments import WRITERS, signal
 
@@ -91,6 +93,8 @@ def test_what_is_not_data_is_named(tmp_path):
         ("empty.npz", b"", "is empty"),
         ("picture.png", b"\x89PNG\r\n\x1a\n" + bytes(100), "not in a known format"),
         ("letter.txt", b"Dear colleague,\nhere is nothing.\n", "not in a known format"),
+        ("meas.rda", b">>> Begin of header <<<", "spec2nii"),
+        ("run.tar.gz", gzip.compress(b"x"), "pack it as a zip"),
         ("ser", bytes(range(256)), "without the acqus"),
     ]:
         (tmp_path / name).write_bytes(content)
@@ -208,6 +212,29 @@ def test_jcamp_from_topspin_loses_its_filter_delay(tmp_path):
     dataset = load(make.jcamp(tmp_path / "a.dx", signal(2, delay=68), extra))
     np.testing.assert_allclose(dataset.samples, signal(2, 188), atol=3)
     assert dataset.times_s.tolist() == [1, 2]
+
+
+def test_jcamp_from_topspin_takes_its_times_from_the_list_and_not_the_pages(tmp_path):
+    extra = "##$PULPROG= <t1ir>\n##$RELAX= \n##$BRUKER FILE EXP=vdlist\n$$ 5\n$$ 100m\n##$RELAX=\n"
+    assert load(make.jcamp(tmp_path / "a.dx", signal(2), extra)).times_s.tolist() == [5, 0.1]
+    assert load(make.jcamp(tmp_path / "a.dx", signal(2), "##$PULPROG= <zg>\n")).times_s is None
+
+
+def test_jcamp_whose_observed_frequency_is_that_of_0_ppm(tmp_path):
+    extra = "##$SF= 100\n##$SFO1= 100.0007\n"
+    assert load(make.jcamp(tmp_path / "a.dx", signal(), extra)).centre_ppm == pytest.approx(7)
+
+
+def test_the_field_names_the_nucleus_of_a_jmrui_file_before_its_code_does(tmp_path):
+    path = make.jmrui(tmp_path / "a.txt", signal())
+    path.write_text(path.read_text().replace("TypeOf", "MagneticField: 5.9E0\nTypeOf"))
+    assert load(path).nucleus == "31P"
+
+
+@pytest.mark.parametrize("kind", ["varian", "jcamp-dx", "matlab", "text"])
+def test_zero_filling_is_undone(tmp_path, kind):
+    dataset = load(WRITERS[kind](tmp_path, np.pad(signal(2, 100), [(0, 0), (0, 156)])))
+    np.testing.assert_allclose(dataset.samples, signal(2, 100), atol=2)
 
 
 def test_linked_jcamp_spectra_are_a_series_on_the_referenced_axis(tmp_path):

@@ -52,6 +52,19 @@ def test_a_ppm_axis_waits_for_the_frequency(tmp_path):
     assert loader.dataset.sweep_width_hz == pytest.approx(1000)
 
 
+def test_a_saved_analysis_comes_with_its_data_and_goes_with_them(tmp_path):
+    from nmrdash import Analysis, load
+    from nmrdash.io.saved import SavedAnalysis
+
+    path, loader, seen = npz(tmp_path / "a.npz", signal(3)), Loader(), []
+    loader.param.watch(lambda event: seen.append(loader.saved), "dataset")
+    saved = SavedAnalysis(load(path), Analysis(model="decay", peaks={"a": 8.0}), {})
+    drop(loader, {"renamed": saved.to_bytes()})
+    assert (seen[0].analysis.to_dict(), loader.dataset.name) == (saved.analysis.to_dict(), "a.npz")
+    loader.open(path)
+    assert seen[1] is None
+
+
 def test_loose_files_are_read_together_and_then_removed(tmp_path, temporary):
     folder, loader = bruker(tmp_path, signal(2)), Loader()
     drop(loader, {name: (folder / name).read_bytes() for name in ("ser", "acqus", "acqu2s")})

@@ -48,6 +48,12 @@ def lines(header, *columns):
         "# A comment\n# " + TABLE,
         TABLE.replace("Time (s),Pyruvate,Lactat é", "TIME,Pyruvate,Lactat é\ns,,"),
         ",t_ms,Pyruvate,Lactat é,Remark\n0,0,1200.5,0,ok\n1,2500,800.25,40.5,\n2,5e3,500,61.125,ok",
+        ",0,2.5,5\nPyruvate,1200.5,800.25,500\nLactat é,0,40.5,61.125\n",
+        "Species;0;2,5;5\nPyruvate;1200,5;800,25;500\nLactat é;0;40,5;61,125\n",
+        TABLE.replace("Time (s)", "Durée de réaction [s]"),
+        TABLE.replace("Time (s)", "reaction_time"),
+        "t,name,area,sd\n0,Pyruvate,1200.5,1\n0,Lactat é,0,1\n2.5,Pyruvate,800.25,1\n"
+        "2.5,Lactat é,40.5,1\n5,Pyruvate,500,1\n5,Lactat é,61.125,1\n",
         "time,0,2.5,5\nPyruvate,1200.5,800.25,500\nLactat é,0,40.5,61.125\n",
         "Pyruvate,Pyruvate SD,Lactat é,time\n1200.5,1,0,0\n800.25,1,40.5,2.5\n500,1,61.125,5",
     ],
@@ -82,6 +88,41 @@ def test_names_stay_as_written_and_other_columns_are_understood(read):
     dataset = read("b (s/mm²),<b>x</b>,=1+1,flip (deg)\n0,9,8,10\n1000,3,2,20\n")
     assert dataset.labels == ("<b>x</b>", "=1+1")
     assert (dataset.b_values_s_m2.tolist(), dataset.flip_deg.tolist()) == ([0, 1e9], [10, 20])
+
+
+@pytest.mark.parametrize("names", ["A,B", "B,F", "FA,TE", "S,P"])
+def test_species_may_be_called_like_an_axis(read, names):
+    dataset = read(f"t,{names}\n0,9,0\n3,5,2\n6,2,3\n")
+    assert (",".join(dataset.labels), dataset.b_values_s_m2) == (names, None)
+
+
+@pytest.mark.parametrize(
+    ("heading", "stamps"),
+    [
+        ("time", ["23:59:00", "23:59:30", "00:01:00"]),
+        ("time", ["11:59:00 AM", "11:59:30 AM", "12:01:00 PM"]),
+        ("when", ["2024-02-29T23:59:00", "2024-02-29T23:59:30.0", "2024-03-01T00:01:00"]),
+        ("when", ["31.01.2024 23:59:00", "31.01.2024 23:59:30", "01.02.2024 00:01"]),
+        ("date,time", ["1/2/24,9:00:00", "1/2/24,9:00:30", "1/2/24,9:02:00"]),
+    ],
+)
+def test_clock_times_count_from_the_first(read, heading, stamps):
+    dataset = read(f"{heading},a,b\n" + "".join(f"{stamp},2,1\n" for stamp in stamps))
+    assert (dataset.times_s.tolist(), dataset.labels) == ([0, 30, 120], ("a", "b"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("time,a\n1:00,2\n1:30,1\n", "hours and minutes, or"),
+        ("time,a\n1/2/24 9:00:00,2\n2/2/24 9:00:00,1\n", "order of day and month"),
+        ("time,a\n9:00:00,2\nlater,1\n", "line 3: 'later'"),
+        ("t,name,y\n0,a,1\n0,c,1\n1,a,2\n1,c,1\n2,a,1\n2,c,1\n3,a,1\n", "not all given"),
+    ],
+)
+def test_doubtful_times_are_named(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
 
 
 def test_one_curve_and_no_header(read):
@@ -153,13 +194,33 @@ def test_layouts_of_spectra(read, content, frames, times):
     assert dataset.times_s == (times and pytest.approx(times))
 
 
+def test_topspin_text_of_a_complex_spectrum_and_of_a_series(read):
+    ends = f"LEFT = {PPM[0]} ppm. F2RIGHT = {PPM[-1]} ppm.\n"
+    single = read(
+        lines("# " + ends.replace("F2", ""), SPECTRUM).replace("j", "i"), frequency_mhz=100
+    )
+    heading = f"# F1LEFT = 9 ppm. F1RIGHT = 0 ppm.\n# F2{ends}# NROWS = 2\n# NCOLS = 256\n"
+    rows = "".join(lines(f"# row = {row}\n", SPECTRUM.real) for row in range(2))
+    for dataset, frames in ((single, 1), (read(heading + rows, frequency_mhz=100), 2)):
+        assert (dataset.frames, peak_ppm(dataset)) == (frames, pytest.approx(PEAK_PPM, abs=0.04))
+
+
+def test_frames_one_under_another(read):
+    fids = signal(3).ravel()
+    frames, times = np.repeat([0, 4, 9], 256), np.tile(TIMES, 3)
+    both = read(lines("delay_s t real imag\n", frames, times, fids.real, fids.imag))
+    assert (both.times_s.tolist(), both.sweep_width_hz) == ([0, 4, 9], pytest.approx(WIDTH))
+    for dataset in (both, read(lines("t real imag\n", times, fids.real, fids.imag))):
+        np.testing.assert_allclose(dataset.samples, signal(3), atol=0.1)
+
+
 def test_layouts_that_could_be_misread_are_refused(read):
     with pytest.raises(InputError, match="one column"):
         read(lines("", FID.real))
     with pytest.raises(InputError, match="1 real and 0 imaginary"):
         read(lines("t real\n", TIMES, FID.real))
-    with pytest.raises(InputError, match="stacks its frames"):
-        read(lines("frame real imag\n", np.arange(256) // 128, FID.real, FID.imag))
+    with pytest.raises(InputError, match="unequal length"):
+        read(lines("frame real imag\n", np.arange(256) // 100, FID.real, FID.imag))
     with pytest.raises(InputError, match="not evenly spaced"):
         read(lines("ppm y\n", np.delete(PPM, range(50, 60)), np.delete(SPECTRUM.real, range(10))))
 

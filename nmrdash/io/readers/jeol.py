@@ -14,7 +14,7 @@ from nmrdash.io import limits
 from nmrdash.io.digital_filter import delay_note, remove_delay
 from nmrdash.io.parameters import Parameters
 from nmrdash.io.recording import Recording, acquired_rows, nucleus_name
-from nmrdash.io.variables import interpret
+from nmrdash.io.variables import on_ppm_axis
 
 # The fields of the header that are used, with their offsets. Arrays have one entry an axis.
 _FIELDS = {
@@ -60,9 +60,9 @@ def read(path: Path) -> Recording:
     unit = header["units"][0][1]
     if unit in (_PPM, _HERTZ):
         axis = _axis(content, header, 0, order) / (frequency if unit == _HERTZ else 1)
-        recording = interpret({"spectra": values, "ppm": axis}, name, "jeol")
-        dataset = recording.dataset.replace(frequency_mhz=frequency, nucleus=nucleus)
-        return replace(recording, dataset=dataset, started_s=started)
+        fields = {"frequency_mhz": frequency, "nucleus": nucleus}
+        recording = on_ppm_axis(values, axis, name=name, format="jeol", **fields)
+        return replace(recording, started_s=started)
     notes: list[str] = []
     rows = acquired_rows(values, len(values), name, notes)
     width, delay = parameters.positive("x_sweep"), _filter_delay(parameters)
@@ -79,7 +79,7 @@ def read(path: Path) -> Recording:
         **(_frame_axis(content, header, order, parameters, rows) if len(values) > 1 else {}),
         notes=tuple(notes),
     )
-    return Recording(dataset, filter_points=math.ceil(delay), started_s=started)
+    return Recording(dataset, dropped_points=math.ceil(delay), started_s=started)
 
 
 def _prefix(code: int) -> float:

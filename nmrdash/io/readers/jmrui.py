@@ -8,6 +8,7 @@ import numpy as np
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io import limits
+from nmrdash.io.nuclei import nucleus_at
 from nmrdash.io.parameters import Parameters
 from nmrdash.io.recording import Recording, nucleus_name
 from nmrdash.io.text import decode, read_text, split_table
@@ -38,6 +39,7 @@ def read(path: Path) -> Recording:
             "damaged or cut short. Export it again."
         )
     frequency = parameters.number("TransmitterFrequency") or None
+    frequency = frequency / 1e6 if frequency and frequency > 1e5 else frequency
     interval_ms = parameters.number("SamplingInterval")
     begin_ms = parameters.number("BeginTime")
     code = parameters.number("TypeOfNucleus") or 0.0
@@ -45,8 +47,11 @@ def read(path: Path) -> Recording:
     dataset = Dataset(
         np.reshape(values[:, 0] + 1j * values[:, 1], (frames, points)),
         sweep_width_hz=1e3 / interval_ms if interval_ms else None,
-        frequency_mhz=frequency / 1e6 if frequency and frequency > 1e5 else frequency,
-        nucleus=nucleus_name(parameters.text("TypeOfNucleus")) or _NUCLEI.get(code),
+        frequency_mhz=frequency,
+        # Programs that write this format disagree about the codes, so those come last.
+        nucleus=nucleus_name(parameters.text("TypeOfNucleus"))
+        or nucleus_at(frequency, parameters.number("MagneticField"))
+        or _NUCLEI.get(code),
         name=name,
         format="jmrui",
         notes=tuple(notes),

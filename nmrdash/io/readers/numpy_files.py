@@ -44,7 +44,7 @@ def read(path: Path) -> Recording:
                 raise _pickled(f"{path.name}: {key}")
             variables[key] = array
     if "format_version" in variables:
-        return Recording(_saved_dataset(variables, path.name))
+        return Recording(_saved_dataset(variables, path.name), is_exact=True)
     return interpret(variables, path.name, "npz")
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io import files, limits
-from nmrdash.io.diffusion import b_values
+from nmrdash.io.nuclei import b_values
 from nmrdash.io.parameters import Parameters, timestamp
 from nmrdash.io.recording import Recording, acquired_rows, nucleus_name
 from nmrdash.io.text import read_table, read_text
-from nmrdash.io.variables import interpret
+from nmrdash.io.variables import on_ppm_axis
 
 _SIGNATURE = b"SORPATAD"
 _HEADER = struct.Struct("<12x5i")
@@ -54,10 +54,9 @@ def read(path: Path) -> Recording:
     nucleus = nucleus_name(parameters.text("rxChannel", "nucleus"))
     started = timestamp(parameters.text("startTime"))
     if source.name.lower().startswith("spectrum") and axis is not None:
-        variables = {"spectra": values, "ppm": axis}
-        recording = interpret(variables, name, "spinsolve")
-        dataset = recording.dataset.replace(frequency_mhz=frequency, nucleus=nucleus)
-        return replace(recording, dataset=dataset, started_s=started)
+        fields = {"frequency_mhz": frequency, "nucleus": nucleus}
+        recording = on_ppm_axis(values, axis, name=name, format="spinsolve", **fields)
+        return replace(recording, started_s=started)
     notes = [] if settings else ["There is no acqu.par beside the data to give the settings."]
     rows = acquired_rows(values, len(values), name, notes)
     width = _sweep_width(parameters, axis)
@@ -135,4 +134,9 @@ def _frame_axis(
     if (delays := listed("delayTimes.txt")) is not None:
         notes.append("The frame times are those in delayTimes.txt, taken as seconds.")
         return {"times_s": delays}
+    echo_us, echoes = parameters.number("tEcho"), parameters.number("echoesPerStep")
+    if echo_us and echoes:
+        notes.append("The frame times are tEcho × echoesPerStep apart.")
+        return {"times_s": rows * echo_us * echoes / 1e6}
+    notes.append("acqu.par does not say what varies from row to row.")
     return {}

@@ -10,7 +10,7 @@ import numpy as np
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io import files, limits
-from nmrdash.io.diffusion import b_values
+from nmrdash.io.nuclei import b_values
 from nmrdash.io.parameters import Parameters, timestamp
 from nmrdash.io.recording import Recording, acquired_rows, nucleus_name
 from nmrdash.io.text import read_text

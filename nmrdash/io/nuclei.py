@@ -1,4 +1,4 @@
-"""Diffusion weightings from the gradients and delays that instruments record."""
+"""What follows from gyromagnetic ratios: the nucleus at a field, and diffusion weightings."""
 
 import numpy as np
 
@@ -18,6 +18,13 @@ _GYROMAGNETIC = {
     "129Xe": -11.77674,
     "133Cs": 5.62335,
 }
+
+
+def nucleus_at(frequency_mhz: float | None, field_t: float | None) -> str | None:
+    """The common nucleus that resonates here. A nominal field is up to 4% above the true one."""
+    ratio = (frequency_mhz or 0) / field_t if field_t else 0
+    common = ("1H", "19F", "31P", "2H", "13C", "23Na", "129Xe")
+    return next((each for each in common if 0.955 < ratio / abs(_GYROMAGNETIC[each]) < 1.01), None)
 
 
 def b_values(

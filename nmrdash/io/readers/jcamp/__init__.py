@@ -2,34 +2,25 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.io import asdf, limits, series
+from nmrdash.io import limits, series
 from nmrdash.io.digital_filter import bruker_delay, delay_note, remove_delay
 from nmrdash.io.parameters import Parameters, labelled_records, timestamp
 from nmrdash.io.quantities import SECONDS, meaning
+from nmrdash.io.readers.bruker.frames import frame_axis
+from nmrdash.io.readers.jcamp.blocks import Block, Records, ntuples, simple
 from nmrdash.io.recording import Recording, nucleus_name
 from nmrdash.io.text import decode, read_text
-from nmrdash.io.variables import interpret
+from nmrdash.io.variables import interpret, on_ppm_axis
 
-Records = list[tuple[str, str]]
 _TABLES = ("XYDATA", "XYPOINTS", "DATATABLE")
-
-
-@dataclass(frozen=True)
-class _Block:
-    """`[frames, points]` values, their first and last abscissa, and what varies by frame."""
-
-    values: np.ndarray
-    ends: tuple[float, float]
-    unit: str
-    pages: np.ndarray | None = None
-    page_unit: str = ""
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -41,7 +32,8 @@ def recognises(path: Path, head: bytes) -> bool:
 
 def read(path: Path) -> Recording:
     blocks: list[Records] = [[]]
-    for record in labelled_records(read_text(path)):
+    text = read_text(path)
+    for record in labelled_records(text):
         if record[0] == "TITLE":
             blocks.append([])
         blocks[-1].append(record)
@@ -51,10 +43,13 @@ def read(path: Path) -> Recording:
         kind = re.sub(r"\W", "", parameters.text("DATA TYPE").upper())
         if re.search("NMR(FID|SPECTRUM)", kind) and any(key in _TABLES for key, _ in records):
             is_table = any(key == "DATATABLE" for key, _ in records)
-            block = _ntuples(records, parameters) if is_table else _simple(parameters)
+            block = ntuples(records, parameters) if is_table else simple(parameters)
             convert = _fid if "NMRFID" in kind else _spectrum
             started = parameters.number("$DATE") or timestamp(parameters.text("LONG DATE"))
-            recordings.append(replace(convert(block, parameters), started_s=started))
+            notes: list[str] = []
+            fields = _frame_axis(block, parameters, text, notes)
+            recording = convert(block, parameters, notes, fields)
+            recordings.append(replace(recording, started_s=started))
             limits.check_shape(path.name, [sum(each.dataset.samples.size for each in recordings)])
     if not recordings:
         raise InputError(
@@ -64,78 +59,34 @@ def read(path: Path) -> Recording:
     return series.stack(fids or recordings, path.name)
 
 
-def _simple(parameters: Parameters) -> _Block:
-    name, count = parameters.source, int(parameters.positive("NPOINTS"))
-    limits.check_series(name, 1, count)
-    form, _, table = parameters.text("XYDATA", "XYPOINTS").partition("\n")
-    if "++" in form:
-        values = asdf.ordinates(table, count, name)
-    else:
-        values = asdf.numbers(table).reshape(count, 2)[:, 1]
-    ends = (parameters.number("FIRSTX") or 0.0, parameters.number("LASTX") or 0.0)
-    values = values * (parameters.number("YFACTOR") or 1.0)
-    return _Block(values[None], ends, parameters.text("XUNITS").upper())
-
-
-def _ntuples(records: Records, parameters: Parameters) -> _Block:
-    name = parameters.source
-    symbols = [symbol.strip().upper() for symbol in parameters.text("SYMBOL").split(",")]
-
-    def attribute(label: str, symbol: str, source: Parameters = parameters) -> str:
-        cells = dict(zip(symbols, source.text(label).split(","), strict=False))
-        return cells.get(symbol, "").strip()
-
-    parts: dict[str, list[np.ndarray]] = {}
-    pages, page, abscissa, factors = [], "", "", parameters
-    for label, value in records:
-        if label == "PAGE":
-            page = value
-        elif label == "FACTOR":
-            factors = Parameters(name, [(label, value)])
-        elif label == "DATATABLE":
-            form, _, table = value.partition("\n")
-            match = re.match(r"\(\s*(\w+)\s*\+\+\s*\(\s*(\w+)", form.upper())
-            if not match:
-                raise InputError(f"{name} holds a table of peaks. Export the FID or spectrum.")
-            abscissa, ordinate = match.groups()
-            count = int(attribute("VAR_DIM", abscissa))
-            rows = parts.setdefault(ordinate, [])
-            limits.check_series(name, len(rows) + 1, count)
-            factor = float(attribute("FACTOR", ordinate, factors) or 1)
-            rows.append(asdf.ordinates(table, count, name) * factor)
-            if ordinate != "I":
-                pages.append(page.upper().partition("="))
-    imaginary = parts.pop("I", None)
-    values = np.array(next(iter(parts.values())))
-    varied = pages[0][0].strip()
-    planned = 0 if varied == "N" else int(attribute("VAR_DIM", varied) or 0)
-    ended = any(label.startswith("END") for label, _ in records)
-    if (len(values) < planned and not ended) or len(imaginary or ()) != len(values) * (
-        "I" in symbols
-    ):
-        raise InputError(f"{name} lacks some of its pages, so it is cut short. Copy it again.")
-    return _Block(
-        values + 1j * np.array(imaginary) if imaginary else values,
-        (float(attribute("FIRST", abscissa)), float(attribute("LAST", abscissa))),
-        attribute("UNITS", abscissa).upper(),
-        np.array([asdf.numbers(page[2])[0] for page in pages]) if len(values) > 1 else None,
-        attribute("UNITS", varied),
-    )
-
-
-def _frame_axis(block: _Block, parameters: Parameters) -> dict:
-    scale = SECONDS.get(meaning(block.page_unit)[1])
-    if block.pages is None or scale is None:
+def _frame_axis(block: Block, parameters: Parameters, text: str, notes: list[str]) -> dict:
+    """What varies from page to page, as arguments of `Dataset`."""
+    if block.pages is None:
         return {}
-    sequence = parameters.text(".PULSE SEQUENCE", "$PULPROG").lower()
-    if "jres" in sequence.replace("-", ""):
-        return {"indirect_sweep_width_hz": 1 / (scale * np.mean(np.diff(block.pages)))}
+    scale = SECONDS.get(meaning(block.page_unit)[1])
+    step = (scale or 0) * np.mean(np.diff(block.pages))
+    if parameters.text("$PULPROG"):
+        # TopSpin numbers the pages by a nominal increment, whatever the experiment varies.
+        indirect = Parameters(parameters.source, [("$SW_h", str(1 / step))] if step else [])
+        rows = np.arange(len(block.values))
+        return frame_axis(parameters, indirect, partial(_embedded_file, text), rows, notes)
+    if not (scale and step):
+        return {}
+    if "jres" in parameters.text(".PULSE SEQUENCE").lower().replace("-", ""):
+        return {"indirect_sweep_width_hz": 1 / step}
     return {"times_s": block.pages * scale}
 
 
-def _fid(block: _Block, parameters: Parameters) -> Recording:
+def _embedded_file(text: str, name: str) -> str | None:
+    """TopSpin copies the experiment's other files into comments."""
+    found = re.search(rf"(?m)^##\$BRUKER FILE EXP= *{name} *\n((?:\$\$.*\n)+)", text)
+    return found[1].replace("$$", "") if found else None
+
+
+def _fid(block: Block, parameters: Parameters, notes: list[str], fields: dict) -> Recording:
     name, points = parameters.source, block.values.shape[1]
-    frequency = parameters.number(".OBSERVE FREQUENCY", "$SFO1")
+    # Some makers give the frequency of 0 ppm as the observed one, and the carrier as SFO1.
+    frequency = parameters.number("$SFO1") or parameters.number(".OBSERVE FREQUENCY")
     duration = (block.ends[1] - block.ends[0]) * SECONDS.get(meaning(block.unit)[1], 1.0)
     width = (points - 1) / duration
     # The axis is often rounded, so a stated width that agrees with it is the better figure.
@@ -153,10 +104,10 @@ def _fid(block: _Block, parameters: Parameters) -> Recording:
         nucleus=nucleus_name(parameters.text(".OBSERVE NUCLEUS", "$NUC1")),
         name=name,
         format="jcamp-dx",
-        notes=tuple(delay_note(delay, samples)),
-        **_frame_axis(block, parameters),
+        notes=(*delay_note(delay, samples), *notes),
+        **fields,
     )
-    return Recording(dataset, filter_points=math.ceil(delay))
+    return Recording(dataset, dropped_points=math.ceil(delay))
 
 
 def _shift_reference(parameters: Parameters) -> tuple[float, float] | None:
@@ -180,10 +131,11 @@ def _fid_centre(
         return (width / 2 - edge) / frequency
     if reference := _shift_reference(parameters):
         return reference[1] + (reference[0] / points - 0.5) * width / frequency
-    return None
+    zero = parameters.number("$BF1")
+    return (frequency / zero - 1) * 1e6 if zero and 0 < abs(frequency / zero - 1) < 2e-3 else None
 
 
-def _spectrum(block: _Block, parameters: Parameters) -> Recording:
+def _spectrum(block: Block, parameters: Parameters, notes: list[str], fields: dict) -> Recording:
     frequency = parameters.number(".OBSERVE FREQUENCY", "$SFO1")
     axis, label = np.linspace(*block.ends, block.values.shape[1]), "hz"
     if block.unit == "PPM":
@@ -194,10 +146,13 @@ def _spectrum(block: _Block, parameters: Parameters) -> Recording:
         reference = _shift_reference(parameters) or (None if offset is None else (0, offset))
         if reference and reference[0] < len(axis):
             axis += reference[1] - np.interp(reference[0], np.arange(len(axis)), axis)
+    fields |= {
+        "name": parameters.source,
+        "format": "jcamp-dx",
+        "frequency_mhz": frequency,
+        "nucleus": nucleus_name(parameters.text(".OBSERVE NUCLEUS", "$NUC1")),
+    }
+    if label == "ppm":
+        return on_ppm_axis(block.values, axis, notes=notes, **fields)
     recording = interpret({"spectra": block.values, label: axis}, parameters.source, "jcamp-dx")
-    dataset = recording.dataset.replace(
-        frequency_mhz=frequency,
-        nucleus=nucleus_name(parameters.text(".OBSERVE NUCLEUS", "$NUC1")),
-        **_frame_axis(block, parameters),
-    )
-    return replace(recording, dataset=dataset)
+    return replace(recording, dataset=recording.dataset.replace(**fields))

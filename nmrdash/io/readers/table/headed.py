@@ -1,0 +1,151 @@
+"""Tables whose header says what the columns are."""
+
+import re
+
+import numpy as np
+
+from nmrdash.errors import InputError
+from nmrdash.io.numerals import is_number
+from nmrdash.io.quantities import AXES, SECONDS, meaning
+from nmrdash.io.readers.table.columns import COUNTERS, UNCERTAINTY
+from nmrdash.io.readers.table.headerless import (
+    MOST_FRAMES,
+    MOST_SPECIES,
+    Variables,
+    is_counter,
+    spectral_axis,
+    unnamed,
+)
+from nmrdash.io.text import Table, simplified
+
+_HEADING_VALUE = re.compile(r"(?:(\w+) *= *)?([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?) *([^\W\d]*)")
+_PARTS = ("real", "imaginary")
+
+
+def named(table: Table, header: list[str], values: np.ndarray, notes: list[str]) -> Variables:
+    """Named arrays from `[rows, columns]` values."""
+    header = _with_time_axis(header)
+    kinds = _kinds(header)
+    if set(_PARTS) <= set(kinds) and (frames := _stacked_frames(kinds, values)) > 1:
+        return _unstacked(header, kinds, values.reshape(frames, -1, len(header)))
+    axes = {
+        label: column.real
+        for label, kind, column in zip(header, kinds, values.T, strict=True)
+        if kind in (*AXES, "flip")
+    }
+    others = [
+        column
+        for column, label in enumerate(header)
+        if label not in axes
+        and not (simplified(label) in COUNTERS and is_counter(values[:, column]))
+    ]
+    if len(set(header)) < len(header) and not {"real", "shift", "frequency"} & set(kinds):
+        raise InputError(f"{table.name}: two columns have the same name. Rename one of them.")
+    if not others:
+        raise InputError(f"{table.name} has an axis but no signal. Add the columns of values.")
+    is_spectral = bool({"shift", "frequency"} & set(kinds))
+    name = "spectra" if is_spectral else "fid"
+    real, imaginary = ([column for column in others if kinds[column] == part] for part in _PARTS)
+    if len(real) != len(imaginary) and (imaginary or not is_spectral):
+        raise InputError(
+            f"{table.name} has {len(real)} real and {len(imaginary)} imaginary columns. "
+            "Give both parts of every frame."
+        )
+    if imaginary:
+        if extra := [header[column] for column in others if column not in real + imaginary]:
+            if any(_is_stepped(values[:, header.index(label)]) for label in extra):
+                raise InputError(
+                    f"{table.name} stacks frames of unequal length one under another. "
+                    "Give every frame the same number of rows."
+                )
+            notes.append(f"Not used: {', '.join(extra)}.")
+        return axes | {name: (values[:, real] + 1j * values[:, imaginary]).T}
+    labels, signals = [header[column] for column in others], values[:, others]
+    if is_spectral or signals.dtype.kind == "c":
+        return axes | {name: signals.T} | _times_from_headings(labels)
+    if not axes and len(labels) <= 2 and len(values) > MOST_FRAMES:
+        return unnamed(table, signals, notes)
+    if len(labels) > MOST_SPECIES and all(map(is_number, labels)):
+        axis = np.array([table.number(label, table.lines[0] - 1) for label in labels])
+        return axes | {"spectra": signals} | spectral_axis(axis, notes)
+    if not axes and len(labels) == len(header) > 1 and np.all(np.diff(signals[:, 0]) > 0):
+        raise InputError(
+            f"{table.name}: is {labels[0]!r} the axis? Head that column time_s, b (s/mm²), ppm or "
+            "hz; or, if it is a species, add a column time_s."
+        )
+    kept = [index for index, label in enumerate(labels) if not UNCERTAINTY.search(label)]
+    if len(kept) < len(labels):
+        notes.append("Columns of uncertainties are not used; the noise is estimated in the fit.")
+    species = np.array([labels[index] for index in kept])
+    return axes | {"amplitudes": signals[:, kept], "labels": species}
+
+
+def _with_time_axis(header: list[str]) -> list[str]:
+    """A first column in units of time is the time, in whatever words or language."""
+    kind, unit = meaning(header[0])
+    if kind or any(meaning(label)[0] in AXES and len(label) > 2 for label in header):
+        return header
+    if unit in SECONDS and re.search(r"[(\[/]", header[0]):
+        return [f"time ({unit})", *header[1:]]
+    if re.search(r"(?i)(\b|_)(time|delay)(\b|_)", header[0]):
+        return [f"time {unit}".strip(), *header[1:]]
+    return header
+
+
+def _kinds(header: list[str]) -> list[str]:
+    """After the axis, a bare B, F or T is a species: `time, A, B` holds no b-values."""
+    kinds: list[str] = []
+    has_parts = any(meaning(label)[0] == "imaginary" for label in header)
+    for label in header:
+        part = meaning(re.sub(r"[\W_]*\d+$", "", label) or label)[0]
+        kind, unit = (part, "") if part in _PARTS else meaning(label)
+        is_letter = len(simplified(label)) <= 2 and not unit and kind in (*AXES, "flip")
+        is_late = bool(kinds) and (set(kinds) & set(AXES) or simplified(header[0]) == "a")
+        is_species = is_letter and is_late and not has_parts and simplified(label) != "t"
+        kinds.append("" if is_species or (is_letter and kind in kinds) else kind)
+    return kinds
+
+
+def _is_stepped(column: np.ndarray) -> bool:
+    return 0 < np.count_nonzero(np.diff(column)) < len(column) / 8
+
+
+def _stacked_frames(kinds: list[str], values: np.ndarray) -> int:
+    """How many frames of equal length stand one under another, told by a column that says so."""
+    if kinds.count("real") > 1:
+        return 1
+    for kind, column in zip(kinds, values.real.T, strict=True):
+        if kind not in _PARTS:
+            # A frame's number or time stays the same, whereas the axis of its points starts again.
+            changes = np.diff(column) != 0 if _is_stepped(column) else column[1:] == column[0]
+            lengths = np.diff([0, *np.flatnonzero(changes) + 1, len(column)])
+            if len(lengths) > 1 and lengths[0] >= 8 and not np.ptp(lengths):
+                return len(lengths)
+    return 1
+
+
+def _unstacked(header: list[str], kinds: list[str], blocks: np.ndarray) -> Variables:
+    """Named arrays from `[frames, points, columns]` values."""
+    variables: Variables = {}
+    for label, kind, block in zip(header, kinds, np.moveaxis(blocks.real, 2, 0), strict=True):
+        if np.ptp(block[0]):
+            variables |= {label: block[0]} if kind in AXES else {}
+        elif kind in ("b", "flip"):
+            variables[label] = block[:, 0]
+        elif kind in AXES or meaning(label)[1] in SECONDS:
+            variables[f"frame_times {meaning(label)[1]}".strip()] = block[:, 0]
+    real, imaginary = (blocks[..., kinds.index(part)] for part in _PARTS)
+    name = "spectra" if {"shift", "frequency"} & set(kinds) else "fid"
+    return variables | {name: real + 1j * imaginary}
+
+
+def _times_from_headings(labels: list[str]) -> Variables:
+    """Frame times from column headings such as `3`, `3 s` or `t=3min`."""
+    matches = [match for label in labels if (match := _HEADING_VALUE.fullmatch(label))]
+    if len(matches) < max(len(labels), 2):
+        return {}
+    values = np.array([float(match[2].replace(",", ".")) for match in matches])
+    units = {match[3] for match in matches}
+    if len(units) > 1 or (units == {""} and is_counter(values)):
+        return {}
+    return {f"frame_times {units.pop()}".strip(): values}
