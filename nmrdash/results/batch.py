@@ -76,10 +76,15 @@ def fit_files(
     own = {name: m for name, m in MODELS.items() if not m.__module__.startswith("nmrdash.")}
 
     def fit(source: Source) -> Fits:
-        MODELS.update(own)
+        _register(own)
         return fit_file(source, analysis, methods, **settings)
 
     return sorted(run_batch(fit, sources_of(paths), workers), key=lambda outcome: outcome.index)
+
+
+def _register(models: dict[str, Any]) -> None:
+    """At module level, because a closure would take a copy of `MODELS` to its worker."""
+    MODELS.update(models)
 
 
 def run_batch(
