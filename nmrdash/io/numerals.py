@@ -38,15 +38,18 @@ def decimal_marks(words: Iterable[str]) -> set[str]:
     return marks
 
 
-def parse(cell: str, marks: set[str], commas_likely: bool = False) -> complex:
-    """The value of a cell in a file whose other numbers have these `decimal_marks`."""
+def parse(cell: str, marks: set[str], semicolons: bool = False) -> complex:
+    """The value of a cell in a file whose other numbers have these `decimal_marks`.
+
+    Where they show none, a point is decimal; between `semicolons`, a comma is.
+    """
     found = f"{cell[:40]!r} is not a number" if cell else "a value is missing"
     refusal = InputError(f"{found}. Correct or remove that line.")
     if not is_number(cell):
         raise refusal
     if _EITHER.fullmatch(cell):
         mark = cell[-4]
-        if mark not in marks and (marks or (mark == "," and not commas_likely)):
+        if mark not in marks and (marks or mark != ("," if semicolons else ".")):
             raise InputError(
                 f"{cell!r} may mean {cell.replace(mark, '')} or {cell.replace(',', '.')}. Save the "
                 "numbers with one decimal mark and no thousands separator."

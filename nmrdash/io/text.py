@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOKALIKES = {"\r\n": "\n", "\r": "\n", "−": "-", "\xa0": " ", "\u202f": " "}
+_FULL_WIDTH = re.compile("[\uff0b-\uff19]+")
 _INVISIBLE = ("\ufeff", "\u200b", "\x1a")
 
 
@@ -40,6 +41,8 @@ def decode(content: bytes) -> str:
         text = content.decode(encoding or "cp1252", errors="replace")
     for old, new in (_LOOKALIKES | dict.fromkeys(_INVISIBLE, "")).items():
         text = text.replace(old, new)
+    if not text.isascii():
+        text = _FULL_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
     return unicodedata.normalize("NFC", text.rstrip("\0"))
 
 
@@ -114,6 +117,8 @@ class Table:
     def _plain_numbers(self) -> np.ndarray | None:
         """The fast way, for a table of nothing but plain numbers with one decimal mark."""
         body: Iterable[str] = (line.rstrip(" \t,;") for line in self.body)
+        if self.delimiter == ";" and not self._decimal_marks:
+            return None
         if "," in self._decimal_marks:
             if self.delimiter == ",":
                 return None

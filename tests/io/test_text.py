@@ -52,6 +52,8 @@ def lines(header, *columns):
         "Species;0;2,5;5\nPyruvate;1200,5;800,25;500\nLactat é;0;40,5;61,125\n",
         TABLE.replace("Time (s)", "Durée de réaction [s]"),
         TABLE.replace("Time (s)", "reaction_time"),
+        TABLE.replace("\n0,", "\n0 s,").replace("2.5,", "2500ms,").replace("\n5,", "\n5 s,"),
+        TABLE.replace("500", "５００"),
         "t,name,area,sd\n0,Pyruvate,1200.5,1\n0,Lactat é,0,1\n2.5,Pyruvate,800.25,1\n"
         "2.5,Lactat é,40.5,1\n5,Pyruvate,500,1\n5,Lactat é,61.125,1\n",
         "time,0,2.5,5\nPyruvate,1200.5,800.25,500\nLactat é,0,40.5,61.125\n",
@@ -203,6 +205,20 @@ def test_topspin_text_of_a_complex_spectrum_and_of_a_series(read):
     rows = "".join(lines(f"# row = {row}\n", SPECTRUM.real) for row in range(2))
     for dataset, frames in ((single, 1), (read(heading + rows, frequency_mhz=100), 2)):
         assert (dataset.frames, peak_ppm(dataset)) == (frames, pytest.approx(PEAK_PPM, abs=0.04))
+
+
+def test_the_top_line_of_a_bare_fid_is_neither_lost_nor_taken_for_a_point(read):
+    body = lines("", FID.real, FID.imag).replace(" ", ",")
+    indexed = lines("", range(256), FID.real, FID.imag).replace(" ", ",")
+    for content in ("0,1\n" + body, ",0,1\n" + indexed):
+        np.testing.assert_allclose(read(content).samples[0], FID, atol=0.1)
+    with pytest.raises(InputError, match="line 1: 'n/a' is neither"):
+        read("n/a,1.5\n" + body)
+
+
+def test_a_point_between_semicolons_may_group_thousands(read):
+    with pytest.raises(InputError, match=r"line 3: '1.100' may mean 1100"):
+        read("t;a\n0;900\n1;1.100\n")
 
 
 def test_frames_one_under_another(read):

@@ -57,7 +57,7 @@ def read(path: Path) -> Recording:
         fields = {"frequency_mhz": frequency, "nucleus": nucleus}
         recording = on_ppm_axis(values, axis, name=name, format="spinsolve", **fields)
         return replace(recording, started_s=started)
-    notes = [] if settings else ["There is no acqu.par beside the data to give the settings."]
+    notes = [] if pairs else ["The settings are unknown, since acqu.par is missing or empty."]
     rows = acquired_rows(values, len(values), name, notes)
     width = _sweep_width(parameters, axis)
     lowest = parameters.number("lowestFrequency")

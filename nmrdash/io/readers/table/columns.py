@@ -7,13 +7,14 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.io.numerals import elapsed_seconds, is_number, is_stamp
-from nmrdash.io.quantities import AXES, meaning
+from nmrdash.io.quantities import AXES, SECONDS, meaning
 from nmrdash.io.readers.table.headerless import MOST_SPECIES
 from nmrdash.io.text import Table, simplified
 
 Columns = tuple[list[str], np.ndarray]
 COUNTERS = ("", "index", "i", "n", "no", "nr", "point", "points", "sample", "frame", "scan", "row")
 UNCERTAINTY = re.compile(r"(?i)(^|[\W_])(sd|se|sem|std|stdev|stderr|err|error|sigma)($|[\W_])")
+_DURATION = re.compile(r"([-+\d.,e]+) ?([mµμu]?s|sec|min|h)")
 
 
 def columns(table: Table, notes: list[str]) -> Columns:
@@ -21,6 +22,12 @@ def columns(table: Table, notes: list[str]) -> Columns:
     first = replace(table, body=table.body[:1]).rows[0]
     if _is_sideways(table, first):
         return _sideways(table)
+    if _counts_columns(table, first):
+        notes.append("The first line only numbers the columns.")
+        return [], table.numbers(skip={0}) if table.header else table.numbers()[1:]
+    _check_header(table)
+    if table.header and not is_number(first[0]) and _DURATION.fullmatch(first[0]):
+        return ["time_s", *table.header[1:]], np.c_[_durations(table), table.numbers(skip={0})]
     texts = [column for column, cell in enumerate(first) if not is_number(cell)]
     stamps = [column for column in texts if is_stamp(first[column])]
     remarks = {
@@ -44,6 +51,37 @@ def columns(table: Table, notes: list[str]) -> Columns:
         if table.header[column]:
             notes.append(f"Not used, since it holds no numbers: {table.header[column]}.")
     return header, values
+
+
+def _counts_columns(table: Table, first: list[str]) -> bool:
+    """Whether the table is headed 0, 1, 2, … as pandas heads an array, with an index or without."""
+    top = list(table.header[1:]) if table.header[:1] == ("",) else [] if table.header else first
+    below = "".join(table.body[1:3])
+    return top == list(map(str, range(max(len(top), 2)))) and bool(re.search(r"\d[.,]\d", below))
+
+
+def _check_header(table: Table) -> None:
+    """A first row with a slip in it must not pass for the names of the columns."""
+    words = [label for label in table.header if not is_number(label)]
+    fractions = any(is_number(label) and re.search("[-.,]", label) for label in table.header)
+    if len(words) == 1 and fractions and len(table.header) <= 4 and not any(meaning(words[0])):
+        raise InputError(
+            f"{table.name}, line {table.lines[0] - 1}: {words[0][:40]!r} is neither a number nor "
+            "the name of an axis. Correct or remove that line."
+        )
+
+
+def _durations(table: Table) -> np.ndarray:
+    """Seconds from a first column like `10 ms`, `0.5 s`."""
+    seconds = []
+    for row, line in zip(table.rows, table.lines, strict=True):
+        if not (match := _DURATION.fullmatch(row[0])):
+            raise InputError(
+                f"{table.name}, line {line}: {row[0][:40]!r} has no unit of time, as the lines "
+                "above have. Add it."
+            )
+        seconds.append(table.number(match[1], line) * SECONDS[meaning(f"t {match[2]}")[1]])
+    return np.array(seconds)
 
 
 def _is_sideways(table: Table, first: list[str]) -> bool:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from nmrdash.errors import InputError
+from nmrdash.io.files import natural_order
 from nmrdash.io.numerals import is_number
 from nmrdash.io.quantities import AXES, SECONDS, meaning
 from nmrdash.io.readers.table.columns import COUNTERS, UNCERTAINTY
@@ -45,7 +46,8 @@ def named(table: Table, header: list[str], values: np.ndarray, notes: list[str])
         raise InputError(f"{table.name} has an axis but no signal. Add the columns of values.")
     is_spectral = bool({"shift", "frequency"} & set(kinds))
     name = "spectra" if is_spectral else "fid"
-    real, imaginary = ([column for column in others if kinds[column] == part] for part in _PARTS)
+    ordered = sorted(others, key=lambda column: natural_order(header[column]))
+    real, imaginary = ([column for column in ordered if kinds[column] == part] for part in _PARTS)
     if len(real) != len(imaginary) and (imaginary or not is_spectral):
         raise InputError(
             f"{table.name} has {len(real)} real and {len(imaginary)} imaginary columns. "
