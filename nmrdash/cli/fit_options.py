@@ -160,7 +160,7 @@ _OPTIONS = [
                  help="Align the frames. Default: if they drift."),
     _option("--scatter", "scatter", "SHARE", "0.05", _number,
             "The relative amplitude scatter of hml. Default: estimated."),
-    click.option("--rank", type=int, help="Of ls-svd and mle-svd. Default: the lowest that serves."),
+    click.option("--rank", type=int, help="Of ls-svd and mle-svd. Default: as low as will do."),
     _by_name("--flip", "flips_deg", "SPECIES=DEG", "lactate=30", _numbers,
              "A species' own flip angle, or one for each frame with commas between."),
     _option("--times", "times_s", "S,S,...", "0.1,0.5,2", _numbers,
