@@ -8,7 +8,18 @@ import click
 from nmrdash.errors import InputError
 from nmrdash.version import __version__
 
-COMMANDS = ("serve", "info", "fit", "crlb", "design", "denoise", "mixture", "pureshift")
+COMMANDS = (
+    "serve",
+    "info",
+    "fit",
+    "crlb",
+    "design",
+    "denoise",
+    "filteradvice",
+    "filterstudy",
+    "mixture",
+    "pureshift",
+)
 
 
 class _Commands(click.Group):

@@ -1,11 +1,14 @@
 """`nmrdash filterstudy`: the Monte Carlo grid of raw and filtered fits."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
+from nmrdash.cli.batch import workers_options
 from nmrdash.cli.common import json_option, print_json
 from nmrdash.errors import InputError
 
@@ -16,7 +19,7 @@ from nmrdash.errors import InputError
 @click.option("--draws", type=click.IntRange(1), default=500, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option("--parameter", default="k_lactate", show_default=True, help="The one to print.")
-@click.option("--workers", help="A number of processes, 'dask', or a Dask scheduler's address.")
+@workers_options
 @click.option("--out", type=click.Path(dir_okay=False), help="A CSV file for all parameters.")
 @click.option(
     "--checkpoint",
@@ -39,9 +42,6 @@ def command(
     draws, or 126,000 fits. Repeat --snr and --rank for another. If it is interrupted, the same
     command resumes it.
     """
-    from rich.console import Console
-    from rich.progress import Progress
-
     from nmrdash.io.atomic import write_atomic
     from nmrdash.io.tables import to_csv
     from nmrdash.models import pyruvate_experiment
@@ -54,15 +54,13 @@ def command(
     if out and checkpoint and Path(out).resolve() == Path(checkpoint).resolve():
         raise InputError("The table would overwrite the checkpoint. Give two different files.")
     store = checkpoint or (out and f"{out}.checkpoint")
-    console = Console(stderr=True)
     try:
-        with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-            task = bar.add_task("Fitting", total=1)
+        with progress_bar("Fitting") as show:
             grid = study.filter_grid(
                 experiment,
                 snrs or study.PAPER_SNRS,
                 ranks or study.PAPER_RANKS,
-                progress=lambda part: bar.update(task, completed=part.progress),
+                progress=lambda part: show(part.progress),
                 checkpoint=store,
                 **options,
             )
@@ -81,6 +79,18 @@ def command(
             print_json(row)
     else:
         _print_ratios([row for row in rows if row["parameter"] == parameter])
+
+
+@contextmanager
+def progress_bar(verb: str) -> Iterator[Callable[[float], None]]:
+    """Shows the share done on standard error, if that is a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(verb, total=1)
+        yield lambda share: bar.update(task, completed=share)
 
 
 def _print_ratios(rows: list[dict[str, Any]]) -> None:

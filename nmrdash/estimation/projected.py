@@ -121,7 +121,9 @@ class ProjectedModel:
         descent = (terms.conj() * (seen - modelled)[:, self._rows]).real.sum(axis=0)
         return Evaluation(cost, descent @ chain, chain.T @ information @ chain, curves)
 
-    def _squares(self, values: np.ndarray, data: Projection | np.ndarray) -> Evaluation:
+    def _squares(
+        self, values: np.ndarray, data: Projection | np.ndarray, scatter: np.ndarray | None = None
+    ) -> Evaluation:
         curves, jacobian = self._curves(values)
         if isinstance(data, Projection):
             products, seen = self._inner_products(values, data.scores)
@@ -129,7 +131,7 @@ class ProjectedModel:
         else:
             products, seen = self._inner_products(values, data)
         gram = Gram(products.real.copy(), seen.real.copy(), self._basis.owner, self._basis.chain)
-        reduction = gram.reduce(curves)
+        reduction = gram.reduce(curves, scatter)
         return Evaluation(reduction.cost, *reduction.normal_equations(jacobian), curves)
 
     def _minimise(
@@ -154,6 +156,12 @@ class ProjectedModel:
     ) -> ProjectedFit:
         """Minimise `‖P (Y − F)‖²`."""
         return self._minimise(lambda values: self._likelihood(values, *data), start, tolerance)
+
+    def hierarchical(
+        self, samples: np.ndarray, scatter: np.ndarray, tolerance: float, start: np.ndarray
+    ) -> ProjectedFit:
+        """Fit raw samples as `hml` does, at a known `scatter`. See `Gram.reduce` for that."""
+        return self._minimise(lambda at: self._squares(at, samples, scatter), start, tolerance)
 
     def information(self, mixing: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
         """The Fisher matrix of the filtered data at unit noise, with the filter held fixed."""

@@ -156,12 +156,12 @@ def _tensor(dataset: Dataset, voxels: Sequence[int]) -> np.ndarray:
 def _removed_noise(dataset: Dataset, filtered: np.ndarray) -> tuple[float, float]:
     """The size of what was removed, and that of its spectrum's floor, which lines do not raise."""
     removed = dataset.samples - filtered
+    some, is_complex = removed[:: -(-len(removed) // 16)], np.iscomplexobj(removed)
     if dataset.domain == "fid":
-        removed = np.fft.fft(removed, norm="ortho")
-    is_complex = np.iscomplexobj(removed)
-    power = np.abs(removed) ** 2 / (1 + is_complex)
-    floors = np.median(power, axis=1) / _MEDIAN_POWER[is_complex]
-    return math.sqrt(power.mean()), math.sqrt(floors.mean())
+        some = np.fft.fft(some, norm="ortho")
+    floors = np.median(np.abs(some) ** 2, axis=1) / _MEDIAN_POWER[is_complex]
+    powers = np.vdot(removed, removed).real / removed.size, floors.mean()
+    return math.sqrt(powers[0] / (1 + is_complex)), math.sqrt(powers[1] / (1 + is_complex))
 
 
 def _warnings(made: Sequence[Filter], method: str, automatic: bool) -> list[str]:

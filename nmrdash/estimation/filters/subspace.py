@@ -12,6 +12,8 @@ from nmrdash.estimation.filters.rank import RankChoice, Rule, choose_rank, indep
 
 # The Gram matrix squares the condition number. Beyond this spread it loses the noise.
 _GRAM_SPREAD = 1e-11
+# This many of the removed components are enough to tell whether the noise is white.
+_JUDGED_ROWS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ class Decomposition:
         # Noise that is not white inflates the rank, and what too high a rank leaves looks whiter
         # than it is: so go down until the rank and the share agree.
         while True:
-            residual = self.left[:, choice.rank :]
+            residual = self.left[:, choice.rank :: -(-(frames - choice.rank) // _JUDGED_ROWS)]
             share = independent_share(residual.conj().T @ self.samples, residual.shape[1])
             previous, choice = choice, choose(min(share, choice.independent_share))
             if choice.rank >= previous.rank:

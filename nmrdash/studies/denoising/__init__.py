@@ -1,5 +1,16 @@
 """What low-rank filters do to spectra, noise and fitted parameters."""
 
+from nmrdash.studies.denoising.advice import Advice, would_filtering_help
 from nmrdash.studies.denoising.grid import Grid, filter_grid
+from nmrdash.studies.denoising.inspection import Inspection, inspect_filter
+from nmrdash.studies.denoising.powell import powell_study
 
-__all__ = ["Grid", "filter_grid"]
+__all__ = [
+    "Advice",
+    "Grid",
+    "Inspection",
+    "filter_grid",
+    "inspect_filter",
+    "powell_study",
+    "would_filtering_help",
+]

@@ -15,11 +15,13 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models import Experiment, pyruvate_experiment
 from nmrdash.studies import montecarlo
-from nmrdash.studies.denoising.trials import ESTIMATORS, RAW, FilterTrial, label
+from nmrdash.studies.denoising.trials import ESTIMATORS, RAW, SPECTRUM_ERROR, FilterTrial, label
 from nmrdash.studies.executors import Workers
 
 PAPER_SNRS = tuple(2.0**power for power in range(12))
 PAPER_RANKS = (1, 2, 3, 4, 5, 6, 10, 20, 40, 59)
+# Above this range the sums of squares lose the noise to rounding.
+_LOWEST_SNR, _HIGHEST_SNR = 1e-3, 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,34 +63,34 @@ class Grid:
         name = f"{label(method, rank)}/{parameter}"
         return np.array([getattr(s.summary(name), statistic) for s in self.studies.values()])
 
+    def spectrum_error(self, rank: int | None = None) -> np.ndarray:
+        """`[snrs]` the mean square error of a filtered sample, or with no rank of a raw one."""
+        return self.curve("mean", SPECTRUM_ERROR, RAW if rank is None else "ls-svd", rank)
+
     def table(self, parameters: Iterable[str] | None = None) -> list[dict[str, Any]]:
-        """A row for each SNR, parameter and fit. The last 3 columns compare with the raw fit."""
+        """A row for each SNR, parameter and fit. Comparisons are with the raw fit."""
         fits = [(RAW, None), *((method, rank) for method in ESTIMATORS for rank in self.ranks)]
         names = list(parameters or self._unit_bounds)
         check_parameters(self.experiment, names)
         return [
-            self._row(snr, parameter, method, rank)
-            for snr in self.studies
-            for parameter in names
-            for method, rank in fits
+            {"snr": snr, **summary_row(study, name, *fit), "crlb": self._unit_bounds[name] / snr}
+            for snr, study in self.studies.items()
+            for name in names
+            for fit in fits
         ]
 
-    def _row(self, snr: float, parameter: str, method: str, rank: int | None) -> dict[str, Any]:
-        study, name = self.studies[snr], f"{label(method, rank)}/{parameter}"
-        summary = study.summary(name)
-        comparison = montecarlo.Comparison(math.nan, math.nan, math.nan)
-        if method != RAW:
-            comparison = study.compare(name, f"{RAW}/{parameter}")
-        fields = ("truth", "draws", "failed", "bias", "rmse", "stderr", "coverage")
-        return {
-            "snr": snr,
-            "parameter": parameter,
-            "method": method,
-            "rank": rank,
-            **{field: getattr(summary, field) for field in fields},
-            "crlb": self._unit_bounds[parameter] / snr,
-            **vars(comparison),
-        }
+
+def summary_row(
+    study: montecarlo.Study, parameter: str, method: str, rank: int | None
+) -> dict[str, Any]:
+    """How one fit of one parameter fared, by itself and against the raw fit."""
+    name = f"{label(method, rank)}/{parameter}"
+    summary, comparison = study.summary(name), montecarlo.Comparison(math.nan, math.nan, math.nan)
+    if method != RAW:
+        comparison = study.compare(name, f"{RAW}/{parameter}")
+    fields = ("truth", "draws", "failed", "bias", "rmse", "stderr", "coverage")
+    figures = {field: getattr(summary, field) for field in fields}
+    return {"parameter": parameter, "method": method, "rank": rank, **figures, **vars(comparison)}
 
 
 def filter_grid(
@@ -103,18 +105,18 @@ def filter_grid(
     cancelled: Callable[[], bool] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Grid:
-    """Fit every draw raw, and by `ls-svd` and `mle-svd` at every rank, from one random start.
+    """Fit every draw raw, and by `ls-svd` and `mle-svd` at every rank.
+
+    The raw fit starts at a random point near the truth, and the others where it ends.
 
     The defaults are the paper's: its pyruvate experiment, and 126,000 fits. The keyword arguments
     are those of `montecarlo.run`.
     """
     truth = experiment or pyruvate_experiment()
     kept = checked_ranks(truth, ranks)
-    if not len(snrs) or not all(0 < snr < math.inf for snr in snrs):
-        raise InputError("Give at least one SNR, and only positive ones.")
     trials = {
-        float(snr): FilterTrial(truth, truth.noise_sd(snr), kept, scattered_start=True)
-        for snr in sorted(snrs)
+        snr: FilterTrial(truth, truth.noise_sd(snr), kept, scattered_start=True)
+        for snr in checked_snrs(snrs)
     }
     studies = montecarlo.sweep(
         trials,
@@ -129,8 +131,16 @@ def filter_grid(
     return Grid(truth, kept, studies)
 
 
+def checked_snrs(snrs: Sequence[float]) -> list[float]:
+    if not len(snrs) or not all(_LOWEST_SNR <= snr <= _HIGHEST_SNR for snr in snrs):
+        raise InputError(
+            f"Give at least one SNR, and only from {_LOWEST_SNR:g} to {_HIGHEST_SNR:,.0f}."
+        )
+    return sorted({float(snr) for snr in snrs})
+
+
 def checked_ranks(experiment: Experiment, ranks: Sequence[int]) -> tuple[int, ...]:
-    most = min(experiment.signal().shape)
+    most = min(len(experiment.model.schedule.axis), experiment.lines.points)
     if not len(ranks) or not all(rank in range(1, most + 1) for rank in ranks):
         raise InputError(f"Give at least one rank, and only whole numbers from 1 to {most}.")
     return tuple(sorted({int(rank) for rank in ranks}))

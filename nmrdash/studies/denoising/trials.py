@@ -23,13 +23,14 @@ from nmrdash.models.experiment import Experiment, mix
 from nmrdash.studies.montecarlo import Outcome
 
 RAW = "raw"
+UNWEIGHTED = "raw joint"
 ESTIMATORS = ("ls-svd", "mle-svd")
 SPECTRUM_ERROR = "spectrum_mse"
 
 
 def label(method: str, rank: int | None = None) -> str:
     """How a fit is named in a study: `"raw"`, or such as `"mle-svd 4"`."""
-    return method if method == RAW else f"{method} {rank}"
+    return method if method in (RAW, UNWEIGHTED) else f"{method} {rank}"
 
 
 def spectrum_errors(data: Projection, amplitudes: np.ndarray, shapes: np.ndarray) -> np.ndarray:
@@ -46,14 +47,14 @@ def spectrum_errors(data: Projection, amplitudes: np.ndarray, shapes: np.ndarray
 
 
 def random_start(
-    model: ProjectedModel, generator: np.random.Generator, spread: float = 0.2
+    names: Sequence[str], truth: np.ndarray, generator: np.random.Generator, spread: float = 0.2
 ) -> np.ndarray:
     """Within 20% of the truth, 1 Hz of frequencies and 0.2 rad of phases, at a `spread` of 0.2."""
-    scale = np.abs(model.values)
-    for index, name in enumerate(model.names):
+    scale = np.abs(truth)
+    for index, name in enumerate(names):
         if name.startswith(("frequency_", "phase")):
             scale[index] = 5.0 if name.startswith("frequency_") else 1.0
-    return model.values + spread * scale * generator.uniform(-1, 1, len(scale))
+    return truth + spread * scale * generator.uniform(-1, 1, len(scale))
 
 
 class Replica(NamedTuple):
@@ -73,7 +74,7 @@ class FilterTrial:
 
     The lines are taken as found: the raw fit starts near the truth, at a random point if
     `scattered_start`. As in `nmrdash.fit`, the others start where it ends. All use the true noise
-    level for their errors.
+    level for their errors. With `scatter`, `RAW` allows for it and `UNWEIGHTED` does not.
     """
 
     experiment: Experiment
@@ -110,7 +111,7 @@ class FilterTrial:
 
     def __call__(self, generator: np.random.Generator) -> dict[str, Outcome | float]:
         replica, names = self.replica(generator), self.model.names
-        start = random_start(self.model, generator) if self.scattered_start else None
+        start = random_start(names, self.model.values, generator) if self.scattered_start else None
         data = Projection.onto(replica.parts.basis(max(self.ranks)), replica.parts.samples)
         errors = spectrum_errors(data, replica.amplitudes, self._truth[1])
         outcomes: dict[str, Outcome | float] = {f"{RAW}/{SPECTRUM_ERROR}": 2 * self.noise_sd**2}
@@ -129,10 +130,26 @@ class FilterTrial:
         model, tolerance, variance = self.model, replica.tolerance(self.noise_sd), self.noise_sd**2
         raw = model.least_squares(replica.parts.samples, tolerance, start)
         of_raw = invert_information(raw.information).scaled(variance)
-        yield RAW, raw, of_raw
+        yield UNWEIGHTED if self.scatter else RAW, raw, of_raw
+        if self.scatter:
+            scatter = (self.scatter * raw.curves) ** 2 / variance
+            fit = model.hierarchical(replica.parts.samples, scatter, tolerance, raw.values)
+            yield RAW, fit, invert_information(fit.information).scaled(variance)
         for rank in self.ranks:
             kept = Projection(data.mixing[:rank], data.scores[:rank])
             fit = model.least_squares(kept, tolerance, raw.values)
             yield label("ls-svd", rank), fit, shifted_covariance(of_raw, fit.values - raw.values)
             fit = model.maximum_likelihood(kept, tolerance, raw.values)
             yield label("mle-svd", rank), fit, invert_information(fit.information).scaled(variance)
+
+
+def fit_at_ranks(
+    experiment: Experiment, snr: float, seed: int, ranks: Sequence[int], parameter: str
+) -> dict[str, tuple[float, float]]:
+    """The value and error of each fit to `experiment.simulate(snr, seed)`; NaN if it failed."""
+    trial = FilterTrial(experiment, experiment.noise_sd(snr), ranks, [parameter])
+    return {
+        name.partition("/")[0]: (np.nan, np.nan) if found.failed else (found.value, found.stderr)
+        for name, found in trial(np.random.default_rng(seed)).items()
+        if isinstance(found, Outcome) and found.value is not None and found.stderr is not None
+    }

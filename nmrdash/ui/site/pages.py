@@ -53,7 +53,7 @@ PAGES = {
             "Filter a series to low rank, and see what became of the signal, the noise and the "
             "fitted rates.",
             "A rank that is too low",
-            "seed=1",
+            "snr=64&rank=1&seed=1",
         ),
         Entry(
             "mixture",

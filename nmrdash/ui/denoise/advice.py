@@ -1,0 +1,107 @@
+"""The tab that answers whether filtering would help the data on show."""
+
+import json
+from collections.abc import Callable
+from typing import NamedTuple
+
+from nmrdash.estimation.series.fitting import fit
+from nmrdash.io.tables import Table, to_csv
+from nmrdash.plain import to_plain
+from nmrdash.plots import Figure
+from nmrdash.results.denoise import advice_report, fit_figures
+from nmrdash.results.script import script
+from nmrdash.studies.denoising import Advice, would_filtering_help
+from nmrdash.ui import kit
+from nmrdash.ui.denoise.parts import Plots, draws_done, following
+from nmrdash.ui.denoise.state import DenoiseState
+
+_ABOUT = (
+    "The raw data are fitted, and that fit is taken as the truth. Noisy replicas of it are then "
+    "fitted raw and after filters of several ranks."
+)
+
+
+class _Answer(NamedTuple):
+    advice: Advice
+    name: str
+    code: str
+    warnings: tuple[str, ...]
+    notes: list[str]
+    table: Table
+    figures: list[Figure]
+
+
+class AdviceTab:
+    def __init__(self, page: kit.Page) -> None:
+        self.answer: _Answer | None = None
+        self.verdict, self.remarks, self.code = kit.Text(), kit.Messages(), kit.CodeBox()
+        self.table, self.plots = kit.Table("Filtered against raw fits"), Plots(2, 2)
+        self.job = page.job(
+            "Would filtering help my data?",
+            _run,
+            self._show,
+            cancel_on=["source", "dataset", "snr", "seed", "model", "peaks"],
+        )
+        page.state.param.watch(lambda *events: self._clear(), ["source", "dataset"])
+        self._results = kit.stack(
+            self.verdict,
+            self.plots,
+            self.table,
+            self.remarks,
+            kit.row(
+                self._download("Advice (HTML)", "html", lambda a: advice_report(*a[:3])),
+                self._download("Advice (CSV)", "csv", _csv),
+                self._download("Advice (JSON)", "json", _json),
+            ),
+            self.code,
+        )
+        model = kit.grid(*page.controls("model", "peaks"), columns=2)
+        own = page.shown_when(model, lambda state: not state.simulated, on=["source"])
+        self.view = kit.stack(kit.Text(_ABOUT), own, self.job, self._results)
+        self._clear()
+
+    def _download(self, label: str, ending: str, write: Callable[[_Answer], str]) -> object:
+        name = f"filter-advice.{ending}"
+        return kit.download(label, name, lambda: write(self.answer) if self.answer else None)
+
+    def _show(self, answer: _Answer) -> None:
+        self.answer, self._results.visible = answer, True
+        self.verdict.show(answer.advice.verdict)
+        self.plots.show(answer.figures)
+        self.table.show(answer.table.columns, answer.table.rows, caption=answer.table.caption)
+        self.remarks.show(warnings=answer.warnings, notes=answer.notes)
+        self.code.show(answer.code)
+
+    def _clear(self) -> None:
+        self.answer, self._results.visible = None, False
+
+
+def _run(state: DenoiseState, report: kit.Report) -> _Answer:
+    report(0, None, "Fitting the raw data…")
+    analysis = state.analysis()
+    result = fit(state.data(), analysis)
+    code = (
+        "from nmrdash.studies.denoising import would_filtering_help\n"
+        f"{script(state.data_code(), analysis, ['hml']).rstrip()}\n"
+        f'print(would_filtering_help(results["hml"], draws={state.draws}, seed={state.seed}))'
+    )
+    fitted = f"Fitted the {analysis.model} model to {', '.join(result.species)}."
+
+    def answer(advice: Advice) -> _Answer:
+        name = state.parameter if state.parameter in advice.parameters else advice.parameters[0]
+        plots = (fit_figures.error_by_rank, fit_figures.coverage_by_rank)
+        figures = [plot(advice.study, name, advice.ranks) for plot in plots]
+        notes, table = [fitted, *advice.notes], fit_figures.advice_table(advice)
+        return _Answer(advice, result.dataset.name, code, result.warnings, notes, table, figures)
+
+    options = following(report, lambda advice: draws_done(advice.study), answer)
+    return answer(would_filtering_help(result, draws=state.draws, seed=state.seed, **options))
+
+
+def _csv(answer: _Answer) -> str:
+    rows = answer.advice.rows
+    return to_csv(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _json(answer: _Answer) -> str:
+    return json.dumps(to_plain(answer.advice.to_dict()), allow_nan=False, indent=1)
