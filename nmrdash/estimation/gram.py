@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmrdash.jit import kernel
-from nmrdash.models.lines import Basis
+from nmrdash.models.lines import Basis, PackedBasis
 
 # A variance this many times an amplitude's own error leaves it free, and yet keeps two
 # coincident lines from making the equations singular.
@@ -74,6 +74,15 @@ class Gram(NamedTuple):
         """One pass over `data`, `[frames, points]` and C-ordered."""
         rows = basis.real_rows()
         return cls(rows @ rows.T, data.view(float) @ rows.T, basis.owner, basis.chain)
+
+    @classmethod
+    def of_packed(cls, basis: PackedBasis, data: np.ndarray) -> "Gram":
+        """The same for complex data, at half the cost."""
+        rows, sources, factors, owner, chain = basis
+        adjoint, turn = rows.conj().T, factors.conj()
+        products = (rows @ adjoint).take(sources, 0).take(sources, 1) * turn * factors[:, None]
+        projections = (data @ adjoint).take(sources, 1) * turn
+        return cls(products.real.copy(), projections.real.copy(), owner, chain)
 
     @classmethod
     def expected(cls, basis: Basis, amplitudes: np.ndarray) -> "Gram":

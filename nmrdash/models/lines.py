@@ -57,6 +57,16 @@ class Basis(NamedTuple):
         return np.ascontiguousarray(self.rows).view(float)
 
 
+class PackedBasis(NamedTuple):
+    """A `Basis` whose row `r` is `factors[r] * rows[sources[r]]`, in about half as many rows."""
+
+    rows: np.ndarray
+    sources: np.ndarray
+    factors: np.ndarray
+    owner: np.ndarray
+    chain: np.ndarray
+
+
 class LineModel:
     """The lines of every species on one time axis, with their parameters.
 
@@ -112,6 +122,26 @@ class LineModel:
         self._terms = np.array(terms, dtype=np.int64).reshape(-1, 3)
         self._owner = np.array(owner, dtype=np.int64)
         self._chain = parameters.matrix[np.array(sources, dtype=int)]
+        self._pack(terms, sources)
+
+    def _pack(self, terms: list[tuple[int, int, int]], positions: list[int]) -> None:
+        """Turning the phase multiplies a row by i, and a decay is an imaginary frequency."""
+        species = len(self.species)
+        sources, factors, kept = list(range(species)), [1 + 0j] * species, {}
+        for row, position in enumerate(positions):
+            line, kind = divmod(position, _PER_LINE)
+            if position == len(self.labels) * _PER_LINE:
+                source, factor = self._owner[row], 1j
+            elif kind == _R2 and line < len(self.labels) and positions[row - 1] == position - 1:
+                source, factor = sources[-1], 0.5j / np.pi
+            else:
+                kept[row] = len(kept)
+                source, factor = species + kept[row], 1
+            sources.append(source)
+            factors.append(factor)
+        packed = [(kept[row], line, kind) for row, line, kind in terms if row in kept]
+        self._packed_terms = np.array(packed, dtype=np.int64).reshape(-1, 3), len(kept)
+        self._packing = np.array(sources), np.array(factors)
 
     def with_parameters(self, parameters: ParameterSet) -> LineModel:
         """The same lines with other values or constraints."""
@@ -141,6 +171,12 @@ class LineModel:
         parameters = self.parameters
         values = parameters.values if free_values is None else parameters.expand(free_values)
         return Basis(self._rows(values, self._terms, len(self._owner)), self._owner, self._chain)
+
+    def packed_basis(self, free_values: np.ndarray | None = None) -> PackedBasis:
+        parameters = self.parameters
+        values = parameters.values if free_values is None else parameters.expand(free_values)
+        rows = self._rows(values, *self._packed_terms)
+        return PackedBasis(rows, *self._packing, self._owner, self._chain)
 
     def shapes(self) -> np.ndarray:
         """`[species, points]` the FIDs at unit amplitude."""

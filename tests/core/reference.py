@@ -11,7 +11,7 @@ SHIFTS["bicarbonate"] = 161.0
 
 
 def pulsed(matrix, times, flip_deg=None, inflow=None, initial=None, edges=()):
-    """Integrate `dM/dt = matrix M + inflow(t)` into the first species, with a pulse at each time."""
+    """Integrate `dM/dt = matrix M + inflow(t)`, with a pulse at each time."""
     count = len(matrix)
     state = np.zeros(count) if initial is None else np.array(initial, dtype=float)
     now = min(times[0], *edges) if edges else times[0]

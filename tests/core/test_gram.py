@@ -50,6 +50,19 @@ def test_descent_is_half_the_downhill_slope_of_the_cost(seed):
     np.testing.assert_allclose(descent, np.array(slopes) / 4e-5, rtol=1e-4, atol=1e-7)
 
 
+def test_the_packed_basis_gives_the_same_products():
+    lines = LineModel([Line("a", 40, 9, 50), Line("b", 70, 15), Line("a", 90, 5)], 24, 500, "voigt")
+    changes = {
+        "delay": {"fixed": False},
+        "phase_b": {"fixed": False},
+        "frequency_b": {"fixed": True},
+    }
+    lines, data = lines.with_parameters(lines.parameters.changed(changes)), draw(0)[1]
+    packed, whole = Gram.of_packed(lines.packed_basis(), data), Gram.of(lines.basis(), data)
+    np.testing.assert_allclose(packed.products, whole.products, atol=1e-9)
+    np.testing.assert_allclose(packed.projections, whole.projections, atol=1e-9)
+
+
 def test_projection_is_least_squares():
     _, data, _ = draw(0)
     expected = np.linalg.lstsq(LINES.shapes().view(float).T, data.view(float).T)[0].T

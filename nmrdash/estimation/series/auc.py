@@ -74,7 +74,7 @@ def _windows(series: Series) -> np.ndarray:
 
 
 def _baseline(inside: np.ndarray, flanks: np.ndarray) -> np.ndarray:
-    """Weights of the `flanks` that give the area, over `inside`, of a straight line through them."""
+    """Weights of the `flanks` that give the area over `inside` of a line through them."""
     if not len(flanks):
         return flanks
     terms = 2 if flanks.min() < 0 < flanks.max() else 1

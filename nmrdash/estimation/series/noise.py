@@ -44,7 +44,7 @@ def white_fids(dataset: Dataset) -> WhiteFids:
             f"{dataset.name} has {dataset.frames} frames of only {dataset.points} points. "
             "Are the samples transposed? Give them as [frames, points]."
         )
-    energy = np.einsum("jn,jn->j", samples.view(float), samples.view(float))
+    energy = np.vecdot(samples.view(float), samples.view(float))
     if not energy.any():
         raise InputError(f"{dataset.name} holds only zeros. Export the data again.")
     quiet = samples[np.argsort(energy)[np.count_nonzero(energy == 0) :][:_FRAMES_USED]]
@@ -73,7 +73,7 @@ def _without_signal(fids: np.ndarray) -> np.ndarray:
 
 def _noise_window(fids: np.ndarray) -> tuple[np.ndarray, float]:
     """The noise level along the usable points, relative to the first, and that first level."""
-    power = np.mean(fids.real**2 + fids.imag**2, axis=0)
+    power = column_power(fids) / len(fids)
     points = max(np.flatnonzero(power > 1e-14 * power.max())[-1] + 1, FEWEST_POINTS)
     fading = False
     while True:
@@ -106,7 +106,7 @@ def _block_levels(fids: np.ndarray) -> tuple[np.ndarray, int, float]:
     """
     frames, points = fids.shape
     blocks = int(np.clip(min(points // 64, frames * points // 512), 1, 24))
-    length = points // blocks
+    length = fft.prev_fast_len(points // blocks)
     cut = fids[:, : blocks * length].reshape(frames, blocks, length).transpose(1, 0, 2)
     spectra = fft.fft(cut * _taper(length)).reshape(blocks, -1)
     power = spectra.real**2 + spectra.imag**2
@@ -153,12 +153,25 @@ def noise_colour(fids: np.ndarray) -> np.ndarray | None:
     )
 
 
+def column_power(values: np.ndarray) -> np.ndarray:
+    """`[points]` the squared magnitudes of complex `[frames, points]`, summed over the frames."""
+    parts = np.ascontiguousarray(values).view(values.real.dtype)
+    squares = np.einsum("jn,jn->n", parts, parts)
+    return squares[::2] + squares[1::2]
+
+
+def rough_spectra(fids: np.ndarray, unit: float) -> np.ndarray:
+    """The orthonormal FFT of `fids / unit` in single precision, which is enough to look at."""
+    scaled = np.empty(fids.shape, np.complex64)
+    np.multiply(fids.view(float), 1 / unit, out=scaled.view(np.float32), casting="same_kind")
+    return fft.fft(scaled, norm="ortho", overwrite_x=True)
+
+
 def is_white(residuals: np.ndarray) -> bool:
     """Whether no stretch of `[frames, points]`, or of its transform, has more than its share."""
-    for values in (residuals, fft.fft(residuals)):
-        parts = values.view(float)
-        power = np.einsum("jn,jn->n", parts, parts).reshape(-1, 2).sum(axis=1)
-        power /= power.mean()
+    along = column_power(residuals)
+    across = column_power(rough_spectra(residuals, np.sqrt(along.max())))
+    for power in (along / along.mean(), across / across.mean()):
         for width in (1, 8, 64):
             if width * 4 <= len(power):
                 means = power[: len(power) // width * width].reshape(-1, width).mean(axis=1)

@@ -51,7 +51,6 @@ def fit_scatter(
         relative: A fixed relative scatter. Otherwise it is estimated, and a species gets a floor
             if it clearly needs one.
     """
-    species = fit.observed.shape[1]
     is_table = noise_precision is None
     sizes = np.append((relative or 0.0) ** 2, is_table / np.diag(fit.precision[0]))
     floors = np.append(False, fit.is_tested)

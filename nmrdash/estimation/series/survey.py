@@ -6,6 +6,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import gammainccinv
 
+from nmrdash.estimation.series.noise import column_power, rough_spectra
+
 _MOST_CHANNELS = 6
 _STRONG_BINS = 20
 
@@ -113,13 +115,14 @@ def _time_courses(fids: np.ndarray, noise_sd: float) -> np.ndarray:
     frames = len(fids)
     if frames <= 2:
         return np.eye(frames)
-    spectra = fft.fft(fids, norm="ortho")
-    parts = spectra.view(float)
-    power = np.einsum("jn,jn->n", parts, parts).reshape(-1, 2).sum(axis=1)
+    spectra = rough_spectra(fids, noise_sd)
+    power = column_power(spectra)
     summits = np.where((power > np.roll(power, 1)) & (power > np.roll(power, -1)), power, 0)
-    strong = spectra[:, np.union1d(*(np.argsort(-p)[:_STRONG_BINS] for p in (power, summits)))]
+    most = min(_STRONG_BINS, len(power) - 1)
+    bins = np.union1d(*(np.argpartition(-p, most)[:most] for p in (power, summits)))
+    strong = spectra[:, bins].astype(complex)
     energies, vectors = np.linalg.eigh(strong.conj().T @ strong)
-    edge = 3.2 * noise_sd**2 * (np.sqrt(frames) + np.sqrt(strong.shape[1])) ** 2
+    edge = 3.2 * (np.sqrt(frames) + np.sqrt(strong.shape[1])) ** 2
     count = min(np.count_nonzero(energies > max(edge, 1e-10 * energies[-1])), _MOST_CHANNELS)
     if count:
         return strong @ vectors[:, -count:] / np.sqrt(energies[-count:])
@@ -135,13 +138,10 @@ def smooth_courses(frames: int, count: int) -> np.ndarray:
 def _summits(height: np.ndarray, threshold: float, reach: int) -> list[int]:
     """The maxima that stand above the threshold and clear of the slope that they sit on."""
     tops = (height > threshold) & (height > np.roll(height, 1)) & (height >= np.roll(height, -1))
-    summits = []
-    for index in sorted(np.flatnonzero(tops), key=lambda index: -height[index])[:200]:
-        floors = []
-        for direction in (-1, 1):
-            side = height.take(index + direction * np.arange(1, reach), mode="wrap")
-            higher = np.flatnonzero(side > height[index])
-            floors.append(side[: higher[0] if len(higher) else None].min())
-        if height[index] - max(floors) > max(2.5, 0.1 * height[index]):
-            summits.append(int(index))
-    return summits
+    indices = np.flatnonzero(tops)
+    indices = indices[np.argsort(-height[indices], kind="stable")[:200]]
+    steps = np.array([[-1], [1]]) * np.arange(1, reach)
+    sides, own = height.take(indices[:, None, None] + steps, mode="wrap"), height[indices]
+    passed = np.logical_or.accumulate(sides > own[:, None, None], axis=2)
+    floors = np.where(passed, np.inf, sides).min(axis=2).max(axis=1)
+    return indices[own - floors > np.maximum(2.5, 0.1 * own)].tolist()
