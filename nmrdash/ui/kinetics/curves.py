@@ -23,30 +23,50 @@ _SEPARATIONS_HZ = (1, 1.4, 1.9, 2.6, 3.5, 4.8, 7, 12, 40, 160, 177, 200, 450)
 
 def curves(result: FitResult, truth: Experiment | None) -> Figure:
     title = "Metabolite curves" if truth is not None or result.analysis.preset else "Curves"
-    caption = f"Points: each frame, ±1 SE. Lines: {result.method.upper()}."
-    caption += " Dashes: the truth." * (truth is not None)
+    method = result.method.upper()
+    caption = f"Lines: {method}. Dashes: the truth." if truth else f"Lines: {method}. Bars: ±1 SE."
     axis, look = result.model.schedule.axis, along_axis(result, title, caption, "Amplitude (a.u.)")
     dense, fitted = smooth_curves(result, look.log_x)
     # The bars of lines that cannot be told apart would dwarf the curves.
     is_drawn = result.measured_stderr < 2 * np.abs(result.curves).max()
     errors = np.where(is_drawn, result.measured_stderr, np.nan)
     measured = np.where(is_drawn, result.measured, np.nan)
+    divisors = _divisors(truth.amplitudes() if truth else result.curves)
+    measured, errors, fitted = measured / divisors, errors / divisors, fitted / divisors
     layers: list[plots.Layer] = []
     for index, name in enumerate(result.species):
         color, size = plots.species_color(name, index), 3 if len(axis) > 30 else 6
+        label = name if divisors[index] == 1 else f"{name} ÷ {divisors[index]:g}"
         layers += [
-            plots.Points(axis, measured[:, index], color, name, error=errors[:, index], size=size),
+            plots.Points(axis, measured[:, index], color, label, error=errors[:, index], size=size),
             plots.Line(dense, fitted[:, index], color, width=2),
         ]
     if truth is not None:
-        layers.append(plots.Line(axis, truth.amplitudes().T, plots.TRUTH, dash=True, width=1))
+        true = (truth.amplitudes() / divisors).T
+        layers.append(plots.Line(axis, true, plots.TRUTH, dash=True, width=1))
     return Figure(look, layers)
+
+
+def _divisors(amplitudes: np.ndarray) -> np.ndarray:
+    """`[species]` ones, but a round number for a species that would dwarf all others."""
+    sizes = np.nan_to_num(np.abs(amplitudes)).max(axis=0)
+    divisors = np.ones(len(sizes))
+    if len(sizes) > 1 and (second := np.sort(sizes)[-2]) > 0:
+        allowed = [n for n in (4, 10, 30, 100) if n * second < sizes.max()]
+        divisors[np.argmax(sizes)] = max(allowed, default=1)
+    return divisors
 
 
 def _family(fitted: Fitted, quantity: str) -> list[str]:
     """This parameter among those of its kind: every `k_`, say."""
     kind = quantity.partition("_")[0]
     family = [name for name in fitted.quantities if name.partition("_")[0] == kind]
+    if fitted.truth is None:
+        # One axis cannot show the error bars of values that are far apart.
+        result = next(iter(fitted.results.values()))
+        size = abs(result[quantity].value)
+        alike = [n for n in family if size / 4 < abs(result[n].value) < 4 * size]
+        family = [name for name in family if name == quantity or name in alike]
     first = max(family.index(quantity) + 1 - _MOST_COMPARED, 0)
     return family[first : first + _MOST_COMPARED]
 
@@ -59,7 +79,7 @@ def estimates(fitted: Fitted, quantity: str) -> Figure:
     if len(family) > 1:
         kind, ticks = quantity.partition("_")[0], [name.partition("_")[2] for name in family]
     layers: list[plots.Layer] = []
-    caption = "Bars are 95% intervals. If they lie apart, check the residuals."
+    caption = "95% bars. If they lie apart, check the residuals."
     if fitted.truth is not None:
         truths = np.array([fitted.truth.truth[name] for name in family])
         bounds = crlb(fitted.truth, fitted.noise_sd, "2d", fitted.scatter).sd

@@ -45,11 +45,13 @@ class SpectraView:
         self.window_hz = ends
         self._inside = (spectra.hz >= ends[0]) & (spectra.hz <= ends[1])
         self.x = self._to_axis(spectra.hz[self._inside])
+        self._scale = np.abs(spectra.data[:, self._inside]).max() or 1.0
         self.data, self.fit, self.residual = (
-            part[:, self._inside] for part in (spectra.data, spectra.fit, spectra.residual)
+            part[:, self._inside] / self._scale
+            for part in (spectra.data, spectra.fit, spectra.residual)
         )
         # The noise of one spectral point.
-        self.noise = result.noise_sd * np.sqrt(self.lines.points)
+        self.noise = result.noise_sd * np.sqrt(self.lines.points) / self._scale
         self._axis = {
             "x": SHIFT[spectra.ppm is not None],
             "reverse_x": True,
@@ -72,9 +74,9 @@ class SpectraView:
         ]
         if len(self.lines.labels) <= _MOST_LABELS:
             layers += self._marks(data.max() + 0.1 * step)
-        caption = "Three frames, stacked. All share their line shapes."
+        caption = "Stacked frames share their line shapes."
         if method in ("auc", "piecewise"):
-            caption = "This method's amplitudes, drawn with the line shapes of all frames."
+            caption = "Its amplitudes, on the line shapes of all frames."
         look = Look("Spectra and their fit", caption, y="Signal (a.u.)", **self._axis)
         return Figure(look, layers)
 
@@ -111,7 +113,7 @@ class SpectraView:
         result = self.result
         rank = min(result.analysis.rank or len(result.species), result.dataset.frames)
         data = self.data[self.frames.index(self.frame)]
-        kept = result.spectra([self.frame], rank).data[0, self._inside]
+        kept = result.spectra([self.frame], rank).data[0, self._inside] / self._scale
         removed = data - kept
         drop = removed.max() - data.min() + 0.04 * np.ptp(data)
         layers = [

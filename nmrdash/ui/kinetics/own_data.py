@@ -134,7 +134,7 @@ class OwnData(param.Parameterized):
         dataset, settings, saved = (
             loaded.dataset,
             self.settings,
-            getattr(self.loader, "saved", None),
+            self.loader.saved,
         )
         kind = (dataset.domain, dataset.labels, dataset.nucleus, dataset.points)
         notes = []
@@ -147,7 +147,7 @@ class OwnData(param.Parameterized):
             self._guess(loaded)
             notes = [
                 f"The {loaded.guess.model} model and the peaks are a first guess from the data. "
-                "Change them if they are not what you measured."
+                "Change them if need be, and fix what you know under “Fix parameters”."
             ]
         elif self._kind and dataset.name != self._name:
             notes = [f"The settings of {self._name} were kept."]
@@ -200,17 +200,18 @@ class OwnData(param.Parameterized):
         return [kit.control(settings, "model"), variant, kit.control(asked, "preset")]
 
     def tables(self) -> Any:
+        settings = self.settings
         buttons = kit.row(
             kit.button("Add suggested peaks", self.picker.suggest),
-            kit.button("Remove all", lambda: self.settings.param.update(preset=None, peaks=[])),
+            kit.button("Remove all peaks", lambda: settings.param.update(preset=None, peaks=[])),
+            kit.button("Remove all regions", lambda: settings.param.update(regions=[])),
             kit.button("Guess the settings again", self.start_again),
         )
+        typed = kit.grid(
+            kit.stack(self.rules, kit.control(self, "line_rules")),
+            kit.stack(self.peaks, self.regions, buttons),
+            columns=2,
+        )
         return kit.section(
-            "Fix, bound or tie parameters; name peaks; edit regions",
-            kit.grid(
-                kit.stack(self.peaks, buttons, self.regions),
-                kit.stack(self.rules, kit.control(self, "line_rules")),
-                columns=2,
-            ),
-            folded=True,
+            "Fix parameters, name peaks, edit regions", kit.stack(typed), folded=True
         )

@@ -27,11 +27,11 @@ class PeakPicker:
         self.messages = kit.Messages()
         self.plot = kit.Plot(
             "Choose the peaks",
-            "Click on a line to add it, and again to remove it. To fit only some regions, switch "
-            "from “Drag zooms” to “Drag selects”.",
-            y="Magnitude (a.u.)",
+            "Click on a line to add it, and again to remove it. While the button says “Drag "
+            "selects”, dragging marks a region to fit.",
+            y="√ Magnitude",
             reverse_x=True,
-            height=150,
+            height=160,
             on_tap=self.toggle,
             on_select=self.add_region,
         )
@@ -50,15 +50,16 @@ class PeakPicker:
         axis = dataset.to_ppm if dataset.frequency_mhz else np.asarray
         chosen = np.array([overview.offset(peak) for peak in peaks])
         species = list(dict.fromkeys(peak.name for peak in peaks))
-        lift = 0.05 * overview.magnitude.max()
+        # The root lifts weak lines into view.
+        height, lift = np.sqrt(overview.magnitude / (overview.magnitude.max() or 1.0)), 0.06
 
         def above(hz: Any) -> np.ndarray:
             nearby = np.add.outer(hz, np.linspace(-1, 1, 9) * np.median([*overview.widths_hz, 0]))
-            return np.interp(nearby, overview.hz, overview.magnitude).max(axis=-1) + lift
+            return np.interp(nearby, overview.hz, height).max(axis=-1) + lift
 
         free = [hz for hz in overview.lines_hz if _line_of(overview, chosen, hz) is None]
         layers: list[kit.Layer] = [
-            kit.Line(axis(overview.hz), overview.magnitude, kit.DATA, "all frames", width=1.4),
+            kit.Line(axis(overview.hz), height, kit.DATA, "all frames", width=1.4),
             kit.Points(axis(np.array(free)), above(free), kit.DATA, "suggested", size=7, alpha=0.6),
         ]
         for peak, hz in zip(peaks, chosen, strict=True):
@@ -74,7 +75,7 @@ class PeakPicker:
             *layers,
             x=SHIFT[bool(dataset.frequency_mhz)],
             x_range=tuple(axis(np.array(window))),
-            y_range=(0, 26 * lift),
+            y_range=(0, 1.35),
         )
 
     def _regions(self) -> list[tuple[float, float]]:

@@ -51,7 +51,7 @@ class FitSettings(kit.PageState):
         0,
         bounds=(0, None),
         softbounds=(0, 12),
-        label="Filter rank (0: one per species)",
+        label="Filter rank (0: automatic)",
         doc="How many components of the SVD ls-svd and mle-svd keep.",
     )
     shown = param.Selector(objects=list(METHODS), label="Estimator drawn")

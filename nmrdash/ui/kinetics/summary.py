@@ -49,8 +49,11 @@ def _card(result: FitResult, quantity: str, true: float | None) -> str:
     estimate, count = result[quantity], len(result.warnings)
     remark = "<span>no warning</span>"
     if count:
-        hint = escape("\n".join(result.warnings))
-        remark = f'<span class="alert" title="{hint}">{count} warning{"s" * (count > 1)}</span>'
+        said = "".join(f"<li>{escape(text)}</li>" for text in result.warnings)
+        remark = (
+            f'<details name="warnings"><summary>{count} warning{"s" * (count > 1)}</summary>'
+            f"<ul>{said}</ul></details>"
+        )
     elif true and np.isfinite(estimate.stderr):
         remark = f"<span>off by {estimate.value / true - 1:+.1%}</span>"
     unit = estimate.unit if np.isfinite(estimate.stderr) or estimate.status == "fixed" else ""
@@ -61,7 +64,7 @@ def _card(result: FitResult, quantity: str, true: float | None) -> str:
 def _html(name: str, quantity: str, color: str, value: str, unit: str, remark: str) -> str:
     return (
         f'<div class="score" role="group" aria-label="{name} result" style="--tone: {color}">'
-        f'<p><span class="name"><b>{name}</b> {escape(quantity)}</span>{remark}</p>'
+        f'<div><span class="name"><b>{name}</b> {escape(quantity)}</span>{remark}</div>'
         f"<output aria-live=off>{escape(value)} <small>{escape(unit)}</small></output></div>"
     )
 
