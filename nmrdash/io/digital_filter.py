@@ -50,7 +50,9 @@ def remove_delay(fids: np.ndarray, delay: float, name: str) -> np.ndarray:
     whole = math.floor(delay)
     if delay == whole:
         return fids[:, whole:]
-    length = 1 << (points + 2 * _CONTINUATION).bit_length()
+    # 5 to 8 times a power of two transforms quickly.
+    unit = 1 << ((points + 2 * _CONTINUATION).bit_length() - 3)
+    length = ((points + 2 * _CONTINUATION) // unit + 1) * unit
     shift = np.exp(2j * np.pi * np.fft.fftfreq(length) * (delay - whole))
     shifted = np.empty((len(fids), points - whole - 1), complex)
     step = _BLOCK_SAMPLES // length + 1

@@ -127,6 +127,14 @@ def test_doubtful_times_are_named(read, content, message):
         read(content)
 
 
+def test_one_experiment_in_long_form_is_read_and_two_are_refused(read):
+    header = "file,frame,time_s,b_value_s_m2,species,measured,stderr,curve\n"
+    rows = "".join(f"x,{n + 1},{n},,a,{9 - n},1,0\nx,{n + 1},{n},,c,{n},1,0\n" for n in range(3))
+    assert read(header + rows).samples.tolist() == [[9, 0], [8, 1], [7, 2]]
+    with pytest.raises(InputError, match="differ in file and species"):
+        read(header + rows + rows.replace("x", "y"))
+
+
 def test_one_curve_and_no_header(read):
     assert read("tau_ms;water\n10;-5\n100;1\n900;5\n").times_s.tolist() == [0.01, 0.1, 0.9]
     assert read("0 9 0\n3 5 2\n6 2 1\n").labels == ("species1", "species2")

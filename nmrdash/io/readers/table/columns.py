@@ -15,6 +15,7 @@ Columns = tuple[list[str], np.ndarray]
 COUNTERS = ("", "index", "i", "n", "no", "nr", "point", "points", "sample", "frame", "scan", "row")
 UNCERTAINTY = re.compile(r"(?i)(^|[\W_])(sd|se|sem|std|stdev|stderr|err|error|sigma)($|[\W_])")
 _DURATION = re.compile(r"([-+\d.,e]+) ?([mµμu]?s|sec|min|h)")
+_AMPLITUDE = ("amplitude", "measured", "area", "integral")
 
 
 def columns(table: Table, notes: list[str]) -> Columns:
@@ -34,7 +35,7 @@ def columns(table: Table, notes: list[str]) -> Columns:
         column
         for column, label in enumerate(table.header)
         if column in texts
-        and (stamps or meaning(label)[0] not in AXES)
+        and (stamps or meaning(label)[0] not in AXES or not any(row[column] for row in table.rows))
         and not any(is_number(row[column]) for row in table.rows)
     }
     skipped = remarks | set(stamps[:1])
@@ -44,12 +45,11 @@ def columns(table: Table, notes: list[str]) -> Columns:
         notes.append("The frame times are counted from the first time stamp.")
         header = ["time_s", *(header or [f"species{n + 1}" for n in range(values.shape[1])])]
         values = np.column_stack([_elapsed(table, stamps[0], remarks - set(stamps)), values])
-    for column in sorted(remarks - set(stamps)):
-        names = [row[column] for row in table.rows]
-        if len(header) > 1 and (wide := _widened(table, header, values, names)):
-            return wide
-        if table.header[column]:
-            notes.append(f"Not used, since it holds no numbers: {table.header[column]}.")
+    words = sorted(remarks - set(stamps))
+    if wide := _widened(table, header, values, words):
+        return wide
+    if unused := [table.header[column] for column in words if table.header[column]]:
+        notes.append(f"Not used, since they hold no numbers: {', '.join(unused)}.")
     return header, values
 
 
@@ -116,22 +116,31 @@ def _elapsed(table: Table, column: int, remarks: set[int]) -> np.ndarray:
 
 
 def _widened(
-    table: Table, header: list[str], values: np.ndarray, names: list[str]
+    table: Table, header: list[str], values: np.ndarray, words: list[int]
 ) -> Columns | None:
     """One column for each species, if the table has a row for each time and species."""
     axis = next((index for index, label in enumerate(header) if meaning(label)[0] in AXES), None)
+    if axis is None or not words or len(np.unique(values[:, axis])) > len(values) / 1.5:
+        return None
+    texts = {column: [row[column] for row in table.rows] for column in words}
+    varied = [column for column, text in texts.items() if len(set(text)) > 1 and all(text)]
+    if len(varied) > 1:
+        raise InputError(
+            f"{table.name} has several rows for each {header[axis]}, which differ in "
+            f"{' and '.join(table.header[column] for column in varied)}. Keep one experiment."
+        )
+    if not varied:
+        return None
+    names = texts[varied[0]]
     species = list(dict.fromkeys(names))
-    if axis is None or len(species) < 2 or "" in species:
-        return None
-    if len(np.unique(values[:, axis])) > len(values) / 1.5:
-        return None
     blocks = [values[np.equal(names, name)] for name in species]
     if any(not np.array_equal(block[:, axis], blocks[0][:, axis]) for block in blocks):
         raise InputError(
             f"{table.name}: {', '.join(species[:6])} are not all given at the same values of "
             f"{header[axis]}. Complete the table, or give each a column of its own."
         )
-    signals = [index for index in range(len(header)) if index != axis and is_signal(header[index])]
+    signals = [index for index in range(len(header)) if index != axis and _is_signal(header[index])]
+    signals = [index for index in signals if simplified(header[index]) in _AMPLITUDE] or signals
     if len(signals) != 1:
         raise InputError(
             f"{table.name} has a row for each of {', '.join(species[:6])}, but {len(signals)} "
@@ -141,6 +150,6 @@ def _widened(
     return [header[axis], *species], np.column_stack(wide)
 
 
-def is_signal(label: str) -> bool:
+def _is_signal(label: str) -> bool:
     """Whether the column is neither a count of the rows nor the uncertainty of another."""
     return simplified(label) not in COUNTERS and not UNCERTAINTY.search(label)
