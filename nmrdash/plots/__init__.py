@@ -1,4 +1,4 @@
-"""Plots as plain data. A page draws them with BokehJS; a report and a notebook, as SVG."""
+"""Plots as plain data. A page draws them on a canvas; a report and a notebook, as SVG."""
 
 from nmrdash.plots.figure import Figure
 from nmrdash.plots.layers import Band, Bars, Labels, Layer, Line, Points, Rule, Shade

@@ -14,42 +14,7 @@ from urllib.parse import urlparse
 
 _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
-# Notes when the websocket last carried anything, and when a plot was last painted.
-_PROBE = """
-window.probe = {active: performance.now(), painted: 0, paints: 0, received: 0}
-const send = WebSocket.prototype.send
-WebSocket.prototype.send = function (data) {
-  probe.active = performance.now()
-  this.watched ??= this.addEventListener("message", () => {
-    probe.active = performance.now()
-    probe.received++
-  }) ?? true
-  send.call(this, data)
-}
-addEventListener("nmrdash:painted", () => {
-  probe.active = probe.painted = performance.now()
-  probe.paints++
-})
-"""
-
-# Searching the page costs time, so that waits until the page seems to have finished.
-_QUIET = """async (enough) => {
-  const start = performance.now(), quiet = () => performance.now() - probe.active
-  do await new Promise((resume) => setTimeout(resume, 30))
-  while (quiet() <= enough && performance.now() - start < 1000)
-  return quiet()
-}"""
-
-_MOVE = """async (slider, value) => {
-  const box = slider.previousElementSibling, before = box.value, {received} = probe
-  const start = performance.now()
-  box.value = value
-  box.dispatchEvent(new Event("change"))
-  while (box.value != before && probe.received == received && performance.now() < start + 60000) {
-    await new Promise((resume) => setTimeout(resume, 30))
-  }
-  return start
-}"""
+_PROBE = Path(__file__).with_name("probe.js")
 
 
 def chromium_path():
@@ -123,7 +88,7 @@ class Dashboard:
         context = self.browser.new_context(**options)
         self._contexts.append(context)
         context.set_default_timeout(120_000)
-        context.add_init_script(_PROBE)
+        context.add_init_script(path=_PROBE)
         context.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/]|localhost[:/])"), self._refuse)
         page = context.new_page()
         page.on("console", self._console)
@@ -153,31 +118,21 @@ class Dashboard:
         return page
 
     def ready(self, page):
-        if not page.locator(".home").count():
-            page.locator(".status[aria-busy=false]").first.wait_for(state="attached")
-            self.settle(page)
+        page.wait_for_function("probe.ready()", polling=100)
+        self.settle(page)
 
     def settle(self, page, quiet_ms=250):
         """Wait until nothing is being computed or drawn. Jobs are not waited for."""
-        busy = page.locator("[aria-busy=true]")
-        deadline = time.monotonic() + 120
-        while time.monotonic() < deadline:
-            quiet = page.evaluate(_QUIET, quiet_ms)
-            running = page.locator("progress:visible").count()
-            if (quiet > quiet_ms or (running and quiet > 40)) and not busy.count():
-                return
-        raise TimeoutError("The page is still busy.")
+        page.evaluate("(quiet) => probe.settle(quiet)", quiet_ms)
 
     def slider(self, page, label):
         return page.get_by_role("slider", name=label).first
 
     def slide(self, page, label, value):
         """Set a slider and wait for the page. Returns the seconds to the last repaint, or NaN."""
-        slider = self.slider(page, label)
-        start = slider.evaluate(_MOVE, value)
-        self.settle(page)
-        painted = page.evaluate("probe.painted")
-        return (painted - start) / 1000 if painted > start else math.nan
+        move = "(slider, value) => probe.move(slider, value)"
+        milliseconds = self.slider(page, label).evaluate(move, value)
+        return math.nan if milliseconds is None else milliseconds / 1000
 
     def value(self, page, label):
         return float(self.slider(page, label).get_attribute("aria-valuetext"))

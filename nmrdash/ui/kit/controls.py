@@ -8,13 +8,13 @@ import panel as pn
 import param
 
 from nmrdash.ui.kit.live import Live
-from nmrdash.ui.kit.style import asset, stylesheets
+from nmrdash.ui.kit.style import Component, asset, stylesheets
 from nmrdash.ui.kit.text import Messages
 
 _LONGEST_INTEGER_SLIDER = 1_000_000
 
 
-class Control(pn.custom.JSComponent):
+class Control(Component):
     """A native, labelled HTML input."""
 
     value = param.Parameter()

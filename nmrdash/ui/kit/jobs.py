@@ -14,7 +14,7 @@ from nmrdash.errors import CancelledError, InputError
 from nmrdash.ui.kit.live import give_way
 from nmrdash.ui.kit.outputs import Output, recording
 from nmrdash.ui.kit.session import Session
-from nmrdash.ui.kit.style import asset, stylesheets
+from nmrdash.ui.kit.style import Component, asset, stylesheets
 from nmrdash.ui.kit.text import Messages
 
 _UPDATE_INTERVAL_S = 0.25
@@ -30,7 +30,7 @@ class Report(Protocol):
     def __call__(self, fraction: float, partial: Any = None, text: str = "") -> None: ...
 
 
-class Progress(pn.custom.JSComponent):
+class Progress(Component):
     label = param.String()
     running = param.Boolean()
     fraction = param.Number(0.0)

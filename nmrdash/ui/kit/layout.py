@@ -3,8 +3,9 @@
 from typing import Any
 
 import panel as pn
+import param
 
-from nmrdash.ui.kit.style import stylesheets
+from nmrdash.ui.kit.style import Component, asset, stylesheets
 
 _STYLE = stylesheets("layout")
 
@@ -34,14 +35,15 @@ def grid(*items: Any, columns: int = 3) -> pn.Column:
     return box("grid", *items, styles={"--columns": str(columns)})
 
 
-def section(title: str, *items: Any, folded: bool = False) -> pn.Card:
-    """A titled group of controls that can be folded away."""
-    return pn.Card(
-        *items,
-        title=title,
-        collapsed=folded,
-        css_classes=["section"],
-        stylesheets=_STYLE,
-        sizing_mode="stretch_width",
-        margin=0,
-    )
+class Heading(Component):
+    label = param.String()
+    folded = param.Boolean()
+
+    _esm = asset("heading.js")
+    _stylesheets = stylesheets("controls")
+
+
+def section(title: str, *items: Any, folded: bool = False) -> pn.Column:
+    """A titled group of controls that can be folded away, also by `section[0].folded`."""
+    heading = Heading(label=title, folded=folded, sizing_mode="stretch_width", margin=0)
+    return box("section", heading, *items)

@@ -15,16 +15,16 @@ from nmrdash.ui.kit.layout import box, stack
 from nmrdash.ui.kit.live import COMPUTING, Live
 from nmrdash.ui.kit.session import Session
 from nmrdash.ui.kit.state import PageState
-from nmrdash.ui.kit.style import asset, stylesheets
+from nmrdash.ui.kit.style import Component, asset, stylesheets
 from nmrdash.ui.kit.text import Markup, Messages
 
 
 def notebook() -> None:
     """Prepare a notebook to show pages and plots, with no need of the internet."""
-    pn.extension("filedropper", inline=True)
+    pn.extension(inline=True)
 
 
-class PageStatus(pn.custom.JSComponent):
+class PageStatus(Component):
     """Says what the page is waiting for, and keeps the address bar up to date."""
 
     text = param.String()
@@ -159,7 +159,7 @@ class Page(pn.viewable.Viewer):
         self, item: Any, condition: Callable[[Any], object], *, on: Iterable[str] | None = None
     ) -> Any:
         """`item`, visible only while `condition(state)` holds."""
-        holder = box("stack", item, visible=bool(condition(self.state)))
+        holder = box("holder", item, visible=bool(condition(self.state)))
         self.state.param.watch(
             lambda *events: setattr(holder, "visible", bool(condition(self.state))),
             [*self._names(None), "tab"] if on is None else list(on),

@@ -10,21 +10,24 @@ import param
 from nmrdash.plots.layers import Layer
 from nmrdash.plots.scene import Look, encode
 from nmrdash.ui.kit.outputs import record
-from nmrdash.ui.kit.style import asset, stylesheets
+from nmrdash.ui.kit.style import Component, asset, stylesheets
+
+_PARTS = ("axes", "pens", "glyphs", "figure", "gestures", "save", "export", "plot")
 
 
-class PlotCard(pn.custom.JSComponent):
-    """Draws a scene with BokehJS, outside the page's own tree of Bokeh layouts.
+class PlotCard(Component):
+    """Paints a scene on a canvas.
 
-    Inside that tree, a tick label that grows wider lays out the whole page again, and every
-    data source is a message of its own.
+    A BokehJS figure takes several times as long to repaint, which six plots that follow a slider
+    cannot afford. `Plot.holoviews` gives one where that is wanted.
     """
 
     scene = param.Bytes()
     tappable = param.Boolean()
     selectable = param.Boolean()
+    selecting = param.Boolean()
 
-    _esm = asset("figure.js", "gestures.js", "save.js", "export.js", "plot.js")
+    _esm = asset(*(f"{part}.js" for part in _PARTS))
     _stylesheets = stylesheets("plot")
 
 
@@ -32,7 +35,7 @@ class Plot(pn.viewable.Viewer):
     """Layers under a title, over a sentence that says what to see in them.
 
     `look` takes the attributes of `Look`. Dragging zooms, and the zoom survives new data.
-    With `on_select(x_low, x_high)` it selects instead, until the user switches to zooming.
+    With `on_select(x_low, x_high)` it can select instead, and does so at first if `selecting`.
     `on_tap(x, y)` receives clicks. `window` is the stretch of x that is zoomed in on, or `None`.
     The CSS variable `--plot-height` of a container overrides the look's height.
     """
@@ -44,6 +47,7 @@ class Plot(pn.viewable.Viewer):
         *,
         on_tap: Callable[[float, float], object] | None = None,
         on_select: Callable[[float, float], object] | None = None,
+        selecting: bool = True,
         **look: Any,
     ) -> None:
         super().__init__()
@@ -55,6 +59,7 @@ class Plot(pn.viewable.Viewer):
             scene=encode(self.look, ()),
             tappable=on_tap is not None,
             selectable=on_select is not None,
+            selecting=selecting and on_select is not None,
             sizing_mode="stretch_width",
             margin=0,
         )

@@ -48,7 +48,6 @@ def show_home() -> None:
 
 def show_page(slug: str) -> None:
     """Serve a new instance of a page, set up from the visitor's URL."""
-    pn.extension("filedropper")
     page = _page_class(slug)()
     arguments = pn.state.session_args.items()
     page.follow_url({name: values[-1].decode(errors="replace") for name, values in arguments})

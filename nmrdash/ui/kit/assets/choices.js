@@ -2,7 +2,7 @@
 
 export function render({model, el}) {
   const several = Array.isArray(model.value)
-  el.innerHTML = `<div class="choices ${several ? "several" : "one"}" role="group"></div>`
+  el.innerHTML = `<div class="options ${several ? "several" : "one"}" role="group"></div>`
   el.firstChild.ariaLabel = model.label
   const inputs = model.options.map(([text, color, hint]) => {
     const label = Object.assign(document.createElement("label"), {title: hint})

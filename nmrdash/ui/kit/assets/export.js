@@ -4,14 +4,6 @@ const PAPER = {ink: "#1b2430", muted: "#5b6674", grid: "#e6e9ee"}
 const PAPER_WIDTH = 760
 const LINE_KINDS = ["line", "dash", "rule", "contour"]
 
-function svgNode(parent, name, attributes, text = "") {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", name)
-  for (const key in attributes) node.setAttribute(key, attributes[key])
-  node.textContent = text
-  parent?.append(node)
-  return node
-}
-
 // The symbol of a legend entry, 20 wide and 12 high.
 function swatch(parent, {kind, color}) {
   if (LINE_KINDS.includes(kind)) {
@@ -32,21 +24,9 @@ function swatch(parent, {kind, color}) {
   }
 }
 
-async function toSvg(scene, limits) {
-  const height = Math.round(1.5 * scene.height)
-  const holder = document.createElement("div")
-  holder.style.cssText = "position:fixed;top:0;left:-9999px"
-  document.body.append(holder)
-  const figure = new Figure(scene, PAPER, {output_backend: "svg", width: PAPER_WIDTH, height})
-  figure.show(scene, limits)
-  await figure.mount(holder)
-  await new Promise(requestAnimationFrame)
-  await figure.view.ready
-  const drawing = figure.view.export("svg", false).ctx.get_svg()
-  figure.remove()
-  holder.remove()
-
-  const svg = svgNode(null, "svg", {"font-family": "sans-serif", "font-size": 13, color: PAPER.ink})
+function toSvg(scene, limits) {
+  const height = Math.max(Math.round(1.5 * scene.height), 320)
+  const svg = svgNode(null, "svg", {"font-family": FONT_FAMILY, "font-size": FONT_SIZE, color: PAPER.ink})
   svgNode(svg, "rect", {width: "100%", height: "100%", fill: "white"})
   svgNode(svg, "text", {x: 12, y: 22, fill: PAPER.ink, "font-size": 16, "font-weight": "bold"}, scene.title)
   let [x, y] = [12, 32]
@@ -58,9 +38,10 @@ async function toSvg(scene, limits) {
     svgNode(group, "text", {x: 25, y: 11, fill: PAPER.ink}, entry.label)
     x += width
   }
-  svgNode(svg, "g", {transform: `translate(0 ${y + 20})`}).append(drawing)
+  const drawing = svgNode(svg, "g", {transform: `translate(8 ${y + 20})`})
+  drawFigure(new SvgPen(drawing, PAPER_WIDTH - 16, height), scene, limits, PAPER)
   svg.setAttribute("width", PAPER_WIDTH)
-  svg.setAttribute("height", y + 24 + height)
+  svg.setAttribute("height", y + 28 + height)
   return new Blob([new XMLSerializer().serializeToString(svg)], {type: "image/svg+xml"})
 }
 
@@ -75,7 +56,7 @@ async function toPng(svg) {
 }
 
 async function exportPlot(scene, limits, format) {
-  const svg = await toSvg(scene, limits)
+  const svg = toSvg(scene, limits)
   const name = scene.title.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "")
   save(format == "svg" ? svg : await toPng(svg), `${name || "plot"}.${format}`)
 }

@@ -8,11 +8,14 @@ function listen(area, box, target) {
     const {left, top} = area.getBoundingClientRect()
     return {x: event.clientX - left, y: event.clientY - top}
   }
-  const inside = ({x, y}) => target.frame()?.bbox.contains(x, y)
-  const value = (name, pixel) => target.frame()[`${name}_scale`].invert(pixel)
+  const inside = ({x, y}) => {
+    const {left, right, top, bottom} = target.frame() ?? {}
+    return x >= left && x <= right && y >= top && y <= bottom
+  }
+  const value = (name, pixel) => target.frame()[name].invert(pixel)
   const span = (name, pixels) => pixels.map((pixel) => value(name, pixel)).sort((a, b) => a - b)
   const edges = () => {
-    const {left, right, top, bottom} = target.frame().bbox
+    const {left, right, top, bottom} = target.frame()
     return {x: [left, right], y: [top, bottom]}
   }
   const zoom = ({x, y}) => target.zoom({...(x && {x: span("x", x)}), ...(y && {y: span("y", y)})})
@@ -69,7 +72,7 @@ function listen(area, box, target) {
   }, {passive: false})
   area.addEventListener("keydown", (event) => {
     if (!target.frame() || event.ctrlKey || event.metaKey || event.altKey) return
-    const centre = target.frame().bbox.hcenter
+    const centre = (target.frame().left + target.frame().right) / 2
     const action = {
       "+": () => stretch(centre, 0.5),
       "-": () => stretch(centre, 2),

@@ -14,7 +14,7 @@ const CARD = `
     </div>
     <div class="legend"></div>
     <div class="area" tabindex="0" role="img" aria-keyshortcuts="+ - ArrowLeft ArrowRight Escape">
-      <div class="canvas"></div><div class="box" hidden></div>
+      <canvas></canvas><div class="box" hidden></div>
     </div>
     <figcaption class="caption"></figcaption>
   </figure>`
@@ -33,36 +33,34 @@ export function render({model, el}) {
   const part = (selector) => el.querySelector(selector)
   const [card, area, mode] = [part("figure"), part(".area"), part(".mode")]
   const send = (kind, ...values) => model.send_msg({kind, values})
-  let scene, figure, home, legend, zoomTimer
+  let scene, pen, frame, size, colors, request, home, legend, zoomTimer
   let zoomed = {}
-  let selecting = model.selectable
-  let [stale, drawing, removed] = [false, false, false]
+  let selecting = model.selecting
 
   function theme() {
     const color = (selector, name = "color") => getComputedStyle(part(selector))[name]
     return {ink: color("h3"), muted: color("figcaption"), grid: color(".area", "borderTopColor")}
   }
 
-  async function draw() {
-    stale = true
-    if (drawing || !area.offsetWidth) return
-    drawing = true
+  function draw() {
+    if (request || !size?.width) return
     card.ariaBusy = "true"
-    try {
-      while (stale && !removed) {
-        stale = false
-        if (figure?.structure != structure(scene)) {
-          figure?.remove()
-          figure = new Figure(scene, theme(), {sizing_mode: "stretch_both"})
-        }
-        figure.show(scene, {...home, ...zoomed})
-        await (figure.view ? figure.view.ready : figure.mount(part(".canvas")))
-      }
-    } finally {
-      drawing = false
-      card.ariaBusy = "false"
+    request = requestAnimationFrame(paint)
+  }
+
+  function paint() {
+    request = null
+    const {width, height} = size
+    if (width && (pen?.width != width || pen.height != height || pen.ratio != devicePixelRatio)) {
+      pen = new CanvasPen(part("canvas"), width, height)
     }
-    card.dispatchEvent(new CustomEvent("nmrdash:painted", {bubbles: true, composed: true}))
+    pen?.clear()
+    if (width) frame = drawFigure(pen, scene, {...home, ...zoomed}, (colors ??= theme()))
+    // A timer set here runs once the browser has rendered this frame.
+    setTimeout(() => {
+      card.ariaBusy = String(Boolean(request))
+      card.dispatchEvent(new CustomEvent("nmrdash:painted", {bubbles: true, composed: true}))
+    })
   }
 
   function receive() {
@@ -79,7 +77,7 @@ export function render({model, el}) {
     area.ariaLabel = scene.title
     area.style.height = `var(--plot-height, ${scene.height}px)`
     area.classList.toggle("empty", !scene.marks.length)
-    if (!same(legend, scene.legend)) showLegend((legend = scene.legend))
+    if (JSON.stringify(legend) != JSON.stringify(scene.legend)) showLegend((legend = scene.legend))
     draw()
   }
 
@@ -114,7 +112,7 @@ export function render({model, el}) {
   }
 
   listen(area, part(".box"), {
-    frame: () => figure?.view?.frame,
+    frame: () => frame,
     zoom,
     selecting: () => selecting,
     select: (low, high) => send("select", low, high),
@@ -130,21 +128,22 @@ export function render({model, el}) {
   }
 
   // A hidden plot is drawn when it appears, and every plot again when the theme changes.
-  const sizes = new ResizeObserver(() => stale && requestAnimationFrame(draw))
+  const sizes = new ResizeObserver(([{contentRect}]) => {
+    size = contentRect
+    draw()
+  })
   sizes.observe(area)
   const themes = new MutationObserver(() => {
-    if (!figure || same(figure.theme, theme())) return
-    figure.structure = null
+    colors = null
     draw()
   })
   themes.observe(document.documentElement, {attributeFilter: ["data-theme"]})
   themes.observe(document.body, {attributeFilter: ["data-jp-theme-name"]})
   model.on("scene", receive)
   model.on("remove", () => {
-    removed = true
+    cancelAnimationFrame(request)
     sizes.disconnect()
     themes.disconnect()
-    figure?.remove()
   })
   receive()
 }

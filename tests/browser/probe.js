@@ -1,0 +1,68 @@
+// Watches a page from inside: Playwright's own searches cost more than the page's updates do.
+{
+  const roots = [document]
+  const attachShadow = Element.prototype.attachShadow
+  Element.prototype.attachShadow = function (options) {
+    const root = attachShadow.call(this, options)
+    roots.push(root)
+    return root
+  }
+  const find = (selector) => roots.flatMap((root) => [...root.querySelectorAll(selector)]).filter((node) => node.isConnected)
+  let [status, bars] = [[], []]
+  const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds))
+  const now = () => performance.now()
+
+  async function until(condition) {
+    const deadline = now() + 120000
+    do {
+      if (now() > deadline) throw new Error("The page is still busy.")
+      await pause(40)
+    } while (!condition())
+  }
+
+  window.probe = {
+    // When the websocket last carried anything or a plot was painted, and when the latter was.
+    active: now(),
+    painted: 0,
+    paints: 0,
+    received: 0,
+    find,
+    pause,
+    ready: () => find(".home, .status[aria-busy=false]").length > 0,
+
+    // A running job never leaves the websocket quiet for long.
+    settle(enough = 250) {
+      if (!status[0]?.isConnected) [status, bars] = [find(".status"), find(".job progress")]
+      return until(() => {
+        const quiet = now() - probe.active
+        if (quiet < (bars.some((bar) => !bar.hidden) ? 40 : enough)) return false
+        return !status.some((node) => node.ariaBusy == "true") && !find("[aria-busy=true]").length
+      })
+    },
+
+    // Types a slider's value, and returns the milliseconds to the last repaint that follows.
+    async move(slider, value) {
+      const box = slider.previousElementSibling
+      const [before, received, start] = [box.value, probe.received, now()]
+      box.value = value
+      box.dispatchEvent(new Event("change"))
+      await until(() => box.value == before || probe.received > received || now() > start + 60000)
+      await probe.settle()
+      return probe.painted > start ? probe.painted - start : null
+    },
+  }
+
+  const send = WebSocket.prototype.send
+  WebSocket.prototype.send = function (data) {
+    probe.active = now()
+    this.watched ??= this.addEventListener("message", () => {
+      probe.active = now()
+      probe.received++
+    }) ?? true
+    send.call(this, data)
+  }
+  addEventListener("nmrdash:painted", () => {
+    probe.active = probe.painted = now()
+    probe.paints++
+  })
+}
