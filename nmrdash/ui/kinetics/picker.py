@@ -27,11 +27,12 @@ class PeakPicker:
         self.messages = kit.Messages()
         self.plot = kit.Plot(
             "Choose the peaks",
-            "Click on a line to add it, and again to remove it. While the button says “Drag "
-            "selects”, dragging marks a region to fit.",
+            "Click on a line to add it, and again to remove it. To mark regions to fit, switch "
+            "“Drag zooms” to “Drag selects”.",
             y="√ Magnitude",
             reverse_x=True,
             height=160,
+            selecting=False,
             on_tap=self.toggle,
             on_select=self.add_region,
         )
@@ -91,7 +92,7 @@ class PeakPicker:
             return
         dataset, peaks = overview.dataset, self._settings.all_peaks()
         to_hz = dataset.to_hz if dataset.frequency_mhz else float
-        window = getattr(self.plot, "window", None) or self.plot.look.x_range
+        window = self.plot.window or self.plot.look.x_range
         hz, reach = to_hz(x), _REACH * abs(to_hz(window[1]) - to_hz(window[0]))
         chosen = np.array([overview.offset(peak) for peak in peaks])
         targets = np.concatenate([chosen, overview.lines_hz])
