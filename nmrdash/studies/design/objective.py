@@ -77,13 +77,13 @@ class Objective:
             raise InputError(f"A robust design is for the mean or the worst case, not {robust!r}.")
         self.cases, self.noise_sd, self.targets = list(cases), noise_sd, tuple(targets)
         self.approach, self.scatter, self.power, self.tick = approach, scatter, POWERS[robust], tick
-        self.scales = np.array([[scale(case, name) for name in targets] for case in cases])
         shapes = [Shapes.of(case.lines.basis()) for case in cases]
         self._shapes = shapes[0]._replace(triangle=np.stack([each.triangle for each in shapes]))
         # Line parameters follow the temporal ones, whose number may change with the frames.
         temporal = len(cases[0].parameters.free)
         every = temporal + len(cases[0].lines.parameters.free)
         positions = [free_position(cases[0], name, approach) for name in targets]
+        self.scales = np.array([[scale(case, name) for name in targets] for case in cases])
         self._positions = [each if each < temporal else each - every for each in positions]
 
     def roots(self, amplitudes: np.ndarray) -> FrameRoots:

@@ -20,7 +20,7 @@ from nmrdash.ui.kit.pins import Estimates
 
 PLOTS = ("ratio", "errors", "spectrum", "courses", "correlation")
 _FITTED_POINTS = 6
-_HEIGHT = 205
+_HEIGHT = 200
 
 
 class Points(NamedTuple):
@@ -45,8 +45,8 @@ def fit_points(state: DesignState, report: kit.Report) -> Points:
     curve, done = _curve_code(subject, span), 0
     values = span.values(subject.curve_points)
     # Peaks merge at the low end of the distance, where the fits are most likely to miss the bound.
-    places = np.linspace(0.03, 0.97, _FITTED_POINTS) ** (1.8 if span.name == "distance" else 1)
-    values = values[(places * len(values)).astype(int) + 2 * (span.name == "distance")]
+    places = np.linspace(0.03, 0.95, _FITTED_POINTS) ** (1.4 if span.name == "distance" else 1)
+    values = values[(places * len(values)).astype(int) + 4 * (span.name == "distance")]
 
     def points(found: Any) -> Points:
         if isinstance(subject, PaperSubject):
@@ -175,16 +175,18 @@ def _ratio(
     if points and isinstance(subject, PaperSubject):
         fitted = points.rmse.ratio[:, position]
         layers.append(kit.Points(points.values, fitted, kit.FIT, "fits", marker="diamond", size=10))
-    highest = np.max(ratio, initial=1.0, where=np.isfinite(ratio))
+        ratio = np.append(ratio, fitted)
+    known = np.append(ratio[np.isfinite(ratio)], 1.0)
+    highest = known.max()
     return figure(
         "What 2D fitting gains",
-        "A ratio of 2 is worth twice the SNR, or four times the scans. It grows as lines overlap.",
+        "A ratio of 2 is worth twice the SNR, or four times the scans.",
         *layers,
         x=span.label,
         y=RATIO_LABEL,
         log_x=span.log,
         log_y=bool(highest > 4),
-        y_range=(0.95, max(2.0, 1.1 * highest)),
+        y_range=(0.9 * known.min(), max(2.0, 1.15 * highest)),
         height=_HEIGHT,
     )
 
@@ -197,7 +199,7 @@ def _errors(
     for way, sd in zip(COLORS, bounds, strict=True):
         scaled = subject.scaled(sd, {span.name: values})[:-1, position]
         layers.append(kit.Line(values[:-1], scaled, COLORS[way], f"{way.upper()} bound", width=2.2))
-    caption = "No unbiased fit gets below its line. “Fit simulated data” shows where fits reach it."
+    caption = "No unbiased fit gets below its line."
     if points:
         for way, *both in zip(COLORS, points.rmse, points.stderr, strict=True):
             rmse, stderr = (
@@ -222,7 +224,7 @@ def _signal(subject: Subject) -> dict[str, Figure]:
     species = subject.setup.experiment.model.species
     spectrum = figure(
         "The strongest frame",
-        "Where the sum hides a line, one spectrum cannot measure it.",
+        "Overlap hides lines from a 1D fit.",
         kit.Line(hz, lines.sum(axis=0), kit.DATA, "sum", width=3.5, alpha=0.6),
         *(kit.Line(hz, lines[i], kit.species_color(n, i), n) for i, n in enumerate(species)),
         x="Offset (Hz)",
@@ -234,7 +236,7 @@ def _signal(subject: Subject) -> dict[str, Figure]:
     axis = model.schedule.axis
     courses = figure(
         "The frames",
-        "Lines that change differently are easier to tell apart.",
+        "Unlike courses help to tell lines apart.",
         *(
             kit.Points(axis, sizes[:, i], kit.species_color(name, i), name, size=5 + 3 * (i == 0))
             for i, name in enumerate(species)
@@ -247,13 +249,14 @@ def _signal(subject: Subject) -> dict[str, Figure]:
 
 
 def _correlation(names: list[str], matrix: np.ndarray) -> Figure:
-    places = np.arange(len(names))
+    places, (rows, columns) = np.arange(len(names)), np.nonzero(np.isnan(matrix))
     return figure(
         "Correlation in a 2D fit",
-        "Deep colours are hard to tell apart; blank ones are not identifiable.",
+        "Deep colours are hard to tell apart." + " Dots are not identifiable." * bool(len(rows)),
         kit.Image(places, places, matrix, diverging=True, limits=(-1, 1)),
+        kit.Points(columns, rows, size=3),
         x="Parameter, by its number",
-        x_ticks=[str(place + 1) for place in places],
+        x_ticks=[str(place + 1) * (place % (len(names) // 14 + 1) == 0) for place in places],
         y_ticks=[f"{name} {place}" for place, name in enumerate(names, 1)],
         reverse_y=True,
         height=max(_HEIGHT, 15 * len(names) + 50),

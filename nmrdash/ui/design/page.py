@@ -67,11 +67,10 @@ class DesignPage(kit.Page):
             lambda settings: compute(settings) if settings.has_experiment() else None,
             view.show,
             on=(*EXPERIMENT, *names),
-            when=lambda settings: settings.tab == tab,
+            when=lambda settings: settings.tab == tab and not settings.is_settling,
         )
 
     def _main(self) -> list[Any]:
-        ratio, errors, *signal = self.bounds.plots.values()
         lists = kit.download(
             "Bruker lists", "bruker-lists.zip", lambda: protocol.bruker_zip(self.state.snapshot())
         )
@@ -81,9 +80,7 @@ class DesignPage(kit.Page):
 
         contents = {
             "Bounds": self.bounds.layout(
-                kit.grid(ratio, errors, columns=2),
-                kit.grid(*signal),
-                *self.bounds.tables.values(),
+                kit.grid(*self.bounds.plots.values(), *self.bounds.tables.values(), columns=2),
                 csv="Curves (CSV)",
             ),
             "Map": self.map.layout(pairs(self.map)),
@@ -101,9 +98,7 @@ class DesignPage(kit.Page):
             title: self.shown_when(item, DesignState.has_experiment, on=["source", "measured"])
             for title, item in contents.items()
         }
-        contents["Paper's figures"] = self.paper.layout(
-            kit.choices(self.state, "figure"), kit.grid(*self.paper.plots.values())
-        )
+        contents["Paper's figures"] = self.paper.layout(kit.grid(*self.paper.plots.values()))
         fit = self.shown_when(self.own.messages, lambda s: s.source == "file", on=["source"])
         return [fit, self.tabs(contents | {"Pinned": self.pins})]
 

@@ -13,7 +13,7 @@ from nmrdash.models.experiment import Experiment
 from nmrdash.plots import Figure
 from nmrdash.studies import design
 from nmrdash.studies.design.confirmation import Confirmations, confirmation_table
-from nmrdash.studies.design.protocols import is_pulsed
+from nmrdash.studies.design.protocols import is_clocked, is_pulsed
 from nmrdash.studies.design.sweeps import span_about
 from nmrdash.studies.design.wording import percent
 from nmrdash.ui import kit
@@ -184,13 +184,18 @@ def _signals(both: dict[str, Experiment]) -> dict[str, Figure]:
         if "onset" in truth and "offset" in truth:
             layers.append(kit.Shade(truth["onset"], truth["offset"], label="stimulus"))
         for index, name in enumerate(model.species):
-            layers.append(kit.Points(axis, values[:, index], kit.species_color(name, index), name))
+            color = kit.species_color(name, index)
+            layers.append(
+                kit.Points(axis, values[:, index], color, name, size=4 + 80 // (len(axis) + 10))
+            )
+            if is_clocked(model):
+                layers.append(kit.Line(axis, values[:, index], color, width=1, alpha=0.6))
         rounded = [float(f"{value:.3g}") for value in axis]
         _, first, counts = np.unique(rounded, return_index=True, return_counts=True)
         if not is_pulsed(model) and 0 < (repeated := counts > 1).sum() <= 8:
             first, texts = first[repeated], [f"×{count}" for count in counts[repeated]]
             layers.append(kit.Labels(axis[first], values[first].max(axis=1), texts))
-        caption = "The signal of each frame, with no noise."
+        caption = "The signal of each frame. Both protocols have the same axes."
         figures[label] = figure(f"{label.title()} protocol", caption, *layers, **look)
     return figures
 

@@ -55,7 +55,7 @@ class Questions(kit.PageState):
     target = param.Selector(label="Parameter of interest")
     over = param.Selector(label="Along the horizontal axis")
     against = param.Selector(label="Along the vertical axis")
-    draws = param.Integer(200, bounds=(10, 10_000), softbounds=(20, 1000), label="Draws")
+    draws = param.Integer(100, bounds=(10, 10_000), softbounds=(20, 1000), label="Draws")
     figure = param.Selector(
         objects={f"Figure {n}": n for n in (2, 3, 4)}, default=3, label="Figure"
     )
@@ -89,9 +89,7 @@ class Questions(kit.PageState):
     effect = param.Number(
         10.0, bounds=(1e-3, 1000), softbounds=(1, 100), label="Effect to show (%)"
     )
-    between = param.Number(
-        10.0, bounds=(0, 1000), softbounds=(0, 50), label="SD among subjects (%)"
-    )
+    between = param.Number(5.0, bounds=(0, 1000), softbounds=(0, 50), label="SD among subjects (%)")
     alpha = param.Number(0.05, bounds=(1e-6, 0.4), softbounds=(1e-3, 0.2), label="Significance α")
     power = param.Number(0.8, bounds=(0.5, 0.999), step=0.005, label="Power")
     two_sided = param.Boolean(False, label="Test for a change either way")
@@ -116,9 +114,15 @@ class Questions(kit.PageState):
         elif afresh or chosen not in values:
             chosen = values[0] if default is None else default
         parameter.check_on_set = True
-        if parameter.get_range() != labelled:
-            parameter.objects = labelled
+        before = dict(parameter.get_range())
+        # A widget drops a choice that its list lacks, so for a moment the list has old and new.
+        if before != labelled:
+            parameter.objects = labelled | {
+                f"{k} ": v for k, v in before.items() if v not in values
+            }
         setattr(self, name, chosen)
+        if before != labelled:
+            parameter.objects = labelled
 
     def offer_variables(self, model: TemporalModel, afresh: bool) -> None:
         self.variables = variables(model)

@@ -14,7 +14,12 @@ from nmrdash.ui.design.true_values import TrueValues
 if TYPE_CHECKING:
     from nmrdash.ui.design.page import DesignPage
 
-_SOURCES = {"paper": "Two peaks", "plan": "Any model", "file": "My data"}
+_SOURCES = {"paper": "Paper", "plan": "Plan", "file": "My data"}
+_ABOUT = {
+    "paper": "The two Gaussian peaks of Tal's paper",
+    "plan": "Any model, with any peaks, at the values that you expect",
+    "file": "The parameters fitted from your own file",
+}
 _HINTS = {
     "peaks": "A=0, B=20",
     "axis": "0, 0.05, 0.1 or 0:0.35:8",
@@ -62,10 +67,16 @@ class Sidebar:
         return self._when(lambda s: s.tab == tab and s.has_experiment(), *items)
 
     def items(self) -> list[Any]:
+        return [
+            self._when(lambda s: s.tab != Tab.PAPER, *self._experiment()),
+            self._when(lambda s: s.tab == Tab.PAPER, kit.choices(self._state, "figure")),
+        ]
+
+    def _experiment(self) -> list[Any]:
         page, when = self._page, self._when
         fits = kit.section("Monte Carlo", *self._controls("draws"), page.fits, page.new_noise())
         return [
-            kit.choices(self._state, "source", _SOURCES),
+            kit.choices(self._state, "source", _SOURCES, hints=_ABOUT),
             when(lambda s: s.source == "file", *page.own.controls()),
             when(lambda s: s.source == "plan", "model"),
             when(lambda s: s.source == "paper", kit.choices(self._state, "experiment")),

@@ -68,7 +68,7 @@ class DesignState(Questions):
         "for any other model, the largest FID sample of the present protocol.",
     )
 
-    experiment = param.Selector(objects={"Multi-echo": "mte", "fMRS": "fmrs"}, label="Kind")
+    experiment = param.Selector(objects={"Echoes": "mte", "fMRS": "fmrs"}, label="Kind")
     distance = param.Number(
         1.0,
         bounds=(0, FURTHEST),
@@ -106,6 +106,9 @@ class DesignState(Questions):
     points = param.Parameter()
     found = param.Parameter()
 
+    is_settling = False
+    """True while the lists are being filled for another experiment, and do not yet agree."""
+
     def __init__(self, **settings: Any) -> None:
         # What the lists offer depends on the experiment, which therefore comes first.
         first = [name for name in STRUCTURE if name != "option" and name in settings]
@@ -121,7 +124,8 @@ class DesignState(Questions):
 
     def _restructured(self, *events: Any) -> None:
         changed = {event.name for event in events}
-        with param.parameterized.batch_call_watchers(self):
+        was_settling, self.is_settling = self.is_settling, True
+        try:
             if "model" in changed:
                 self._offer_options()
                 self.axis = ""
@@ -129,6 +133,8 @@ class DesignState(Questions):
                 self.param.update(values="", free_timing=False)
                 self.forget_limits()
             self._offer(afresh=bool(changed & {"source", "experiment", "model"}))
+        finally:
+            self.is_settling = was_settling
 
     def _offer_options(self) -> None:
         kind = model_class("bolus" if self.model == PRESET else self.model)

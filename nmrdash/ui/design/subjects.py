@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nmrdash.models.experiment import Experiment
-from nmrdash.models.two_peaks import AXIS_HZ, FURTHEST, TwoPeaks
+from nmrdash.models.two_peaks import AXIS_HZ, TwoPeaks
 from nmrdash.studies.design import Setup, compare_approaches, sweep_bounds
 from nmrdash.studies.design.figures import DISTANCE_LABEL
 from nmrdash.studies.design.paper import Comparison
@@ -27,7 +27,7 @@ PAPER_LABELS = {
 }
 IMPORTS = "import numpy as np\n\nimport nmrdash\nfrom nmrdash.studies import design\n\n"
 
-_PAPER_SPANS = {"t2": (0.03, 0.3), "delta": (0.0, 0.5), "k": (1.0, 20.0), "amplitude": (0.1, 10.0)}
+_PAPER_SPANS = {"t2": (0.025, 0.4), "delta": (0.0, 0.5), "k": (1.0, 20.0), "amplitude": (0.1, 10.0)}
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Subject(ABC):
 
 
 class PaperSubject(Subject):
-    curve_points, map_points = 100, (36, 24)
+    curve_points, map_points = 100, (35, 25)
 
     def __init__(self, peaks: TwoPeaks, snr: float, target: str) -> None:
         self.peaks, self.snr, self.target, self.targets = peaks, snr, target, peaks.targets
@@ -111,7 +111,7 @@ class PaperSubject(Subject):
 
     def span(self, name: str) -> Span:
         present, stem = getattr(self.peaks, name), name.partition("_")[0]
-        low, high = _PAPER_SPANS.get(stem, (0.3, 3.0 if present <= 3 else FURTHEST))
+        low, high = _PAPER_SPANS.get(stem, (0.3, 2.0 if present <= 2 else max(present, 3.0)))
         log = stem not in ("distance", "delta")
         return _span(name, PAPER_LABELS[name], low, high, log, present)
 
