@@ -11,17 +11,21 @@ from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, DECAY2, F1, F2, PH
 
 
 def summed_components(
-    components: Lines, covariance: np.ndarray, resolution_hz: tuple[float, float], rough: np.ndarray
+    components: Lines,
+    covariance: np.ndarray,
+    resolution_hz: tuple[float, float],
+    noise_sd: np.ndarray,
 ) -> tuple[Lines, np.ndarray]:
     """Sum each component into a taller one that it only reshapes, and carry the covariance over.
 
-    `rough` `[components]` marks where the residual exceeds the noise, so that fine detail is not
-    real. The lines come back in rising order of shift.
+    `noise_sd` `[components]` is the noise at each, t1 noise included, over the white noise: the
+    higher, the less of the fine detail is real. The lines come back in rising order of shift.
     """
     if not len(components):
         return components, covariance
     pairs = _Pairs(components, covariance, resolution_hz)
-    pairs = _Pairs(*pairs.summed(pairs.reshaping(rough)), resolution_hz)
+    belongs = pairs.reshaping(noise_sd > 3) | (pairs.unresolved() & (noise_sd > 100)[:, None])
+    pairs = _Pairs(*pairs.summed(belongs), resolution_hz)
     return pairs.summed(pairs.repeating())
 
 
@@ -61,6 +65,12 @@ class _Pairs:
         distinct = self.apart[F1] > self._chance(F1) + 0.05 * np.minimum.outer(width1, width1)
         separate = (self._alike() | (distinct & ~faint & self._mirrored())) & ~rough[:, None]
         return self.level & (self.apart[F2] < reach) & comparable & ~separate
+
+    def unresolved(self) -> np.ndarray:
+        """Narrow components that a Fourier transform would not part."""
+        bin1, bin2 = self.resolution_hz
+        narrow = (self.widths[0] < 3 * bin1) & (self.widths[1] < 3 * bin2)
+        return (self.apart[F1] < bin1) & (self.apart[F2] < 1.5 * bin2) & narrow
 
     def _mirrored(self) -> np.ndarray:
         """Both have a mirror image of their own, each at its own shift."""

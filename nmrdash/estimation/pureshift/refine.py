@@ -102,13 +102,17 @@ def _unfolded(lines: Lines, sweep_width_hz: float, delay_s: float) -> Lines:
     return Lines(values)
 
 
-def with_amplitudes(cost: Cost, lines: Lines, phase: float | None = None) -> Lines:
-    """Give the lines one phase, by default the one that most agree on, and solve for amplitudes.
+def with_amplitudes(cost: Cost, lines: Lines, known: Lines | None = None) -> Lines:
+    """Join new lines to the `known` ones, and solve for all amplitudes.
 
-    A line keeps a phase of its own only where the data insist on it.
+    They take the phase that the known ones share, or else the one that most of them agree on. A
+    line gets a phase of its own only where the data insist on it, and then keeps it.
     """
+    known = known or Lines.join([])
+    lines = Lines.join([known, lines])
     if not len(lines):
         return lines
+    phase = common_phase(known) if len(known) else None
     values = np.clip(lines.values, *limits(cost, len(lines)))
     values[PHASE] = 0.0
     gram, products = cost.overlaps(Lines(values))
@@ -127,6 +131,8 @@ def with_amplitudes(cost: Cost, lines: Lines, phase: float | None = None) -> Lin
     )
     own &= (gram.diagonal() * inverse.diagonal()).real < _ENTANGLED
     values[PHASE] = np.where(own, np.angle(scores), phase)
+    apart = np.flatnonzero(~in_phase(known))
+    values[PHASE, apart] = known.values[PHASE, apart]
     turn = np.exp(1j * values[PHASE])
     gram = (turn.conj()[:, None] * gram * turn).real
     gram += 1e-6 * np.diag(gram.diagonal())

@@ -28,6 +28,8 @@ from nmrdash.estimation.pureshift.tilt import sweep_widths
 from nmrdash.models.jresolved.lines import PHASE, Lines
 
 _FEWEST_BINS = 28
+# Beside strong t1 noise, a line broader than this only mends the baseline.
+_WIDEST_HZ = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,7 @@ class RegionFitter:
             components,
             scale * covariance(cost, components, search.exact).reshape(6, count, 6, count),
             (self.sweeps[0] / len(band.spectra), self.bin_hz),
-            np.interp(components.f2_hz, band.hz, cost.noise_sd) > 3,
+            np.interp(components.f2_hz, band.hz, cost.noise_sd),
         )
         phase = common_phase(lines)
         units = np.array([self.noise_sd, 1, 1, 1, 1, 1])
@@ -103,6 +105,7 @@ class RegionFitter:
         joint = joint * np.outer(units, units)[:, None, :, None]
         inside = np.abs(band.hz - np.mean(limits_hz)) <= np.ptp(limits_hz) / 2 + self.bin_hz / 2
         residual = (cost.residual(components) * cost.noise_sd)[:, inside]
+        rough = cost.noise_sd.max() > 10
         return RegionFit(
             limits_hz=limits_hz,
             lines=Lines(values),
@@ -111,7 +114,7 @@ class RegionFitter:
             hz=band.hz[inside],
             residual=residual * np.exp(1j * turned),
             misfit=float(np.sqrt(np.mean(np.abs(residual) ** 2) / 2)),
-            widest_hz=float(np.ptp(band.hz)) / 4,
+            widest_hz=min(float(np.ptp(band.hz)) / 4, _WIDEST_HZ if rough else np.inf),
             converged=converged,
             seconds=time.perf_counter() - started,
         )

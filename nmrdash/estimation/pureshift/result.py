@@ -111,7 +111,7 @@ class PureShiftResult:
                 "less certain than their errors say; try a narrower region."
             )
         asymmetric = sum(line.excluded == "not first order" for line in self.excluded)
-        if asymmetric > len(self.lines) / 2:
+        if asymmetric > len(self.lines) / 2 and not poor:
             found.append(
                 "Many lines are not first order. Check the indirect sweep width, that the "
                 "order is not too low, and whether the spins are strongly coupled."

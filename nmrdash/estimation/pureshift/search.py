@@ -21,14 +21,17 @@ from nmrdash.estimation.pureshift.pairs import merged, mergers, split_lines
 from nmrdash.estimation.pureshift.refine import (
     Refined,
     echo_delay,
+    limits,
     refine,
     with_amplitudes,
 )
-from nmrdash.models.jresolved.lines import AMPLITUDE, PHASE, Lines
+from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, DECAY2, PHASE, Lines
 
 MOST_LINES = 120
 _ROUNDS = 6
 _FAILURES = 3
+# t1 noise this many times the white noise misleads the pencil, below this share of the top line.
+_ROUGH, _TOWERING = 30.0, 0.1
 # t1 noise is shared by the bins under a line, so it does not average out over them.
 _CORRELATED_BINS = 4.0
 
@@ -51,6 +54,9 @@ class Search:
         most = self.most = MOST_LINES if order is None else order
         lines = refine(self.cost, self.start(order), 1.0, 8, self.exact).lines
         self._reweigh(lines)
+        if self.cost.noise_sd.max() > _ROUGH:
+            lines = self._tallest()
+            self._reweigh(lines)
         best = self._settle(lines)
         for _ in range(_ROUNDS):
             before = best
@@ -116,8 +122,7 @@ class Search:
         return pencil_lines(short, subspace, min(order + 1 + order // 8, len(subspace.values)))
 
     def _with_additions(self, lines: Lines) -> Lines:
-        phase = common_phase(lines) if len(lines) else None
-        more = with_amplitudes(self.cost, Lines.join([lines, self._pencil(lines)]), phase)
+        more = with_amplitudes(self.cost, self._pencil(lines), lines)
         # The pencil's lines are rough, and will save more once they are refined.
         return self._needed(more, share=0.3)
 
@@ -130,6 +135,22 @@ class Search:
         lines = refine(self.cost, Lines(values), 2.0, 8, self.exact).lines
         trial = self._settle(self._needed(self._with_splits(lines), 0.0, self.most))
         return min(trial, best, key=self._length)
+
+    def _tallest(self) -> Lines:
+        """The few lines that tower over all t1 noise, each with the phase that it asks for.
+
+        A saturated solvent is far from the common phase, and would otherwise be fitted as
+        negative, with broad lines around it to make up the difference.
+        """
+        cost = Cost(self.cost.band, 1.0, 0.0)
+        fid = cropped(cost.band.sub_fid(cost.data), 1.0)
+        subspace = hankel_subspace(fid, min(12, most_lines(fid), self.most))
+        order = int(np.count_nonzero(subspace.values > _TOWERING * subspace.values[0]))
+        lines = Lines(np.clip(pencil_lines(fid, subspace, order).values, *limits(cost, order)))
+        gram, products = cost.overlaps(lines)
+        sizes = np.linalg.solve(gram + 1e-3 * np.diag(gram.diagonal()), products)
+        lines = Lines.of(sizes, lines.f1_hz, lines.f2_hz, *lines.values[[DECAY1, DECAY2]])
+        return refine(cost, lines, 1.0, 8).lines
 
     def _with_splits(self, lines: Lines) -> Lines:
         return split_lines(self.cost, lines, 0.3 * self.price)

@@ -48,7 +48,8 @@ def _four_multiplets(number: int) -> JResolvedExperiment:
     spins = []
     for name, entry in zip("ABCD", _FOUR_MULTIPLETS[number - 1].split(";"), strict=True):
         offset_hz, *couplings = map(float, entry.split())
-        spins.append(Spin(name, offset_hz / 500, dict(zip("EFG", couplings, strict=True))))
+        ppm = round(offset_hz / 500, 6)
+        spins.append(Spin(name, ppm, dict(zip("EFG", couplings, strict=True))))
     note = "This preset is first order only: its coupling partners lie far outside the spectrum."
     return JResolvedExperiment(tuple(spins), name=f"four-multiplets-{number}", notes=(note,))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from nmrdash.models.jresolved.strong import echo_transitions
 
 MOST_STRONG_NUCLEI = 8
 _MOST_LINES = 1024
+_MOST_POINTS = 16384
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,29 @@ class JResolvedExperiment:
         """Return a copy with some attributes changed."""
         return dataclasses.replace(self, **changes)
 
+    def around_spins(self) -> JResolvedExperiment:
+        """This experiment if its sweep holds all spins, or else one moved and widened to do so."""
+        offsets = [self._offset_hz(spin) for spin in self.spins]
+        sweep1, sweep2 = self.sweep_widths_hz
+        if max(map(abs, offsets)) < sweep2 / 2 - sweep1:
+            return self
+        wider = max(max(offsets) - min(offsets) + 4 * sweep1, sweep2)
+        points = min(64 * math.ceil(self.shape[1] * wider / sweep2 / 64), _MOST_POINTS)
+        return self.replace(
+            centre_ppm=self.centre_ppm + (min(offsets) + max(offsets)) / 2 / self.frequency_mhz,
+            shape=(self.shape[0], max(points, self.shape[1])),
+            sweep_widths_hz=(sweep1, wider),
+        )
+
     def lines(self) -> Lines:
         """The first-order lines of all spins."""
         return Lines.join(self._multiplet(spin) for spin in self.spins)
 
     def simulate(self, noise_sd: float = 0.05, seed: Any = 0) -> Dataset:
         """The data, with noise of `noise_sd` in each real component."""
+        coupling_table(self.spins)
+        if not 0 <= noise_sd < math.inf:
+            raise InputError(f"The noise is {noise_sd:g}; it must be zero or a positive number.")
         for spin in self.spins:
             if abs(self._offset_hz(spin)) > self.sweep_widths_hz[1] / 2:
                 raise InputError(
@@ -56,6 +75,8 @@ class JResolvedExperiment:
                     "Widen the sweep or move its centre."
                 )
         notes = list(self.notes)
+        if not (self.strong_coupling or notes):
+            notes.append("The simulation is first order: it has no strong-coupling artefacts.")
         signal = np.zeros(self.shape, complex)
         for network in self._networks():
             spins = [spin for spin in self.spins if spin.name in network]

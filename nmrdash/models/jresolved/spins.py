@@ -37,6 +37,8 @@ def coupling_table(spins: Sequence[Spin]) -> dict[str, dict[str, float]]:
     for spin in spins:
         if not all(map(math.isfinite, [spin.ppm, *spin.couplings_hz.values()])):
             raise InputError(f"Spin {spin.name} has a value that is not a finite number.")
+        if abs(spin.ppm) > 1e4 or any(abs(hz) > 1e4 for hz in spin.couplings_hz.values()):
+            raise InputError(f"Spin {spin.name} has a value over 10,000. Give ppm and Hz.")
         if not 1 <= spin.nuclei <= _MOST_NUCLEI:
             raise InputError(f"Spin {spin.name} must have between 1 and {_MOST_NUCLEI} nuclei.")
         for partner, hz in spin.couplings_hz.items():
@@ -57,6 +59,16 @@ def parse_spins(text: str) -> tuple[Spin, ...]:
     spins = tuple(_parse_spin(entry) for entry in entries if entry)
     coupling_table(spins)
     return spins
+
+
+def spins_text(spins: Sequence[Spin]) -> str:
+    """The text that `parse_spins` reads back."""
+    return "\n".join(
+        f"{spin.name} {spin.ppm!r}"
+        + f" x{spin.nuclei}" * (spin.nuclei > 1)
+        + "".join(f" {partner}:{hz!r}" for partner, hz in spin.couplings_hz.items())
+        for spin in spins
+    )
 
 
 def _parse_spin(entry: str) -> Spin:

@@ -78,6 +78,14 @@ class Drawing:
         spectrum = self.result.first_spectrum(broadening_hz=self.broadening_hz)
         return self.result.ppm[shown], spectrum[shown]
 
+    def figures(self) -> dict[str, plots.Figure]:
+        return {
+            "spectra": self.spectra(),
+            "multiplets": self.multiplets(),
+            "map": self.contour_map(),
+            "residual": self.residual(),
+        }
+
     def overview(self) -> plots.Figure:
         backdrop, result = self.backdrop, self.result
         fitted = result.regions_ppm if result else np.empty((0, 2))

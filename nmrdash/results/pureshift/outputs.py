@@ -14,7 +14,7 @@ from nmrdash.results.pureshift.drawing import Backdrop, Drawing, Span
 def figures(
     result: PureShiftResult, span_ppm: Span | None = None, *, broadening_hz: float = 0.0
 ) -> dict[str, Figure]:
-    """The figures `map`, `spectra`, `multiplets` and `residual`; by default, of all regions."""
+    """The figures `spectra`, `multiplets`, `map` and `residual`; by default, of all regions."""
     return _figures(Backdrop(result.dataset), result, span_ppm, broadening_hz)
 
 
@@ -22,13 +22,8 @@ def _figures(
     backdrop: Backdrop, result: PureShiftResult, span: Span | None, broadening_hz: float
 ) -> dict[str, Figure]:
     limits = span or (result.regions_ppm.ravel().tolist() or backdrop.whole)
-    drawing = Drawing(backdrop, result, (min(limits), max(limits)), broadening_hz=broadening_hz)
-    return {
-        "map": drawing.contour_map(),
-        "spectra": drawing.spectra(),
-        "multiplets": drawing.multiplets(),
-        "residual": drawing.residual(),
-    }
+    span = min(limits), max(limits)
+    return Drawing(backdrop, result, span, broadening_hz=broadening_hz).figures()
 
 
 def report(result: PureShiftResult, *, code: str = "", broadening_hz: float = 0.0) -> str:

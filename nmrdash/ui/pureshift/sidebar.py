@@ -1,0 +1,65 @@
+"""The controls of the pure-shift page."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+
+from nmrdash.ui import kit
+from nmrdash.ui.kit.style import stylesheets
+
+
+def sidebar(page: Any, job: kit.Job, step: Callable[[int], None]) -> list[Any]:
+    """`step` moves the view by one region, towards higher (1) or lower (−1) shifts."""
+    state = page.state
+
+    def box(name: str, placeholder: str) -> Any:
+        return kit.control(state, name, placeholder=placeholder, description=None)
+
+    # Typed text counts once the box is left, so that half a line gives no error.
+    spins = pn.widgets.TextAreaInput.from_param(
+        state.param.spins,
+        rows=5,
+        description=None,
+        sizing_mode="stretch_width",
+        margin=0,
+        stylesheets=stylesheets("widgets"),
+    )
+    simulation = kit.stack(
+        kit.section(
+            "Simulation",
+            *page.controls("example", "snr", "width_hz", log=["snr"]),
+            page.new_noise(),
+        ),
+        kit.section(
+            "Spins and field",
+            spins,
+            *page.controls("strong_coupling", "frequency_mhz", "increments"),
+            folded=True,
+        ),
+    )
+    automatic = kit.button("Automatic regions", lambda: state.param.update(regions="", shown=""))
+    steps = kit.row(
+        kit.button("Region left", lambda: step(1)),
+        kit.button("Region right", lambda: step(-1)),
+        kit.button("All", lambda: state.param.update(shown="")),
+    )
+    return [
+        kit.choices(state, "source", {"simulation": "Simulation", "file": "My data"}),
+        page.shown_when(simulation, lambda s: s.source == "simulation", on=["source"]),
+        page.shown_when(page.loader, lambda s: s.source == "file", on=["source"]),
+        kit.section(
+            "Estimate",
+            box("regions", "automatic"),
+            box("order", "automatic"),
+            box("removed", "none"),
+            kit.row(automatic, page.pins.button()),
+            job,
+        ),
+        kit.section("What is drawn", steps, box("shown", "all"), *page.controls("broadening_hz")),
+        kit.section(
+            "The paper's options",
+            *page.controls("filter", "hessian", "phase_penalty", "threshold_hz"),
+            folded=True,
+        ),
+    ]
