@@ -84,17 +84,17 @@ def run() -> str:
     return "\n\n".join(
         [
             "## Speed of series fits",
-            f"The pyruvate preset (59 × 2048 points, 17 unknowns) at SNR {SNR}; medians over {DRAWS} "
-            "draws, with the kernels compiled. SciPy's `least_squares` fits a plain NumPy model to "
-            "the full residual, with finite differences. Its start is up to 20%, 1 Hz and 0.1 rad "
-            f"from the truth, and its `k_lactate` is within {gap:.3f} standard errors of `joint`'s. "
-            "A fit with its own starts includes the noise estimate, the search for the lines and "
-            "the verdicts.",
+            f"The pyruvate preset (59 × 2048 points, 17 unknowns) at SNR {SNR}; medians of "
+            f"{DRAWS} draws, with the kernels compiled. SciPy's `least_squares` fits a plain NumPy "
+            "model to the full residual, with finite differences. Its start is up to 20%, 1 Hz and "
+            f"0.1 rad from the truth, and its `k_lactate` is within {gap:.3f} standard errors of "
+            "`joint`'s. A fit with its own starts includes the noise estimate, the search for the "
+            "lines and the verdicts.",
             table(
                 ["Fit", "ms", "Times faster than SciPy"],
                 [["SciPy `least_squares`", f"{1e3 * peer:.0f}", "1"], *rows],
             ),
-            "With own starts on larger series. Memory is the peak beyond the data, by `tracemalloc`.",
+            "Larger series, with own starts. Memory is the peak beyond the data (`tracemalloc`).",
             table(
                 ["Frames × points", "`joint` ms", "`joint` MB", "`hml` ms", "`hml` MB"], scaling()
             ),

@@ -79,6 +79,13 @@ def test_a_table_of_amplitudes_is_fitted_directly(case):
     assert all(agrees(result[name], value) for name, value in truth.items())
 
 
+@pytest.mark.parametrize(("preset", "rate"), [(None, "k_Lac"), ("pyruvate", "k_lactate")])
+def test_the_columns_of_a_table_may_be_abbreviated_and_in_any_order(preset, rate):
+    table = noisy(BOLUS[:, ::-1], 300).real
+    data = Dataset(table, times_s=TIMES, flip_deg=12, domain="amplitudes", labels=("Lac", "PYR"))
+    assert agrees(nmrdash.fit(data, model="bolus", preset=preset)[rate], 0.02)
+
+
 def test_hyperpolarized_exchange_is_recognised():
     amplitudes = pulsed(EXCHANGE - 0.03 * np.eye(2), TIMES, 8, initial=[1, 0])
     data = dataset(noisy(fids(amplitudes, HZ), 200), TIMES, flip_deg=8)

@@ -57,6 +57,21 @@ def test_drift_is_measured_and_removed():
     assert agrees(result["k_lactate"], 0.02) and result.verdicts.residuals_white
 
 
+def test_a_jump_of_several_line_widths_is_not_taken_for_another_line():
+    hz = np.where(TIMES > 40, 35.0, 0.0)[:, None]
+    signal = fids(np.exp(-TIMES[:, None] / 50), [0]) * np.exp(2j * np.pi * hz * T)
+    result = nmrdash.fit(dataset(noisy(signal, 100), TIMES), model="decay", peaks={"a": 171})
+    assert np.ptp(result.drift.frequency_hz) == pytest.approx(35, abs=0.5)
+    assert agrees(result["tau_a"], 50) and result["tau_a"].stderr < 0.2
+
+
+def test_a_reaction_to_an_unlisted_neighbour_is_not_taken_for_drift():
+    left = np.exp(-TIMES[:, None] / 12)
+    signal = fids(np.hstack([left, 1 - left]), [0, 35])
+    result = nmrdash.fit(dataset(noisy(signal, 100), TIMES), model="decay", peaks={"a": 171})
+    assert agrees(result["tau_a"], 12) and result["tau_a"].stderr < 0.2
+
+
 def test_unlisted_lines_and_a_baseline_do_not_bias_the_rates():
     others = fids(np.ones((30, 2)) * [2.0, 0.3], [-700, 450], 30) + fids(np.ones((30, 1)), [0], 3e3)
     result = fit(noisy(fids(AMPLITUDES, HZ) + others, 300))
@@ -113,6 +128,7 @@ def test_coincident_lines_never_give_a_confident_wrong_rate(separation):
         (noisy(np.ones((30, 512)), 1) - 1, "above the noise"),
         (np.zeros((30, 512), complex), "only zeros"),
         (fids(AMPLITUDES, HZ)[:, :8], "transposed"),
+        (noisy(fids(AMPLITUDES, HZ), 40) * (TIMES < 50)[:, None], "Frame 26 .* not acquired"),
     ],
 )
 def test_data_with_nothing_to_fit_are_refused_with_the_cause(samples, cause):

@@ -9,6 +9,7 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.survey import Sighting
 from nmrdash.models.analysis import Analysis, Peak
+from nmrdash.models.lines import LineModel
 from nmrdash.models.presets import PRESETS
 
 _PRESET_TOLERANCE_PPM = 0.5
@@ -54,10 +55,11 @@ def orient(dataset: Dataset, preset: str, sightings: Sequence[Sighting]) -> Orie
         distance = hz - hz[index] - direction * mhz * pattern[:, None]
         match = np.exp(-0.5 * (distance / tolerance) ** 2) * np.log(snr)
         # One product alone fits either way round, but the substrate is there before it.
-        later = np.sign(mean_frame - mean_frame[index])
+        later = np.tanh(10 * (mean_frame - mean_frame[index]) / (mean_frame[index] + 0.1))
+        later *= np.tanh(np.minimum(snr, snr[index]) / 40)
         referenced = abs(dataset.to_ppm(hz[index]) - origin) < 2
         bonus = 0.5 * referenced + 0.01 * direction
-        return np.log(snr[index]) + bonus + (match * (1 + 0.2 * later)).max(axis=1).sum()
+        return 1.1 * np.log(snr[index]) + bonus + (match * (1 + 0.2 * later)).max(axis=1).sum()
 
     choices = [(index, way) for index in range(min(len(hz), 4)) for way in (1, -1)]
     index, direction = max(choices, key=merit)
@@ -78,7 +80,7 @@ def place(
     dataset: Dataset, peaks: Sequence[Peak], sightings: Sequence[Sighting]
 ) -> tuple[list[Placement], list[Sighting], list[str]]:
     """Move the peaks onto the sighted lines. Also returns the lines left over, and notes."""
-    given = np.array([p.hz if p.ppm is None else dataset.to_hz(p.ppm) for p in peaks])
+    given = _given_hz(dataset, peaks)
     hz, width, snr, _ = np.array(sightings).T
     is_proton = (dataset.nucleus or "1H").upper() in ("1H", "H1", "H")
     usual_error = (0.02 if is_proton else 0.2) * (dataset.frequency_mhz or 0.0)
@@ -114,6 +116,17 @@ def place(
         size = f"{offset / dataset.frequency_mhz:+.3g} ppm" if dataset.frequency_mhz else ""
         notes.append(f"The lines lie {size or f'{offset:+.3g} Hz'} from the positions given.")
     return placements, others, notes
+
+
+def are_crossed(dataset: Dataset, peaks: Sequence[Peak], lines: LineModel) -> bool:
+    """Whether two fitted lines lie clearly the other way round than their peaks were given."""
+    given, hz, widths = _given_hz(dataset, peaks), lines.frequencies_hz, lines.widths_hz
+    apart = np.minimum(widths, widths[:, None]) / 2
+    return bool(np.any((given - given[:, None] > apart) & (hz - hz[:, None] < -apart)))
+
+
+def _given_hz(dataset: Dataset, peaks: Sequence[Peak]) -> np.ndarray:
+    return np.array([p.hz if p.ppm is None else dataset.to_hz(p.ppm) for p in peaks])
 
 
 def _common_offset(

@@ -3,14 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 from scipy.linalg import solveh_banded
 
 from nmrdash.estimation.gram import Gram
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
+from nmrdash.estimation.series.survey import Sighting
 from nmrdash.models.lines import Basis
 
 # A frame gives its own drift only from this squared SNR up; weaker ones follow their neighbours.
 _RELIABLE = 50.0
+_FARTHEST_WIDTHS = 15
 
 
 class Drift(NamedTuple):
@@ -18,6 +21,33 @@ class Drift(NamedTuple):
 
     frequency_hz: np.ndarray
     phase_rad: np.ndarray
+
+
+def gross_shifts(fids: np.ndarray, line: Sighting, sweep_width_hz: float) -> np.ndarray | None:
+    """`[frames]` in Hz, if the whole spectrum moves by more than the width of its strongest `line`.
+
+    Such a move shows as further lines, so it must go before any line is fitted. It counts only if
+    every strong frame, shifted, has the pattern of the strongest: a reaction does not pass.
+    """
+    frames, points = fids.shape
+    width = line.width_hz * points / sweep_width_hz + 1
+    kept = min(points, int(3 * points / width))
+    size = fft.next_fast_len(4 * kept)
+    n = np.arange(kept)
+    power = np.abs(fft.fft(fids[:, :kept] * (n * np.cos(np.pi / 2 * n / kept) ** 4), size)) ** 2
+    floor = np.median(power, axis=1)
+    strong = power.max(axis=1) > np.maximum(100 * floor, 0.003 * power.max())
+    if np.count_nonzero(strong) < 2:
+        return None
+    shapes = fft.rfft(power[strong] / np.linalg.norm(power[strong], axis=1, keepdims=True))
+    likeness = fft.irfft(shapes * shapes[power[strong].max(axis=1).argmax()].conj(), size)
+    reach = min(int(_FARTHEST_WIDTHS * width * size / points), size // 4)
+    steps = np.arange(-reach, reach + 1)
+    likeness = likeness[:, steps]
+    if likeness.max(axis=1).min() < 0.9 or likeness[:, reach].min() > 0.6:
+        return None
+    hz = steps[likeness.argmax(axis=1)] * sweep_width_hz / size
+    return np.interp(range(frames), np.flatnonzero(strong), hz - np.median(hz))
 
 
 def has_drift(fit: LineFit) -> bool:

@@ -32,7 +32,7 @@ def estimate(series: Series) -> Estimation:
         found = refit_scatter(found, level, precision)
     inflation = level.serial_inflation if given is None else 1.0
     floors = [
-        f"{name} {floor / size:.1%}"
+        f"{name} {100 * floor / size:.2g}%"
         for name, floor, size in zip(
             model.species, scatter.floors, np.abs(measured).max(axis=0), strict=True
         )

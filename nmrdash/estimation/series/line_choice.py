@@ -23,6 +23,7 @@ Changes = dict[str, dict[str, Any]]
 _SHAPE = ("frequency", "r2", "g2")
 _LONGEST_DELAY_S = 2e-3
 _PHASES_AGREE_RAD = 0.5
+_HELD_DELAY = {"delay": {"fixed": True}}
 
 
 class LineChoice:
@@ -109,7 +110,9 @@ class LineChoice:
     def _phases(self, model: LineModel, sizes: np.ndarray) -> Changes:
         """Explain the lines' phases by one phase, else by a delay, else one by one."""
         phasing, turn = self.analysis.phasing, 2 if self.signed else 1
-        clear = [i for i, p in enumerate(self.placements) if p.seen and p.snr > 10]
+        # The phase of a faint line is spoilt by the roughly known tails of the strong ones.
+        faint = max(10, 0.02 * self.placements[self.leader].snr * (phasing != "lines"))
+        clear = [i for i, p in enumerate(self.placements) if p.seen and p.snr > faint]
         clear = sorted({self.leader, *clear})
         head = sizes[:, self.leader]
         if self.signed:
@@ -179,7 +182,9 @@ class LineChoice:
                 break
             chosen = candidates[best - 1]
             if any(name.startswith("phase_") for name in chosen):
-                chosen = chosen | {"delay": {"fixed": True}}
+                # A delay goes first, because it also gives the faint lines their phases.
+                delay_helps = "delay" in candidates[best - 2] and gains[best - 1] > gains[0]
+                chosen = {"delay": {"fixed": False}} if delay_helps else chosen | _HELD_DELAY
             grown = lines.with_parameters(lines.parameters.changed(chosen))
             fit = fit_lines(fit.observation, grown, fit.residual_variance)
         return fit

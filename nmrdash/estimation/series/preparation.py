@@ -9,15 +9,15 @@ import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.estimation.proposals import propose_peaks
 from nmrdash.estimation.series import assignment
 from nmrdash.estimation.series.curves import CurveFit, first_curves
 from nmrdash.estimation.series.drift import Drift, has_drift, remove_drift
 from nmrdash.estimation.series.line_choice import LineChoice
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
-from nmrdash.estimation.series.noise import WhiteFids, noise_colour, white_fids
+from nmrdash.estimation.series.looking import closer_look, first_look
+from nmrdash.estimation.series.noise import WhiteFids, noise_colour
 from nmrdash.estimation.series.overlap import untangle
-from nmrdash.estimation.series.survey import Sighting, survey
+from nmrdash.estimation.series.survey import Sighting
 from nmrdash.estimation.series.view import View, region_view, regions_around
 from nmrdash.models.analysis import Analysis, Peak
 from nmrdash.models.lines import LineModel
@@ -55,6 +55,11 @@ class Series:
 def prepare(dataset: Dataset, analysis: Analysis) -> Series:
     if dataset.indirect_sweep_width_hz:
         raise InputError(f"{dataset.name} is J-resolved, not a series. Use the pure-shift method.")
+    if dataset.frames == 1:
+        raise InputError(
+            f"{dataset.name} is one spectrum, and a temporal model needs a series. Give the folder "
+            "or the file that holds all the frames."
+        )
     kind = model_class(analysis.model)
     peaks = assignment.preset_peaks(analysis)
     if not peaks:
@@ -64,17 +69,26 @@ def prepare(dataset: Dataset, analysis: Analysis) -> Series:
         dataset.require("frequency_mhz")
     species = tuple(dict.fromkeys(peak.name for peak in peaks))
     model = kind(species, kind.schedule_of(dataset), **analysis.options)
-    dataset, white, sightings, notes = _look(dataset, analysis)
+    dataset, white, sightings, shifts_hz, notes = first_look(dataset, analysis, len(peaks))
     if analysis.preset:
         peaks = _within_sweep(dataset, peaks, notes)
         model = kind(dict.fromkeys(p.name for p in peaks), model.schedule, **analysis.options)
     placements, unlisted, moved = assignment.place(dataset, peaks, sightings)
     if unlisted and not analysis.preset:
-        sightings = _closer_look(dataset, white) or sightings
+        sightings = closer_look(dataset, white) or sightings
         placements, unlisted, moved = assignment.place(dataset, peaks, sightings)
     assignment.check_found(dataset, placements, sightings)
     choice = LineChoice(placements, unlisted, analysis, kind.signed)
     fit, drift = _fit_shapes(dataset, analysis, white, choice)
+    if assignment.are_crossed(dataset, peaks, fit.lines):
+        # The fit has found a line that the survey missed, so the names must be dealt again.
+        sightings = closer_look(dataset, white) or sightings
+        placements, unlisted, moved = assignment.place(dataset, peaks, sightings)
+        choice = LineChoice(placements, unlisted, analysis, kind.signed)
+        fit, drift = _fit_shapes(dataset, analysis, white, choice)
+    if shifts_hz is not None:
+        fine = drift or Drift(0 * shifts_hz, 0 * shifts_hz)
+        drift = fine._replace(frequency_hz=fine.frequency_hz + shifts_hz)
     lines, unseen = choice.finish(fit)
     if kind.signed:
         fit, lines = _upright(fit, lines, model)
@@ -100,27 +114,6 @@ def temporal_parameters(
     return parameters.constrained(analysis.fix, analysis.bounds, analysis.tie)
 
 
-def _look(
-    dataset: Dataset, analysis: Analysis
-) -> tuple[Dataset, WhiteFids, list[Sighting], list[str]]:
-    """Find the lines and, for a preset, turn the axis so that its shifts hold."""
-    white = white_fids(dataset)
-    sightings = survey(white.samples, dataset.require("sweep_width_hz"), white.noise_sd)
-    if not sightings:
-        raise InputError(
-            f"No line in {dataset.name} stands above the noise, so there is nothing to fit. "
-            "Check that it is the right file, and that its samples are [frames, points]."
-        )
-    notes = list(white.notes)
-    if analysis.preset:
-        mirrored, centre_ppm, said = assignment.orient(dataset, analysis.preset, sightings)
-        dataset, notes = dataset.replace(centre_ppm=centre_ppm), notes + said
-        if mirrored:
-            white = white._replace(samples=white.samples.conj())
-            sightings = [line._replace(hz=-line.hz) for line in sightings]
-    return dataset, white, sightings, notes
-
-
 def _within_sweep(dataset: Dataset, peaks: Sequence[Peak], notes: list[str]) -> tuple[Peak, ...]:
     edge = dataset.require("sweep_width_hz") / 2
     outside = [p for p in peaks if p.ppm is not None and abs(dataset.to_hz(p.ppm)) > edge]
@@ -131,12 +124,6 @@ def _within_sweep(dataset: Dataset, peaks: Sequence[Peak], notes: list[str]) -> 
 def _of_dropped(analysis: Analysis, species: Sequence[str], model: TemporalModel) -> set[str]:
     dropped = tuple(f"_{name}" for name in species if name not in model.species)
     return {name for name in analysis.named if name.endswith(dropped)}
-
-
-def _closer_look(dataset: Dataset, white: WhiteFids) -> list[Sighting]:
-    """The slower matrix pencil, which parts the lines of a crowded spectrum."""
-    proposed = propose_peaks(dataset.replace(samples=white.samples, domain="fid"), limit=400)
-    return [Sighting(peak.hz, peak.width_hz, peak.snr) for peak in proposed]
 
 
 def _fit_shapes(
@@ -162,7 +149,7 @@ def _fit_shapes(
         lines = lines or choice.start(observation, sweep_width_hz)
         fit, drift = fit_lines(observation, lines, white.noise_sd**2), None
         fit = choice.settle(fit)
-        if dataset.frames > 1 and analysis.drift and (analysis.drift is True or has_drift(fit)):
+        if analysis.drift and (analysis.drift is True or has_drift(fit)):
             fit, drift = remove_drift(fit, choice.signed, _room_hz(fit.lines, unlisted))
             fit = choice.settle(fit)
         return fit, drift

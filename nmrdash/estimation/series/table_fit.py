@@ -1,5 +1,7 @@
 """Fitting a table of amplitudes, whose noise can only be judged from the residuals."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nmrdash.dataset import Dataset
@@ -12,15 +14,17 @@ from nmrdash.estimation.series.scatter import fit_scatter
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.parameters import check_names
 from nmrdash.models.temporal import model_class
+from nmrdash.models.temporal.conversion import ConversionModel
 
 
 def start_table(dataset: Dataset, analysis: Analysis) -> CurveFit:
     """Ordinary least squares, weighted by the noise variance that it leaves."""
-    species = _species(dataset, analysis)
+    kind, species = model_class(analysis.model), _species(dataset, analysis)
+    if issubclass(kind, ConversionModel) and not (analysis.peaks or analysis.preset):
+        species = _substrate_first(species, dataset.samples)
     observed = dataset.samples[:, list(species.values())]
     if not observed.any():
         raise InputError(f"{dataset.name} holds only zeros. Export the data again.")
-    kind = model_class(analysis.model)
     model = kind(tuple(species), kind.schedule_of(dataset), **analysis.options)
     model = model.adapted(observed, analysis.named)
     parameters = temporal_parameters(model, analysis)
@@ -38,17 +42,31 @@ def start_table(dataset: Dataset, analysis: Analysis) -> CurveFit:
 
 
 def _species(dataset: Dataset, analysis: Analysis) -> dict[str, int]:
-    """Each species' column. Peaks and presets choose columns by name, in any letter case."""
-    columns = {label.casefold(): i for i, label in enumerate(dataset.labels)}
-    for peak in analysis.peaks:
-        if peak.name.casefold() not in columns:
-            listed = ", ".join(dataset.labels)
-            raise InputError(f"{dataset.name} has no column {peak.name}. It has: {listed}.")
+    """Each species' column. Peaks and presets choose columns by name."""
     names = [peak.name for peak in preset_peaks(analysis)]
-    if names and names[0].casefold() not in columns:
-        raise InputError(f"{dataset.name} has no column {names[0]}. Rename one, or use no preset.")
-    chosen = {name: columns[name.casefold()] for name in names if name.casefold() in columns}
+    columns = {name: _column(name, dataset.labels) for name in names}
+    for name in (*names[:1], *(peak.name for peak in analysis.peaks)):
+        if columns[name] is None:
+            listed = ", ".join(dataset.labels)
+            raise InputError(f"{dataset.name} has no column {name}. It has: {listed}.")
+    chosen = {name: column for name, column in columns.items() if column is not None}
     return chosen or {label: i for i, label in enumerate(dataset.labels)}
+
+
+def _column(name: str, labels: Sequence[str]) -> int | None:
+    """The one column of that name in any letter case, or else of its first letters, as `Lac`."""
+    name, labels = name.casefold(), [label.casefold() for label in labels]
+    found = [i for i, label in enumerate(labels) if label == name]
+    found = found or [i for i, label in enumerate(labels) if label[2:] and name.startswith(label)]
+    return found[0] if len(found) == 1 else None
+
+
+def _substrate_first(species: dict[str, int], table: np.ndarray) -> dict[str, int]:
+    """Keep the order, unless the tallest column also has its signal before the first one."""
+    power = table**2 / (np.sum(table**2, axis=0) + 1e-300)
+    when, tallest = np.arange(len(table)) @ power, int(table.max(axis=0).argmax())
+    first = tallest if when[tallest] < when[0] else 0
+    return dict(sorted(species.items(), key=lambda item: item[1] != first))
 
 
 def estimate_table(fit: CurveFit, analysis: Analysis, method: str) -> Estimation:
@@ -58,7 +76,9 @@ def estimate_table(fit: CurveFit, analysis: Analysis, method: str) -> Estimation
     scatter, settled = None, True
     if method == "hml":
         fit, scatter, settled, _ = fit_scatter(fit, None, analysis.scatter)
-    inflation = fit.serial_inflation
+    inflation, notes = fit.serial_inflation, ["The noise of a table is judged from the residuals."]
+    if isinstance(fit.model, ConversionModel):
+        notes.append(f"The substrate is {fit.model.species[0]}.")
     return Estimation(
         fit.parameters,
         fit.covariance.scaled(inflation),
@@ -70,5 +90,5 @@ def estimate_table(fit: CurveFit, analysis: Analysis, method: str) -> Estimation
         scatter=scatter,
         follows_model=inflation == 1,
         widened=True,
-        notes=("The noise of a table is judged from the residuals.",),
+        notes=tuple(notes),
     )
