@@ -26,6 +26,7 @@ def pyruvate_experiment(
     times_s: np.ndarray | None = None,
     flip_deg: np.ndarray | float | None = None,
     points: int = 2048,
+    sweep_width_hz: float = 5000.0,
     input: str = "boxcar",
     real_shifts: bool = False,
 ) -> Experiment:
@@ -50,7 +51,7 @@ def pyruvate_experiment(
             truth["r1_pyruvate"] -= k
     schedule = Schedule(np.arange(2.0, 120.0, 2.0) if times_s is None else times_s, flip_deg)
     return Experiment.of(
-        LineModel(lines, points, 5000.0),
+        LineModel(lines, points, sweep_width_hz),
         Bolus(tuple(_TABLE), schedule, input=input),
         truth | dict(values or {}),
         known=("arrival", "duration", *(("shape",) if input == "gamma" else ())),
