@@ -112,7 +112,8 @@ def _paper(experiment: str, given: dict[str, Any]) -> tuple[list[dict[str, Any]]
         record: dict[str, Any] = {"experiment": experiment, "distance": distance, "snr": snr}
         record |= {name: dict(zip(PEAKS, each[row], strict=True)) for name, each in columns.items()}
         here = bounds._make(each[row] for each in bounds)
-        needed, more = _needs(peaks.replace(distance=distance), 1 / snr, 0.0, targets, given)
+        peaks = peaks.replace(distance=distance)
+        needed, more = _needs(peaks, 1 / snr, 0.0, targets, given)
         tables |= {f"d = {distance:.4g}, {heading}": table for heading, table in more.items()}
         records.append(record | needed | {"warnings": paper_remarks(peaks, here)})
     for warning in dict.fromkeys(text for record in records for text in record["warnings"]):

@@ -6,7 +6,6 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.covariance import Covariance
-from nmrdash.estimation.gram import Gram
 from nmrdash.estimation.roots import Inverse, Shapes, frame_roots, invert_root
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.lines import Basis
@@ -46,18 +45,6 @@ class Bounds:
         return [tuple(self.names[position] for position in sorted(group)) for group in groups]
 
 
-def joint_information(
-    basis: Basis, amplitudes: np.ndarray, jacobian: np.ndarray, scatter: np.ndarray | None = None
-) -> np.ndarray:
-    """The 2D information at unit noise, by temporal and then by line parameters.
-
-    `amplitudes` is `[frames, species]`, `jacobian` `[frames, species, temporal parameters]`, and
-    `scatter` the amplitudes' variance over the noise variance.
-    """
-    reduction = Gram.expected(basis, amplitudes).reduce(amplitudes, scatter)
-    return reduction.normal_equations(jacobian)[1]
-
-
 def frame_precisions(basis: Basis, amplitudes: np.ndarray) -> np.ndarray:
     """`[frames, species, species]` what one frame alone says of its amplitudes, at unit noise.
 
@@ -66,18 +53,6 @@ def frame_precisions(basis: Basis, amplitudes: np.ndarray) -> np.ndarray:
     """
     curve = frame_roots(Shapes.of(basis), amplitudes, "1d").curve
     return curve.swapaxes(-1, -2) @ curve * np.ones((len(amplitudes), 1, 1))
-
-
-def piecewise_information(
-    basis: Basis, amplitudes: np.ndarray, jacobian: np.ndarray, scatter: np.ndarray | None = None
-) -> np.ndarray:
-    """The 1D information at unit noise, by temporal parameters. See `joint_information`."""
-    precisions = frame_precisions(basis, amplitudes)
-    if scatter is not None:
-        damping = np.eye(basis.species) + precisions * scatter[:, None, :]
-        precisions = np.linalg.solve(damping, precisions)
-    flat = jacobian.reshape(amplitudes.size, -1)
-    return flat.T @ (precisions @ jacobian).reshape(flat.shape)
 
 
 def crlb(
@@ -112,7 +87,10 @@ def check_settings(noise_sd: float, approach: str, scatter: float) -> None:
     if approach not in ("1d", "2d"):
         raise InputError(f"The approach is 1d or 2d, not {approach!r}.")
     if not 0 < noise_sd < np.inf:
-        raise InputError(f"The noise is {noise_sd:g}; a bound needs a positive one.")
+        raise InputError(
+            f"The noise is {noise_sd:g}, and a bound needs a positive one. Give a finite SNR, of "
+            "a signal that is not zero."
+        )
     if not 0 <= scatter < np.inf:
         raise InputError(f"The scatter is {scatter:g}; give a relative size, such as 0.05.")
 

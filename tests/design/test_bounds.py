@@ -129,6 +129,14 @@ def test_a_fit_gives_back_the_bounds_of_its_truth():
     assert not setup.warnings
 
 
+@pytest.mark.parametrize("scatter", [0.0, 0.05])
+def test_only_a_clear_scatter_is_carried_over(scatter):
+    experiment = design.plan("decay")
+    for seed in range(4):
+        result = fit(experiment.simulate(200, seed, scatter), experiment.analysis(), "hml")
+        assert bool(design.from_fit(result).scatter) == bool(scatter)
+
+
 def test_a_table_of_amplitudes_can_be_designed_from():
     times = np.linspace(0, 0.4, 30)
     values = np.exp(-times / 0.1) + np.random.default_rng(0).normal(0, 0.01, 30)
@@ -166,6 +174,7 @@ def test_the_papers_figures():
         ({"model": "decay", "flip_deg": 10}, "Flip angles have no part"),
         ({"model": "decay", "values": {"tau_A": -1}}, "tau_A"),
         ({"model": "decay", "values": {"tau_Z": 1}}, "tau_Z"),
+        ({"model": "decay", "axis": [-1, 1]}, "cannot be negative"),
         ({"model": "decay", "axis": []}, "at least one frame"),
         ({"model": "bolus", "flip_deg": [5, 5]}, "2 flip angles for 59 frames"),
         ({"model": "pyruvate", "peaks": PEAKS}, "its own peaks"),

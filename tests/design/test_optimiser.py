@@ -39,6 +39,11 @@ def test_the_closed_form_optimum_of_one_decay(model, name, value, unit):
     assert axis[axis > 0] == pytest.approx(BEST_DELAY, rel=0.005)
 
 
+def test_a_vast_range_does_not_hide_the_optimum():
+    axis = schedule(optimise(plan("decay"), 0.01, limits=Limits(9, axis=(0, 1e9)))).axis
+    assert axis == pytest.approx([0] * 2 + [0.128] * 7, rel=0.01)
+
+
 def test_with_the_amplitude_known_all_frames_go_to_t2():
     found = optimise(plan("decay", known=["amplitude_A", "r2_A"]), 0.01)
     assert schedule(found).axis == pytest.approx(0.1, rel=1e-3)

@@ -8,7 +8,7 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.models.temporal import Exchange, Schedule
-from nmrdash.studies.design.limits import Limits
+from nmrdash.studies.design.limits import MOST_FRAMES, Limits
 from nmrdash.studies.design.objective import Objective, Protocol, descend
 from nmrdash.studies.design.protocols import is_clocked, repetition_time
 
@@ -47,6 +47,16 @@ class AxisSearch:
                 "A total time limits b-values only through the time that a frame takes. "
                 "Give that as the overhead, or leave the total time out."
             )
+        if not self.clocked and self.high > self.low:
+            self.high = min(self.high, self._settled() + MOST_FRAMES * self.spacing)
+
+    def _settled(self) -> float:
+        """The value beyond which all frames are alike, so that no search need go further."""
+        values = self.low + (self.high - self.low) * np.geomspace(1e-15, 1, 150)
+        root = self._root(values)
+        size = np.abs(root).max(axis=(1, 2), keepdims=True)
+        changing = np.flatnonzero((np.abs(root - root[:, -1:]) > 1e-7 * size).any(axis=(0, 2, 3)))
+        return float(values[changing[-1] + 1]) if len(changing) else self.high
 
     def conflict(self, frames: int) -> str | None:
         """Why so many frames cannot keep to the limits."""

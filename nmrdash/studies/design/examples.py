@@ -12,7 +12,7 @@ from nmrdash.models.pyruvate import pyruvate_experiment
 from nmrdash.models.temporal import Bolus, Inputless, Schedule, model_class
 from nmrdash.models.two_peaks import TwoPeaks
 from nmrdash.studies.design.objective import checked_values
-from nmrdash.studies.design.protocols import is_pulsed
+from nmrdash.studies.design.protocols import is_clocked, is_pulsed
 
 PRESETS = ("pyruvate", "mte", "fmrs")
 TIMING = ("onset", "offset", "arrival", "duration", "shape")
@@ -93,6 +93,8 @@ def plan(
     if pulsed and flip_deg is None:
         flip_deg = _FLIP_DEG
     temporal = kind(species, _schedule(usual_axis if axis is None else axis, flip_deg), **options)
+    if not is_clocked(temporal) and temporal.schedule.axis.min() < 0:
+        raise InputError("A delay or a b-value cannot be negative. Correct the present protocol.")
     names = [parameter.name for parameter in temporal.parameters()]
     start = {n: usual[key] for n in names for key in (n.split("_")[0], n) if key in usual}
     if model == "exchange":

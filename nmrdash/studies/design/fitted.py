@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.estimation.fisher import crlb
+from nmrdash.estimation.fisher import crlb, faint_jacobian
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.lines import Line, LineModel
 from nmrdash.studies.design.sweeps import main_parameters
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from nmrdash.estimation.series.result import FitResult
 
 _CLEARLY = 1.5
+_CHANCE = 0.01
 
 
 class Setup(NamedTuple):
@@ -36,7 +37,10 @@ class Setup(NamedTuple):
 
 
 def from_fit(result: FitResult) -> Setup:
-    """Take a fit as the truth. For a table of amplitudes, 1D and 2D are the same."""
+    """Take a fit as the truth, with its scatter if that is beyond chance.
+
+    For a table of amplitudes, 1D and 2D are the same.
+    """
     if not result.converged:
         raise InputError(
             f"The fit of {result.dataset.name} did not converge, so its values are no basis for a "
@@ -52,7 +56,25 @@ def from_fit(result: FitResult) -> Setup:
         "from the model by more than noise. Bounds and gains hold for the noise alone, and "
         "neither SNR nor a new protocol need shrink the rest."
     )
+    if result.analysis.scatter is None and not _scatter_is_clear(result, experiment):
+        scatter = 0.0
     return Setup(experiment, noise_sd, scatter, (warning,) if large else ())
+
+
+def _scatter_is_clear(result: FitResult, experiment: Experiment) -> bool:
+    """Whether noise alone cannot explain the amplitudes' misfit to the best curves.
+
+    About half of all clean series get some scatter by chance, which would steer a design.
+    """
+    from scipy.special import chdtrc
+
+    misfit = ((result.measured - result.curves) / result.measured_stderr).ravel()
+    slopes = faint_jacobian(experiment)[1] / result.measured_stderr[..., None]
+    known = np.isfinite(misfit)
+    misfit, slopes = misfit[known], slopes.reshape(len(known), -1)[known]
+    slopes = slopes / np.maximum(np.linalg.norm(slopes, axis=0), 1e-150)
+    step, _, rank, _ = np.linalg.lstsq(slopes, misfit)
+    return bool(chdtrc(len(misfit) - rank, np.sum((misfit - slopes @ step) ** 2)) < _CHANCE)
 
 
 def _of_table(result: FitResult) -> tuple[Experiment, float]:

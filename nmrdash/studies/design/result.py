@@ -149,7 +149,7 @@ def assess(
     if not np.isfinite([after.worst, *(after.sd[name] for name in targets)]).all():
         reasons = " ".join(confounding(optimised, crlb(optimised, *settings)))
         raise InputError(
-            f"No protocol of {after.frames} frames within these limits determines "
+            f"No {after.frames}-frame protocol within these limits determines "
             f"{', '.join(targets)}. {reasons or 'It fails in a part of the uncertain ranges.'} "
             "Allow more frames or wider ranges, or mark a parameter as known."
         )

@@ -14,6 +14,8 @@ from nmrdash.studies.design.sweeps import unknowns
 
 OPEN = "not identifiable"
 _STRONG = 0.98
+_MERGED = 0.05
+_LONGEST_T2_S = 10.0
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -31,13 +33,17 @@ def percent(sd: float, value: float = 1.0) -> str:
 def paper_remarks(peaks: TwoPeaks, bounds: Comparison) -> list[str]:
     """What is not identifiable in one of Tal's experiments."""
     remarks = []
-    if np.isinf(bounds.sd_2d).any():
+    if np.isinf(bounds.sd_2d).any() and peaks.distance > _MERGED:
+        remarks.append("Not identifiable: the frames are too far from these time scales.")
+    elif np.isinf(bounds.sd_2d).any():
         remarks.append("Not identifiable: not even a 2D fit can tell the two peaks apart.")
     elif np.isinf(bounds.sd_1d).any():
         remarks.append(
             "Not identifiable in 1D: one spectrum cannot tell the two peaks apart, so there is "
             "no ratio. A 2D fit still can, by their time courses."
         )
+    if peaks.experiment == "mte" and max(peaks.t2_a, peaks.t2_b) >= _LONGEST_T2_S:
+        remarks.append("T2 is taken in s, and the last echo is at 0.35 s. Did you mean ms?")
     if peaks.experiment == "fmrs":
         remarks += [
             f"With δ = 0, k of peak {peak} is not identifiable. The bounds on δ are the limit of "
