@@ -1,11 +1,13 @@
 """How a command works through many files: progress, order, Ctrl+C, failures and exit status."""
 
 import functools
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+from numba.core import event
 
 from nmrdash.cli.terminal import progress, remark
 from nmrdash.errors import InputError
@@ -15,6 +17,20 @@ from nmrdash.studies.executors import Workers, check_workers
 
 _INTERRUPTED = 130
 _MOST_NAMED = 10
+
+
+class _CompilingNotice(event.Listener):
+    """Explains the wait of a first run to someone who is watching."""
+
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if sys.stderr.isatty() and not self.said:
+            self.said = True
+            remark("Note", "Compiling for this machine. Later runs skip this.")
+
+    def on_end(self, _: Any) -> None:
+        pass
 
 
 def workers_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -56,7 +72,10 @@ def run(
                 show(outcome)
 
     try:
-        with progress(len(sources), "Fitting") as advance:
+        with (
+            event.install_listener("numba:compile", _CompilingNotice()),
+            progress(len(sources), "Fitting") as advance,
+        ):
             for outcome in run_batch(function, sources, workers):
                 outcomes[outcome.index] = outcome
                 advance(catch_up)

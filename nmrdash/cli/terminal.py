@@ -15,8 +15,10 @@ _SECONDS_BETWEEN_LINES = 5.0
 
 
 def printable(text: str) -> str:
-    """Keep control characters from steering the terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
+    """Replace what would steer the terminal, and what its encoding lacks."""
+    shown = "".join(letter if letter.isprintable() else "?" for letter in text)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return shown.encode(encoding, errors="replace").decode(encoding)
 
 
 def print_table(table: Table) -> None:

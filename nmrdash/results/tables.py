@@ -96,7 +96,7 @@ def verdict_table(records: Sequence[Record]) -> Table:
             *("yes" if verdicts[name] else "no" for name in tests),
             *(", ".join(verdicts[name]) or "none" for name in ("at_bound", "not_identifiable")),
             record["noise_sd"],
-            None if scatter is None else f"{scatter:.1%}",
+            f"{scatter:.1%}" if scatter else None,
             f"{record['seconds']:.2g}",
         ]
 
