@@ -138,8 +138,11 @@ def _dispatch(
             if not running:
                 return
             done, _ = wait(running, 0 if helping else _POLL_SECONDS, FIRST_COMPLETED)
-            helping = helping and not done and (task := next(tasks, None)) is not None
-            if helping and task:
+            if helping := helping and not done:
+                # With no task left, take one back rather than wait for a worker to start.
+                if (task := next(tasks, None)) is None:
+                    future, task = running.popitem()
+                    future.cancel()
                 yield task[0], _call(function, task[1])
             for future in done:
                 index, item = running.pop(future)

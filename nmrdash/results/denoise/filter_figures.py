@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -74,7 +76,7 @@ def spectra(seen: Inspection, magnitude: bool = False) -> Figure:
         true = _part(seen, seen.spectrum(seen.truth), magnitude)
         layers.append(Line(x, true, TRUTH, "true", dash=True, width=1.2))
     y = "Magnitude (a.u.)" if magnitude else "Signal (a.u.)"
-    return Figure(Look(f"Spectrum of frame {seen.frame + 1}", caption, y=y, **axis), layers)
+    return _cropped(Look(f"Spectrum of frame {seen.frame + 1}", caption, y=y, **axis), layers)
 
 
 def removed(seen: Inspection) -> Figure:
@@ -85,7 +87,7 @@ def removed(seen: Inspection) -> Figure:
         lost = seen.spectrum(seen.truth) - seen.spectrum(seen.made.fixed.mean(seen.truth))
         layers.append(Line(x, _part(seen, lost), RESIDUAL, "signal lost"))
     caption = "This should be noise alone. A peak here is signal that the filter took away."
-    return Figure(Look("What was removed", caption, y="Signal (a.u.)", **axis), layers)
+    return _cropped(Look("What was removed", caption, y="Signal (a.u.)", **axis), layers)
 
 
 def error_by_rank(seen: Inspection) -> Figure:
@@ -100,7 +102,7 @@ def error_by_rank(seen: Inspection) -> Figure:
         caption = "Where the curve levels off, only noise is being removed."
     else:
         errors = seen.errors_by_rank
-        title, y = "Error against rank", "MSE / MSE of raw data"
+        title, y = "Error against rank", "MSE / raw MSE"
         caption = f"Rank {np.argmin(errors) + 1} is best: less cuts signal, more adds noise."
     here = slice(max(seen.made.rank - 1, 0), seen.made.rank)
     ranks = ranks[: len(errors)]
@@ -114,15 +116,15 @@ def error_by_rank(seen: Inspection) -> Figure:
 def spectral_vectors(seen: Inspection) -> Figure:
     x, axis = _frequency_axis(seen)
     caption = "Each is a mixture of peaks. One that shows no peak holds only noise."
-    look = Look("Singular vectors: spectra", caption, y="Real part, stacked", **axis)
-    return Figure(look, _stacked(seen, x, _part(seen, seen.components[1])))
+    look = Look("Singular vectors: spectra", caption, **axis)
+    return _cropped(*_stacked(look, seen, x, _part(seen, seen.components[1])))
 
 
 def temporal_vectors(seen: Inspection) -> Figure:
     x, title = _frame_axis(seen)
-    caption = "Every filtered curve is a sum of the kept ones, and inherits their wiggles."
-    look = Look("Singular vectors: frames", caption, title, "Real part, stacked")
-    return Figure(look, _stacked(seen, x, seen.components[0].real))
+    caption = "Every filtered curve is a sum of the coloured ones, and inherits their wiggles."
+    look = Look("Singular vectors: frames", caption, title)
+    return _stacked(look, seen, x, seen.components[0].real)
 
 
 def correlation(seen: Inspection) -> Figure:
@@ -145,7 +147,7 @@ def noise_along_points(seen: Inspection, study: Study | None = None) -> Figure:
         caption = "The noise is no longer even, and a fixed subspace understates it."
         look = Look("Noise along the FID", caption, title, _NOISE_LEFT, y_range=(0, None))
     measured = seen.measured(study)[0] if study and study.draws > 2 else None
-    return Figure(look, _noise_layers(x, profile, seen.probes, measured))
+    return _cropped(look, _noise_layers(x, profile, seen.probes, measured))
 
 
 def noise_along_frames(seen: Inspection, study: Study | None = None) -> Figure:
@@ -168,12 +170,26 @@ def _noise_layers(
     return layers
 
 
-def _stacked(seen: Inspection, x: np.ndarray, vectors: np.ndarray) -> list[Layer]:
+def _stacked(look: Look, seen: Inspection, x: np.ndarray, vectors: np.ndarray) -> Figure:
     scaled = 0.55 * vectors / np.maximum(np.abs(vectors).max(axis=1, keepdims=True), 1e-300)
-    return [
-        Line(x, vector - i, series_color(i) if i < seen.made.rank else DATA, width=1.4)
+    top, ticks = len(vectors) - 1, [str(number) for number in range(len(vectors), 0, -1)]
+    layers = [
+        Line(x, vector + top - i, series_color(i) if i < seen.made.rank else DATA, width=1.4)
         for i, vector in enumerate(scaled)
     ]
+    return Figure(replace(look, y="Component", y_ticks=ticks), layers)
+
+
+def _cropped(look: Look, layers: Sequence[Layer]) -> Figure:
+    """Without the points of lines that lie outside a fixed range, which cost time to send."""
+
+    def crop(line: Line, low: Any, high: Any) -> Line:
+        x, y = np.asarray(line.x), np.asarray(line.y)
+        inside = (low <= x) & (x <= high)
+        return replace(line, x=x[inside], y=y[inside])
+
+    ends = look.x_range
+    return Figure(look, [crop(a, *ends) if ends and isinstance(a, Line) else a for a in layers])
 
 
 def _part(seen: Inspection, spectra: np.ndarray, magnitude: bool = False) -> np.ndarray:

@@ -109,9 +109,7 @@ def error_by_rank(study: Study, parameter: str, ranks: Sequence[int], where: str
     """The RMSE of both filtered estimators over the raw fit's, in a study of one noise level."""
     raw = study.summary(f"{RAW}/{parameter}").rmse or np.nan
     caption = "Below 1, the filter would help."
-    look = Look(
-        f"Error of {parameter}{where}", caption, "Rank", "RMSE / RMSE of raw fit", **_LOGARITHMIC
-    )
+    look = Look(f"{parameter}{where}", caption, "Rank", "RMSE / RMSE of raw fit", **_LOGARITHMIC)
     layers = _by_method(study, parameter, ranks, "rmse", 1 / raw)
     return Figure(look, [Rule(y=1, color=DATA, label="raw", width=2), *layers])
 
@@ -119,7 +117,7 @@ def error_by_rank(study: Study, parameter: str, ranks: Sequence[int], where: str
 def coverage_by_rank(study: Study, parameter: str, ranks: Sequence[int], where: str = "") -> Figure:
     raw = 100 * study.summary(f"{RAW}/{parameter}").coverage
     caption = "The share of 95% intervals that held the truth. A failed fit counts as a miss."
-    title = f"Coverage of {parameter}{where}"
+    title = f"Coverage{where or ' of ' + parameter}"
     look = Look(title, caption, "Rank", "Coverage (%)", log_x=True, y_range=(0, 104))
     layers = _by_method(study, parameter, ranks, "coverage", 100)
     return Figure(look, [Rule(y=raw, color=DATA, label="raw", width=2), *layers])

@@ -138,7 +138,7 @@ class Inspection:
     def components(self) -> tuple[np.ndarray, np.ndarray]:
         """The leading singular vectors of a series: `[count, frames]` and `[count, points]`."""
         parts = self._parts
-        count = min(max(self.made.rank + 1, 2), 5, len(parts.singular_values))
+        count = min(max(self.made.rank + 1, 3), 5, len(parts.singular_values))
         left, right = parts.left[:, :count].T, parts.right(count)
         # A pair of vectors has no phase of its own: make each one's largest frame positive.
         tallest = np.take_along_axis(left, np.abs(left).argmax(axis=1)[:, None], axis=1)

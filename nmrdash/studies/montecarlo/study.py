@@ -140,7 +140,7 @@ class Study:
         value, stderr, low, high, failed = self._columns(name)
         truth = self.true_value(name)
         numbers = value[np.isfinite(value)]
-        has_intervals = math.isfinite(truth) and not np.isnan(low).all()
+        has_intervals = math.isfinite(truth) and not (np.isnan(low) & np.isnan(stderr)).all()
         with np.errstate(over="ignore", invalid="ignore"):
             squares = (numbers - truth) ** 2
             rmse = math.sqrt(_statistic(np.mean, squares))

@@ -20,7 +20,7 @@ from nmrdash.ui.denoise.state import DenoiseState
 from nmrdash.ui.loader import Loader
 
 SIGNAL, NOISE, RATES, ADVICE, PINNED = range(5)
-_FILTERS = {"svd": "SVD", "shrink": "Shrink", "cadzow": "Cadzow", "lora": "LORA"}
+_FILTERS = {"svd": "Truncated SVD", "shrink": "Shrinkage", "cadzow": "Cadzow", "lora": "LORA"}
 _ABOUT = {
     "svd": "Truncated SVD: keep the largest components of the series",
     "shrink": "Also scale each kept component down by the noise in it",
