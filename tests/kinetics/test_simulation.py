@@ -26,7 +26,7 @@ def shared_page():
 
 @pytest.fixture
 def page(shared_page):
-    names = ("methods", "tab", "bolus", "seed", "quantity", *SLIDERS)
+    names = ("methods", "tab", "bolus", "seed", "quantity", "points", *SLIDERS)
     shared_page.state.param.update({name: KineticsState.param[name].default for name in names})
     return shared_page
 
@@ -46,7 +46,8 @@ def test_each_end_of_each_slider_is_right_or_says_why_not(page, name, end):
 
 
 def test_the_python_shown_gives_the_numbers_shown(page):
-    page.state.param.update(snr=17.0, bolus="gamma", k_lactate=0.03, seed=5, tab=scene.DETAILS)
+    page.state.param.update(snr=17.0, bolus="gamma", k_lactate=0.03, seed=5, points=2048)
+    page.state.tab = scene.DETAILS
     again = rerun(page.code.code)["results"]
     for method, result in results(page).items():
         assert again[method]["k_lactate"][:2] == pytest.approx(result["k_lactate"][:2], rel=1e-9)
@@ -97,7 +98,7 @@ def test_pins_name_what_was_changed(page):
     page.state.flip = 25
     page.pins.pin()
     labels = [label.partition(": ")[2] for label in page.pins.pinned]
-    assert labels[-4::2] == ["HML, SNR 10", "HML, SNR 10, flip 25"]
+    assert labels[-4::2] == ["HML, SNR 20", "HML, SNR 20, flip 25"]
     page.pins.clear()
 
 

@@ -17,17 +17,20 @@ from nmrdash.ui.kinetics.settings import Fitted
 
 _NORMAL_95 = 1.96
 _MOST_COMPARED = 6
-# Close together around 180 Hz too, where lactate passes alanine.
-_SEPARATIONS_HZ = (1, 1.4, 1.9, 2.6, 3.5, 4.8, 7, 12, 40, 160, 177, 200, 450)
+_SEPARATIONS_HZ = (1, 1.4, 1.9, 2.6, 3.6, 5, 7, 12, 40, 450)
+_PASSING_ALANINE_HZ = (160, 175, 178.5, 181.5, 185, 200)
 
 
 def curves(result: FitResult, truth: Experiment | None) -> Figure:
     title = "Metabolite curves" if truth is not None or result.analysis.preset else "Curves"
-    method = result.method.upper()
-    caption = f"Lines: {method}. Dashes: the truth." if truth else f"Lines: {method}. Bars: ±1 SE."
+    is_crowded = len(result.curves) > 30
+    last = (
+        "Dashes: the truth." if truth else "Points: each frame." if is_crowded else "Bars: ±1 SE."
+    )
+    caption = f"Lines: {result.method.upper()}. {last}"
     axis, look = result.model.schedule.axis, along_axis(result, title, caption, "Amplitude (a.u.)")
     dense, fitted = smooth_curves(result, look.log_x)
-    # The bars of lines that cannot be told apart would dwarf the curves.
+    # Amplitudes that a frame cannot determine would dwarf the curves.
     is_drawn = result.measured_stderr < 2 * np.abs(result.curves).max()
     errors = np.where(is_drawn, result.measured_stderr, np.nan)
     measured = np.where(is_drawn, result.measured, np.nan)
@@ -35,10 +38,12 @@ def curves(result: FitResult, truth: Experiment | None) -> Figure:
     measured, errors, fitted = measured / divisors, errors / divisors, fitted / divisors
     layers: list[plots.Layer] = []
     for index, name in enumerate(result.species):
-        color, size = plots.species_color(name, index), 3 if len(axis) > 30 else 6
+        color = plots.species_color(name, index)
         label = name if divisors[index] == 1 else f"{name} ÷ {divisors[index]:g}"
         layers += [
-            plots.Points(axis, measured[:, index], color, label, error=errors[:, index], size=size),
+            plots.Points(axis, measured[:, index], color, label, size=3.5)
+            if is_crowded
+            else plots.Points(axis, measured[:, index], color, label, error=errors[:, index]),
             plots.Line(dense, fitted[:, index], color, width=2),
         ]
     if truth is not None:
@@ -96,8 +101,7 @@ def estimates(fitted: Fitted, quantity: str) -> Figure:
         x = places + 0.76 * ((index + 0.5) / len(results) - 0.5)
         color, error = plots.method_color(method), _NORMAL_95 * stderr
         size = 11 if len(results) < 4 else 7
-        label = method.upper() * (fitted.truth is None or len(results) < 3)
-        layers.append(plots.Points(x, value, color, label, error=error, size=size))
+        layers.append(plots.Points(x, value, color, method.upper(), error=error, size=size))
     names = [method.upper() for method in results]
     title = " against ".join(names) if len(names) == 2 else "Estimates"
     axis = with_unit(kind, result[quantity].unit)
@@ -113,23 +117,29 @@ class _Kinetics:
 
 
 @lru_cache(maxsize=64)
-def _ratios(kinetics: _Kinetics, separations_hz: tuple[float, ...]) -> dict[str, np.ndarray]:
-    return separation_ratios(kinetics.experiment, separations_hz)
+def _ratios(
+    kinetics: _Kinetics, separations_hz: tuple[float, ...]
+) -> dict[float, dict[str, float]]:
+    """By separation and parameter. The experiment's own separation costs little more."""
+    wanted = sorted({*separations_hz, kinetics.experiment.truth["frequency_lactate"]})
+    ratios = separation_ratios(kinetics.experiment, wanted)
+    return {hz: {name: ratios[name][i] for name in ratios} for i, hz in enumerate(wanted)}
 
 
 def bound_ratio(truth: Experiment, quantity: str) -> Figure:
     model, now = truth.model, truth.truth["frequency_lactate"]
-    key = (*truth.parameters.values, model.schedule.flip_deg, *model.options.values())
-    kinetics = _Kinetics(key, truth)
-    (here,) = _ratios(kinetics, (now,))[quantity]
-    separations = np.array([*_SEPARATIONS_HZ, now])
-    order = np.argsort(separations)
-    curve = np.append(_ratios(kinetics, _SEPARATIONS_HZ)[quantity], here)[order]
+    key = (*truth.parameters.values, model.schedule.flip_deg, model.options["input"])
+    kinetics = _Kinetics((*key, truth.lines.points), truth)
+    passes = quantity.endswith("alanine") or 140 < now < 220
+    grid = _SEPARATIONS_HZ + _PASSING_ALANINE_HZ * passes
+    ratios = _ratios(kinetics, grid)
+    ratios = ratios if now in ratios else ratios | _ratios(kinetics, (now,))
+    separations, here = np.union1d(grid, [now]), ratios[now][quantity]
+    curve = np.array([ratios[hz][quantity] for hz in separations.tolist()])
     top = np.max(curve[np.isfinite(curve)], initial=1.5)
     layers = [
-        plots.Line(separations[order], curve, plots.BOUND, quantity, width=2.2),
+        plots.Line(separations, curve, plots.BOUND, quantity, width=2.2),
         plots.Points(now, here, plots.TRUTH, "this simulation", size=11),
-        plots.Labels(170, np.interp(177, separations[order], curve), "at alanine"),
         plots.Rule(y=1, color=plots.DATA),
     ]
     caption = "Neither way of fitting can determine this parameter here."
@@ -140,7 +150,7 @@ def bound_ratio(truth: Experiment, quantity: str) -> Figure:
     look = Look(
         "What a joint fit gains",
         caption,
-        x="Separation from pyruvate (Hz)",
+        x="Lactate from pyruvate (Hz)",
         y="CRLB, 1D / 2D",
         log_x=True,
         y_range=(0.9, 1.15 * min(top, 20)),

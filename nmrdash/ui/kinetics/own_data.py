@@ -15,7 +15,7 @@ from nmrdash.ui import kit
 from nmrdash.ui.kinetics import sheets
 from nmrdash.ui.kinetics.file_settings import FileSettings, Loaded
 from nmrdash.ui.kinetics.picker import PeakPicker
-from nmrdash.ui.kinetics.widgets import Sheet, linked
+from nmrdash.ui.kit.sheet import Sheet, linked
 from nmrdash.ui.loader import Loader
 
 _INVITATION = (

@@ -92,7 +92,7 @@ class RepeatsView:
         )
         self.errors = kit.Plot(
             "Error against the bound",
-            "No unbiased estimator gets below 1. Bars are the Monte Carlo's own 95% uncertainty.",
+            "No unbiased estimator gets below 1. Whiskers: the study's own 95% uncertainty.",
             x="Estimator",
             y="RMSE / CRLB",
             y_range=(0, None),

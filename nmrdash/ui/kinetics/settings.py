@@ -77,6 +77,11 @@ class FitSettings(kit.PageState):
             raise InputError("No estimator is chosen. Tick at least one.")
         return [method for method in METHODS if method in self.methods]
 
+    @property
+    def filters(self) -> bool:
+        """Whether an estimator that uses the rank is chosen."""
+        return any(method.endswith("-svd") for method in self.methods)
+
     def inputs(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.param if name not in self.display}
 

@@ -28,7 +28,7 @@ def simulation_controls(page: kit.Page, pins: kit.Pins) -> list[Any]:
         kit.section("Signal", *signal, _rank(state), kit.row(page.new_noise(), pins.button())),
         kit.section("True kinetics", *kinetics, shapes),
         kit.section("Estimators", _estimators(state)),
-        kit.section("Other products", *others, folded=True),
+        kit.section("Other products, and sampling", *others, *page.controls("points"), folded=True),
         _display(state),
     ]
 
@@ -60,7 +60,7 @@ def _rank(settings: FitSettings) -> Any:
 
     def moved(event: Any) -> None:
         # A rank from a link or from a saved analysis has not reached the slider yet.
-        if slider.value == event.new and not any(m.endswith("-svd") for m in settings.methods):
+        if slider.value == event.new and not settings.filters:
             settings.methods = [*settings.methods, "mle-svd"]
 
     settings.param.watch(moved, "rank")

@@ -11,6 +11,8 @@ from nmrdash.ui.kinetics.settings import FitSettings, Fitted
 
 _PRODUCTS = ("lactate", "alanine", "bicarbonate")
 _SPECIES = ("pyruvate", *_PRODUCTS)
+# Points and sweep width (Hz) at one resolution. The narrow sweep holds all lines, and is faster.
+_SWEEPS_HZ = {512: 1250.0, 2048: 5000.0}
 
 
 def _rate(value: float, product: str) -> param.Number:
@@ -31,9 +33,9 @@ class KineticsState(FitSettings):
     draws = param.Integer(200, bounds=(10, 10_000), softbounds=(20, 1000), step=10, label="Draws")
 
     snr = param.Number(
-        10,
+        20,
         bounds=(0.1, 1e6),
-        softbounds=(2, 500),
+        softbounds=(3, 1000),
         label="SNR (largest FID point / σ)",
         doc="The largest sample of the series over the noise in one real component.",
     )
@@ -65,6 +67,10 @@ class KineticsState(FitSettings):
     )
     flip = param.Number(10, bounds=(0.1, 90), softbounds=(1, 60), step=1, label="Flip angle (°)")
 
+    points = param.Selector(
+        objects={f"{n} points over {hz:g} Hz": n for n, hz in _SWEEPS_HZ.items()}, label="Each FID"
+    )
+
     rank = param.Integer(4, bounds=(1, 59), softbounds=(1, 12), label="Filter rank")
     quantity = param.Selector(
         objects=[*(f"k_{s}" for s in _PRODUCTS), *(f"r1_{s}" for s in _SPECIES), "injection_rate"]
@@ -84,9 +90,11 @@ class KineticsState(FitSettings):
         return values | {"duration": self.duration, "frequency_lactate": self.separation}
 
     def experiment(self) -> Experiment:
-        return pyruvate_experiment(
-            self.truth(), flip_deg=self.flip, input=self.bolus, real_shifts=True
-        )
+        return pyruvate_experiment(self.truth(), **self._protocol())
+
+    def _protocol(self) -> dict[str, Any]:
+        sampling = {"points": self.points, "sweep_width_hz": _SWEEPS_HZ[self.points]}
+        return {"flip_deg": self.flip, "input": self.bolus, "real_shifts": True, **sampling}
 
     def fit(self) -> Fitted:
         experiment, scatter = self.experiment(), self.scatter / 100
@@ -98,10 +106,11 @@ class KineticsState(FitSettings):
 
     def _label(self) -> str:
         """The settings that are not at their defaults, which tell one pin from another."""
+        unsaid = ["methods", "snr", *["rank"] * (not self.filters)]
         changed = [
             f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
             for name, value in self.inputs().items()
-            if name not in ("methods", "snr") and value != KineticsState.param[name].default
+            if name not in unsaid and value != KineticsState.param[name].default
         ]
         return ", ".join([f"SNR {self.snr:g}", *changed])
 
@@ -112,8 +121,9 @@ class KineticsState(FitSettings):
         return (
             "truth = {\n"
             + "".join(f'    "{name}": {text},\n' for name, text in texts.items())
-            + "}\nexperiment = nmrdash.pyruvate_experiment(\n"
-            f'    truth, flip_deg={self.flip!r}, input="{self.bolus}", real_shifts=True\n)'
+            + "}\nexperiment = nmrdash.pyruvate_experiment(\n    truth,\n"
+            + "".join(f"    {name}={value!r},\n" for name, value in self._protocol().items())
+            + ")"
         )
 
     def python(self) -> str:

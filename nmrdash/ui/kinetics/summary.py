@@ -1,6 +1,7 @@
 """Results as words and numbers: the headline, the tables and the pins."""
 
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from nmrdash.io.tables import Table
 from nmrdash.results import tables
 from nmrdash.ui import kit
 from nmrdash.ui.kinetics.settings import Fitted
-from nmrdash.ui.kinetics.widgets import STYLE
 from nmrdash.ui.kit.outputs import record
 from nmrdash.ui.kit.text import Markup
+
+_STYLE = Path(__file__).with_name("headline.css").read_text(encoding="utf-8")
 
 
 class Headline(pn.viewable.Viewer):
@@ -21,7 +23,7 @@ class Headline(pn.viewable.Viewer):
 
     def __init__(self) -> None:
         super().__init__()
-        self._view = Markup(stylesheets=[STYLE])
+        self._view = Markup(stylesheets=[_STYLE])
         self.fitted: Fitted | None = None
 
     def __panel__(self) -> Any:

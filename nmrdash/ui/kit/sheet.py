@@ -1,20 +1,12 @@
-"""A table to type in, and the style of the parts that only this page has."""
+"""A table to type in."""
 
 from collections.abc import Iterable
-from importlib import resources
 from typing import Any
 
 import param
 
 from nmrdash.ui.kit.controls import Control
-from nmrdash.ui.kit.style import asset
-
-
-def _own(name: str) -> str:
-    return resources.files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
-
-
-STYLE = _own("kinetics.css")
+from nmrdash.ui.kit.style import asset, stylesheets
 
 
 class Sheet(Control):
@@ -24,8 +16,8 @@ class Sheet(Control):
     locked = param.Integer(0)
     grows = param.Boolean(True)
 
-    _esm = _own("sheet.js")
-    _stylesheets = [asset("colors.css"), STYLE]  # noqa: RUF012
+    _esm = asset("sheet.js")
+    _stylesheets = stylesheets("sheet")
 
     def __init__(self, label: str, hint: str, columns: Iterable[str], **options: Any) -> None:
         options |= {"value": [], "sizing_mode": "stretch_width", "margin": 0}
