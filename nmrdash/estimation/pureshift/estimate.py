@@ -8,6 +8,7 @@ import numpy as np
 
 from nmrdash.blas import one_blas_thread
 from nmrdash.dataset import Dataset
+from nmrdash.errors import InputError
 from nmrdash.estimation.pureshift.region_fit import RegionFit, RegionFitter
 from nmrdash.estimation.pureshift.regions import Survey, checked_regions, survey
 from nmrdash.estimation.pureshift.result import PureShiftResult
@@ -43,7 +44,10 @@ def pure_shift(
             It may raise to cancel.
     """
     started = time.perf_counter()
-    regions = tuple((float(low), float(high)) for low, high in regions_ppm)
+    try:
+        regions = tuple((float(low), float(high)) for low, high in regions_ppm)
+    except (TypeError, ValueError):
+        raise InputError("Give the regions as pairs of shifts, such as [(1.1, 1.2)].") from None
     settings = Settings(regions, order, filter, hessian, phase_penalty, threshold_hz)
     sweep_widths(dataset)
     dataset.require("frequency_mhz")

@@ -54,7 +54,9 @@ class Survey:
         rising = profile >= np.roll(profile, 1)
         for top in np.flatnonzero(rising & ~np.roll(rising, -1) & (profile > 1)).tolist():
             near = padded[top : top + 2 * reach + 1]
-            if profile[top] > 1.5 * max(near[:reach].min(), near[reach:].min()):
+            foot = max(near[:reach].min(), near[reach:].min())
+            # Noise on the tail of a strong line makes small summits of its own.
+            if profile[top] > max(1.5 * foot, (np.sqrt(foot) + 0.45) ** 2):
                 around = slice(max(top - reach, 0), top + reach + 1)
                 signal[around] |= profile[around] > max(profile[top] / 100, 1)
         return signal

@@ -7,6 +7,7 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 
 _FEWEST = 6, 32
+_WIDEST_HZ = 2000.0
 
 
 def sweep_widths(dataset: Dataset) -> tuple[float, float]:
@@ -16,6 +17,12 @@ def sweep_widths(dataset: Dataset) -> tuple[float, float]:
             f"{dataset.name} is not J-resolved data: it is not a set of FIDs with an indirect "
             "sweep width. Give a 2D J-resolved experiment (such as Bruker's jresqf), or an .npz "
             "file with the key indirect_sweep_width_hz."
+        )
+    if dataset.indirect_sweep_width_hz > _WIDEST_HZ:
+        raise InputError(
+            f"{dataset.name} is not J-resolved data: its indirect sweep of "
+            f"{dataset.indirect_sweep_width_hz:.0f} Hz spans shifts, not couplings. Give a "
+            "J-resolved experiment, or correct that width."
         )
     if dataset.frames < _FEWEST[0] or dataset.points < _FEWEST[1]:
         raise InputError(

@@ -95,7 +95,7 @@ class Drawing:
             ("poor fit", plots.FIT, fitted[poor]),
             ("to do", plots.DATA, np.reshape(self.waiting, (-1, 2))),
         )
-        height = np.sqrt(_scaled(backdrop.projection))
+        height = np.sqrt(_scaled(backdrop.projection - backdrop.projection.min()))
         layers = [
             *(
                 plots.Shade(*limits.T, color, label * (len(limits) > 0), alpha=0.25)
@@ -105,7 +105,7 @@ class Drawing:
             plots.Rule(self.span if self.span != backdrop.whole else []),
         ]
         caption = "The whole spectrum, with weak signals raised by a square root, and its regions."
-        look = self._look("Regions", caption, "", x_range=backdrop.whole, height=95)
+        look = self._look("Regions", caption, "√signal", x_range=backdrop.whole, height=95)
         return plots.Figure(look, layers)
 
     def contour_map(self) -> plots.Figure:
@@ -124,7 +124,7 @@ class Drawing:
             if chosen := [line for line in excluded if (line.excluded == BY_HAND) == by_hand]:
                 color = plots.TRUTH if by_hand else plots.RESIDUAL
                 layers.append(plots.Points(*_places(chosen), color, label, marker=marker, size=8))
-        caption = "Each multiplet lies on a diagonal, which crosses f1 = 0 at its shift."
+        caption = "A multiplet's diagonal crosses f1 = 0 at its shift."
         f1_range = backdrop.f1_hz[0], backdrop.f1_hz[-1]
         look = self._look("J-resolved spectrum", caption, "f1 (Hz)", y_range=f1_range)
         return plots.Figure(look, layers)
@@ -162,7 +162,7 @@ class Drawing:
             for color, multiplets in self._by_color.items():
                 spectrum = result.multiplet_spectrum(*multiplets, broadening_hz=self.broadening_hz)
                 layers.append(plots.Line(ppm, spectrum[self._shown(result.ppm)] / top, color))
-        caption = "Each multiplet alone, in its colour on the map. They add up to the 1D spectrum."
+        caption = "Each multiplet alone; together they make the 1D spectrum."
         return plots.Figure(self._look("Multiplets", caption, "Relative signal"), layers)
 
     def residual(self) -> plots.Figure:
@@ -179,7 +179,7 @@ class Drawing:
             layers.append(
                 plots.Image(ppm[shown], f1_hz, sizes[:, shown], "Size / σ", limits=(0, 8))
             )
-        caption = "Data minus fit. Even speckle is noise; a bright spot is a missed or misfit line."
+        caption = "Data minus fit: speckle is noise, and a bright spot a missed line."
         return plots.Figure(self._look("Residual", caption, "f1 (Hz)"), layers)
 
 

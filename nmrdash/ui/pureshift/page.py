@@ -20,7 +20,7 @@ from nmrdash.ui.pureshift.sidebar import sidebar
 from nmrdash.ui.pureshift.state import DATA, ESTIMATE, VIEW, PureShiftState
 
 _HINTS = {
-    "map": " Drag to fit a region; click a line to remove it or put it back.",
+    "map": " Drag to fit a region; click a line to remove it.",
     "overview": " Drag to fit a region; click one to look at it.",
 }
 _FILES = {
@@ -51,6 +51,7 @@ class PureShiftPage(kit.Page):
     def build(self) -> Any:
         self._backdrop: Backdrop | None = None
         self._settings: Any = None
+        self._is_restarting = False
         self._found: scene.Estimate | None = None
         self._on_show: scene.Estimate | None = None
         self.loader = Loader(fields=("frequency_mhz", "sweep_width_hz"))
@@ -90,8 +91,8 @@ class PureShiftPage(kit.Page):
             self._code,
             kit.grid(tables["regions"], tables["lines"], columns=2),
         )
-        contents = (kit.stack(four, plots["overview"]), export, self.pins)
-        below = kit.stack(self._headline, self._remarks, tables["multiplets"])
+        contents = (kit.stack(self._headline, four, plots["overview"]), export, self.pins)
+        below = kit.stack(self._remarks, tables["multiplets"])
         return [
             self.shown_when(
                 kit.stack(
@@ -133,9 +134,9 @@ class PureShiftPage(kit.Page):
         elif wait:
             self._found = scene.estimate(backdrop, settings, lambda *_, **__: None)
         else:
-            found, self._found = self._found, None
+            self._is_restarting = True
             self._job.cancel()
-            self._found = found
+            self._is_restarting = False
             self._job.start()
         self._redraw(wait)
 
@@ -160,9 +161,11 @@ class PureShiftPage(kit.Page):
 
     def _job_changed(self, event: Any) -> None:
         """An estimate of earlier settings goes when no new one is coming."""
-        if not event.new and self._found and self._found.settings is not self._settings:
-            self._found = None
-            self._redraw()
+        if not (event.new or self._is_restarting):
+            if self._found and self._found.settings is not self._settings:
+                self._found = None
+            if not self._found:
+                self._redraw()
 
     def _redraw(self, wait: bool = False) -> None:
         if self._backdrop:
@@ -178,13 +181,20 @@ class PureShiftPage(kit.Page):
             view.show(table.columns, table.rows, caption=table.caption) if table else view.clear()
         self._code.show(shown.code) if shown.code else self._code.clear()
         result = self.result
-        self._headline.show(outputs.headline(result) if result else "The estimate is unfinished.")
+        self._headline.show(outputs.headline(result) if result else self._progress())
         if result or not found:
             notes = result.notes if result else ()
             # The loading panel shows the reader's notes.
             read = self.state.dataset.notes if self.state.source == "file" and result else ()
             warnings = result.warnings if result else ()
             self._remarks.show(warnings=warnings, notes=[n for n in notes if n not in read])
+
+    def _progress(self) -> str:
+        found = self._on_show
+        if not found or not found.waiting:
+            return "Estimating…" if self._job.running else "There is no estimate."
+        done = len(found.result.regions)
+        return f"{done} of {done + len(found.waiting)} regions are fitted."
 
     def _show_region(self, ppm: float, _: float) -> None:
         if self._on_show:

@@ -29,7 +29,7 @@ def sidebar(page: Any, job: kit.Job, step: Callable[[int], None]) -> list[Any]:
         kit.section(
             "Simulation",
             *page.controls("example", "snr", "width_hz", log=["snr"]),
-            page.new_noise(),
+            kit.row(page.new_noise(), page.pins.button()),
         ),
         kit.section(
             "Spins and field",
@@ -40,23 +40,25 @@ def sidebar(page: Any, job: kit.Job, step: Callable[[int], None]) -> list[Any]:
     )
     automatic = kit.button("Automatic regions", lambda: state.param.update(regions="", shown=""))
     steps = kit.row(
-        kit.button("Region left", lambda: step(1)),
-        kit.button("Region right", lambda: step(-1)),
-        kit.button("All", lambda: state.param.update(shown="")),
+        kit.button("Left", lambda: step(1)),
+        kit.button("Right", lambda: step(-1)),
+        kit.button("All regions", lambda: state.param.update(shown="")),
     )
     return [
         kit.choices(state, "source", {"simulation": "Simulation", "file": "My data"}),
         page.shown_when(simulation, lambda s: s.source == "simulation", on=["source"]),
-        page.shown_when(page.loader, lambda s: s.source == "file", on=["source"]),
+        page.shown_when(
+            kit.stack(page.loader, page.pins.button()), lambda s: s.source == "file", on=["source"]
+        ),
         kit.section(
             "Estimate",
             box("regions", "automatic"),
             box("order", "automatic"),
             box("removed", "none"),
-            kit.row(automatic, page.pins.button()),
+            automatic,
             job,
         ),
-        kit.section("What is drawn", steps, box("shown", "all"), *page.controls("broadening_hz")),
+        kit.section("Region on show", steps, box("shown", "all"), *page.controls("broadening_hz")),
         kit.section(
             "The paper's options",
             *page.controls("filter", "hessian", "phase_penalty", "threshold_hz"),
