@@ -12,13 +12,13 @@ from nmrdash.errors import InputError
 from nmrdash.io import files
 from nmrdash.io.upload import Upload
 from nmrdash.ui import kit
-from nmrdash.ui.kit.style import asset, stylesheets
+from nmrdash.ui.kit.style import Component, asset, stylesheets
 
 _PROMPT, _UP = "Choose…", "↑ Back"
 _MOST_ENTRIES = 2000
 
 
-class DropZone(pn.custom.JSComponent):
+class DropZone(Component):
     """Takes files and folders in pieces. Panel's own widgets hold them in memory, unchecked."""
 
     status = param.String()

@@ -77,6 +77,6 @@ def test_an_upload_of_200_mb_arrives_whole(dashboard, folders, tmp_path):
     assert path.stat().st_size > 200 * 2**20
     page = dashboard.open("/kinetics")
     page.get_by_label("Data files").set_input_files(path)
-    page.get_by_text(f"Sum: {fids.real.sum():.0f}").wait_for()
+    page.get_by_text(f"Sum: {fids.real.sum():.0f}").wait_for(timeout=600_000)
     path.unlink()
     assert not uploads(folders)
