@@ -13,6 +13,7 @@ import click
 
 from nmrdash.errors import InputError
 from nmrdash.ui.settings import DATA_DIR_VARIABLE
+from nmrdash.ui.site.imports import importing
 
 PASSWORD_VARIABLE = "NMRDASH_PASSWORD"
 
@@ -67,8 +68,9 @@ def command(
         os.environ.setdefault(variable, "1")
     logging.basicConfig(format="%(asctime)s %(message)s", level=logging.WARNING)
 
-    from nmrdash.ui.site.frame import compile_kernels
-    from nmrdash.ui.site.server import make_server
+    with importing():
+        from nmrdash.ui.site.frame import compile_kernels
+        from nmrdash.ui.site.server import make_server
 
     if compile_only:
         click.echo("Compiling the numerical kernels…", err=True)
@@ -90,6 +92,9 @@ def command(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
     loop.start()
+    # Computations that are under way end first, unless Ctrl+C comes again.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
 
 
 def _host(origin: str) -> str:

@@ -45,7 +45,9 @@ class Layer:
 
 def floats(*arrays: Any) -> list[np.ndarray]:
     """Real arrays of one shape, at least one-dimensional. `None` becomes NaN."""
-    return list(np.broadcast_arrays(*(np.array(item, dtype=float, ndmin=1) for item in arrays)))
+    real = [np.array(item, dtype=float, ndmin=1) for item in arrays]
+    shape = np.broadcast(*real).shape
+    return [array if array.shape == shape else np.full(shape, array) for array in real]
 
 
 def stroke(color: str, width: float, alpha: float = 1.0, dash: bool = False) -> dict[str, Any]:

@@ -23,6 +23,7 @@ class Control(Component):
     disabled = param.Boolean()
 
     _stylesheets = stylesheets("controls")
+    _linked_properties = ("value",)
     _debounce = 0  # Panel would wait 50 ms; `Live` already drops what is superseded.
 
 
@@ -140,6 +141,10 @@ class Button(Control):
     primary = param.Boolean()
 
     _esm = asset("save.js", "button.js")
+
+    def confirm(self, text: str) -> None:
+        """Show `text` for a moment, where a click has no other effect that is in view."""
+        self._send_msg({"confirmation": text})
 
 
 def download(

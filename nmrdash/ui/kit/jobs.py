@@ -11,14 +11,14 @@ import panel as pn
 import param
 
 from nmrdash.errors import CancelledError, InputError
-from nmrdash.ui.kit.live import give_way
 from nmrdash.ui.kit.outputs import Output, recording
 from nmrdash.ui.kit.session import Session
-from nmrdash.ui.kit.style import Component, asset, stylesheets
+from nmrdash.ui.kit.style import Display, asset, stylesheets
 from nmrdash.ui.kit.text import Messages
+from nmrdash.ui.kit.turns import COMPILING, give_way, on_compiling
 
 _UPDATE_INTERVAL_S = 0.25
-_LONGEST_WAIT_S = 0.2
+_LONGEST_WAIT_S = 1.0
 
 # Jobs beyond these wait for their turn, so that visitors cannot start threads without limit.
 _workers = ThreadPoolExecutor(max_workers=4, thread_name_prefix="nmrdash-job")
@@ -30,7 +30,7 @@ class Report(Protocol):
     def __call__(self, fraction: float, partial: Any = None, text: str = "") -> None: ...
 
 
-class Progress(Component):
+class Progress(Display):
     label = param.String()
     running = param.Boolean()
     fraction = param.Number(0.0)
@@ -65,7 +65,7 @@ class _Run:
             self._posted, self.in_transit = now, True
             self._session.post(lambda: self._update(self))
         # Waiting in proportion to the work done leaves a job a share even of a busy server.
-        give_way(min(4 * (now - self._reported), _LONGEST_WAIT_S))
+        give_way(min(9 * (now - self._reported), _LONGEST_WAIT_S))
         self._reported = time.monotonic()
 
 
@@ -131,13 +131,18 @@ class Job(pn.viewable.Viewer):
     def _execute(self, run: _Run, argument: Any) -> None:
         try:
             run.check()
-            result = self._work(argument, run)
+            with on_compiling(partial(self._session.post, partial(self._say_compiling, run))):
+                result = self._work(argument, run)
         except CancelledError:
             return
         except Exception as error:
             self._session.post(partial(self._fail, run, error))
         else:
             self._session.post(partial(self._finish, run, result))
+
+    def _say_compiling(self, run: _Run) -> None:
+        if run is self._run:
+            self._set(True, COMPILING)
 
     def _update(self, run: _Run) -> None:
         run.in_transit = False

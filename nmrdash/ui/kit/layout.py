@@ -5,17 +5,19 @@ from typing import Any
 import panel as pn
 import param
 
-from nmrdash.ui.kit.style import Component, asset, stylesheets
+from nmrdash.ui.kit.style import Component, Plain, asset, stylesheets
 
-_STYLE = stylesheets("layout")
+
+class Box(Plain, pn.Column):
+    _stylesheets = stylesheets("layout")
+    _linked_properties = ()
 
 
 def box(kind: str, *items: Any, **options: Any) -> pn.Column:
     """A container of one of the kinds in `layout.css`."""
-    return pn.Column(
+    return Box(
         *items,
         css_classes=[kind],
-        stylesheets=_STYLE,
         **{"sizing_mode": "stretch_width", "margin": 0, **options},
     )
 

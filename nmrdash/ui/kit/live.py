@@ -1,44 +1,20 @@
 """Computing that follows the controls: off the event loop, and for the latest input only."""
 
-import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from numba.core import event
-
 from nmrdash.errors import InputError
 from nmrdash.ui.kit.outputs import Output, recording
 from nmrdash.ui.kit.session import Session
 from nmrdash.ui.kit.text import Messages
+from nmrdash.ui.kit.turns import COMPILING, on_compiling, turn
 
 COMPUTING = "Computing…"
-COMPILING = "Compiling the numerical kernels. This happens on the first start only…"
 
 _NOTHING = object()
-_workers = ThreadPoolExecutor(max_workers=12, thread_name_prefix="nmrdash-live")
-_running: set["Live"] = set()
-_finished = threading.Condition()
-_thread = threading.local()
-
-
-def give_way(seconds: float) -> None:
-    """Wait, at most this long, until nobody's controls are waiting for a result."""
-    with _finished:
-        _finished.wait_for(lambda: not _running, seconds)
-
-
-class _CompileListener(event.Listener):
-    def on_start(self, _: Any) -> None:
-        if announce := vars(_thread).pop("announce", None):
-            announce()
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileListener())
+_workers = ThreadPoolExecutor(max_workers=32, thread_name_prefix="nmrdash-live")
 
 
 class Live:
@@ -85,8 +61,6 @@ class Live:
         if wait:
             self._finish(self._attempt(argument), wait)
         else:
-            with _finished:
-                _running.add(self)
             _workers.submit(self._work, argument)
 
     def _attempt(self, argument: Any) -> Any:
@@ -96,13 +70,13 @@ class Live:
             return _Failure(error)
 
     def _work(self, argument: Any) -> None:
-        _thread.announce = partial(self._session.post, partial(self._status, COMPILING))
-        outcome = self._attempt(argument)
-        vars(_thread).pop("announce", None)
-        self._session.post(partial(self._finish, outcome, False))
-        with _finished:
-            _running.discard(self)
-            _finished.notify_all()
+        with turn(), on_compiling(partial(self._session.post, self._say_compiling)):
+            outcome = None if self._session.ended else self._attempt(argument)
+            self._session.post(partial(self._finish, outcome, False))
+
+    def _say_compiling(self) -> None:
+        if self.busy:
+            self._status(COMPILING)
 
     def _finish(self, outcome: Any, wait: bool) -> None:
         try:

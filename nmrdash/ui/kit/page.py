@@ -15,7 +15,7 @@ from nmrdash.ui.kit.layout import box, stack
 from nmrdash.ui.kit.live import COMPUTING, Live
 from nmrdash.ui.kit.session import Session
 from nmrdash.ui.kit.state import PageState
-from nmrdash.ui.kit.style import Component, asset, stylesheets
+from nmrdash.ui.kit.style import Display, asset, stylesheets
 from nmrdash.ui.kit.text import Markup, Messages
 
 
@@ -24,7 +24,7 @@ def notebook() -> None:
     pn.extension(inline=True)
 
 
-class PageStatus(Component):
+class PageStatus(Display):
     """Says what the page is waiting for, and keeps the address bar up to date."""
 
     text = param.String()

@@ -10,13 +10,14 @@ from nmrdash.io.tables import plus_minus, to_csv
 from nmrdash.plots.layers import Points
 from nmrdash.plots.palette import series_color
 from nmrdash.ui.kit.controls import button, control, download
-from nmrdash.ui.kit.layout import grid, row, stack
+from nmrdash.ui.kit.layout import row, stack
 from nmrdash.ui.kit.plot import Plot
 from nmrdash.ui.kit.text import Table, Text
 
 Estimates = Mapping[str, tuple[float | None, float | None]]
 
 _MOST_PINS = 12
+_PIN = "Pin this result"
 _EMPTY = "Pin a result, change the settings or the data, and pin again to compare."
 
 
@@ -29,6 +30,7 @@ class Pins(pn.viewable.Viewer):
         super().__init__()
         self._current = current
         self._count = 0
+        self._buttons: list[Any] = []
         self.pinned: dict[str, Estimates] = {}
         self._note = Text(_EMPTY)
         self.table = Table("Pinned results", "Values with their standard errors.")
@@ -37,6 +39,8 @@ class Pins(pn.viewable.Viewer):
             "Bars are 95% intervals. Results whose bars lie apart differ by more than their noise.",
             x="Pin",
         )
+        self._results = stack(control(self, "quantity", max_width=320), self.plot, self.table)
+        self._results.visible = False
         self._view = stack(
             row(
                 self.button(),
@@ -45,7 +49,7 @@ class Pins(pn.viewable.Viewer):
                 download("Pins as CSV", "pinned.csv", self.csv),
             ),
             self._note,
-            grid(stack(control(self, "quantity"), self.plot), self.table, columns=2),
+            self._results,
         )
         self.param.watch(lambda event: self._draw(), "quantity")
 
@@ -54,7 +58,8 @@ class Pins(pn.viewable.Viewer):
 
     def button(self) -> Any:
         """A further button that pins, to place beside the result."""
-        return button("Pin this result", self.pin, primary=True)
+        self._buttons.append(button(_PIN, self.pin, primary=True))
+        return self._buttons[-1]
 
     def pin(self) -> None:
         results = self._current()
@@ -67,6 +72,8 @@ class Pins(pn.viewable.Viewer):
         dropped = list(self.pinned)[:-_MOST_PINS]
         for label in dropped:
             del self.pinned[label]
+        for widget in self._buttons:
+            widget.confirm("Pinned ✓")
         self._refresh(f"Only the last {_MOST_PINS} pins are kept." if dropped else "")
 
     def clear(self) -> None:
@@ -88,6 +95,7 @@ class Pins(pn.viewable.Viewer):
 
     def _refresh(self, note: str = "") -> None:
         self._note.show(note if self.pinned else _EMPTY)
+        self._results.visible = bool(self.pinned)
         quantities = list(dict.fromkeys(name for pin in self.pinned.values() for name in pin))
         self.param.quantity.objects = quantities
         if quantities and self.quantity not in quantities:

@@ -10,12 +10,12 @@ import param
 from nmrdash.plots.layers import Layer
 from nmrdash.plots.scene import Look, encode
 from nmrdash.ui.kit.outputs import record
-from nmrdash.ui.kit.style import Component, asset, stylesheets
+from nmrdash.ui.kit.style import Display, asset, stylesheets
 
 _PARTS = ("axes", "pens", "glyphs", "figure", "gestures", "save", "export", "plot")
 
 
-class PlotCard(Component):
+class PlotCard(Display):
     """Paints a scene on a canvas.
 
     A BokehJS figure takes several times as long to repaint, which six plots that follow a slider

@@ -12,13 +12,13 @@ import param
 
 from nmrdash.errors import InputError
 from nmrdash.ui.kit.outputs import record
-from nmrdash.ui.kit.style import Component, asset, stylesheets
+from nmrdash.ui.kit.style import Display, asset, stylesheets
 
 _log = logging.getLogger("nmrdash")
 _MOST_ROWS = 1000
 
 
-class Markup(Component):
+class Markup(Display):
     """Trusted HTML that changes without a new layout of the page, and takes no room if empty."""
 
     html = param.String()

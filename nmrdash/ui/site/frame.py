@@ -1,6 +1,6 @@
 """Puts a page, or the home page, into the present visitor's document."""
 
-import gc
+import threading
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ import jinja2
 import panel as pn
 from threadpoolctl import threadpool_limits
 
+from nmrdash.ui.site.imports import importing
 from nmrdash.ui.site.pages import PAGES
 from nmrdash.ui.site.sketches import sketches
 from nmrdash.version import __version__
@@ -24,13 +25,18 @@ def template(name: str) -> jinja2.Template:
 
 @cache
 def _page_class(slug: str) -> Any:
-    page = PAGES[slug].load()
+    with importing():
+        page = PAGES[slug].load()
     # Visitors compute in parallel threads, so BLAS must not start more of its own.
     threadpool_limits(1)
-    # Bokeh collects garbage whenever a visitor leaves. Without this, that walks every module.
-    gc.collect()
-    gc.freeze()
     return page
+
+
+@cache
+def prepare_first_page() -> None:
+    """Import the first page and load its kernels, while a visitor reads the home page."""
+    page = _page_class(next(iter(PAGES)))
+    threading.Thread(target=page, name="nmrdash-prepare").start()
 
 
 def _dress(name: str, title: str, slug: str = "") -> Any:

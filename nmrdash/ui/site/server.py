@@ -3,18 +3,22 @@
 import errno
 import secrets
 import sys
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
 from panel.io.server import get_server
+from tornado.ioloop import IOLoop, PeriodicCallback
 
 from nmrdash.errors import InputError
-from nmrdash.ui.site.frame import TEMPLATES, show_home, show_page
+from nmrdash.ui.site.frame import TEMPLATES, prepare_first_page, show_home, show_page
 from nmrdash.ui.site.pages import PAGES
 
 _USUAL_PORTS = range(5006, 5026)
 # Uploads arrive in chunks of 10 MB.
 _LARGEST_MESSAGE = 32 * 2**20
+# How long a browser may take from asking for a page to connecting, on a slow line.
+_PATIENCE_MS = 120_000
 
 
 def make_server(
@@ -37,7 +41,7 @@ def make_server(
     for candidate in _USUAL_PORTS if port is None else [port]:
         try:
             server = get_server(
-                {"/": lambda: show_home()} | {slug: _opener(slug) for slug in PAGES},
+                {"/": _open_home} | {slug: _opener(slug) for slug in PAGES},
                 address=address,
                 port=candidate,
                 prefix=prefix,
@@ -45,8 +49,8 @@ def make_server(
                 sign_sessions=True,
                 secret_key=secrets.token_bytes(32),
                 websocket_max_message_size=_LARGEST_MESSAGE,
-                check_unused_sessions_milliseconds=2000,
-                unused_session_lifetime_milliseconds=15000,
+                check_unused_sessions_milliseconds=1000,
+                unused_session_lifetime_milliseconds=_PATIENCE_MS,
                 **options,
             )
         except OSError as error:
@@ -62,12 +66,32 @@ def make_server(
                 for host in hosts
                 for number in ((server.port, 80) if host in origins else (server.port,))
             )
+            _end_visits_promptly(server)
             return server
     raise InputError(f"Port {candidate} is in use. Stop what uses it, or give another --port.")
 
 
+def _end_visits_promptly(server: Any) -> None:
+    """Stop a visitor's jobs and drop their data as soon as they have closed the page."""
+    connected: weakref.WeakSet[Any] = weakref.WeakSet()
+
+    def check() -> None:
+        for session in server.get_sessions():
+            if session.connection_count:
+                connected.add(session)
+            elif session in connected:
+                session.request_expiration()
+
+    server.io_loop.add_callback(PeriodicCallback(check, 250).start)
+
+
 def _has_port(host: str) -> bool:
     return host.rpartition(":")[2].isdigit() and ":" in host
+
+
+def _open_home() -> None:
+    show_home()
+    IOLoop.current().call_later(0.3, prepare_first_page)
 
 
 def _opener(slug: str) -> Any:

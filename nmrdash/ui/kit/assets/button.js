@@ -7,7 +7,11 @@ export function render({model}) {
   }
   button.onclick = () => model.disabled || model.send_msg("click")
   model.on(["label", "disabled", "primary"], show)
-  model.on("msg:custom", ({name, data}) => save(new Blob([data]), name))
+  model.on("msg:custom", ({confirmation, name, data}) => {
+    if (!confirmation) return save(new Blob([data]), name)
+    button.dataset.confirmation = confirmation
+    setTimeout(() => delete button.dataset.confirmation, 1200)
+  })
   show()
   return button
 }

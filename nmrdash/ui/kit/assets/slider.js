@@ -13,6 +13,7 @@ export function render({model, el}) {
 
   function print(value) {
     box.value = range.ariaValueText = String(Number(value.toPrecision(6)))
+    box.style.width = `${Math.max(box.value.length, 4) + 0.5}ch`
   }
 
   function show() {

@@ -1,8 +1,12 @@
 const prefersDark = matchMedia("(prefers-color-scheme: dark)").matches
-document.documentElement.dataset.theme =
-  new URLSearchParams(location.search).get("theme") ??
-  localStorage.getItem("nmrdash-theme") ??
-  (prefersDark ? "dark" : "light")
+document.documentElement.dataset.theme = [
+  new URLSearchParams(location.search).get("theme"),
+  localStorage.getItem("nmrdash-theme"),
+  prefersDark ? "dark" : "light",
+].find((theme) => theme == "dark" || theme == "light")
+
+// A page that the Back button brings out of the browser's cache has lost its session.
+addEventListener("pageshow", ({persisted}) => persisted && window.Bokeh && location.reload())
 
 function switchTheme() {
   const {dataset} = document.documentElement
@@ -14,7 +18,5 @@ function watchConnection() {
   const [page] = Bokeh.documents
   if (!page) return setTimeout(watchConnection, 50)
   document.querySelector(".loading").remove()
-  const notice = document.getElementById("lost")
-  page.on_event("connection_lost", () => (notice.hidden = false))
-  page.on_event("client_reconnected", () => (notice.hidden = true))
+  page.on_event("connection_lost", () => (document.getElementById("lost").hidden = false))
 }
