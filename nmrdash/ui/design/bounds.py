@@ -1,7 +1,5 @@
 """The bounds tab: both approaches along one setting, with fitted points laid over them."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from nmrdash.errors import InputError
@@ -13,74 +11,21 @@ from nmrdash.studies.design.paper import Comparison, joint_correlation
 from nmrdash.studies.design.wording import figure as number
 from nmrdash.studies.design.wording import paper_remarks, percent
 from nmrdash.ui import kit
+from nmrdash.ui.design.points import Points, curve_code
 from nmrdash.ui.design.state import DesignState
 from nmrdash.ui.design.subjects import PaperSubject, Span, Subject
 from nmrdash.ui.design.view import COLORS, Shown, figure
 from nmrdash.ui.kit.pins import Estimates
 
 PLOTS = ("ratio", "errors", "spectrum", "courses", "correlation")
-_FITTED_POINTS = 6
 _HEIGHT = 200
-
-
-class Points(NamedTuple):
-    """Monte Carlo errors `[values, targets]`, and the code of the curve that they belong to."""
-
-    curve: str
-    values: np.ndarray
-    rmse: Comparison
-    stderr: Comparison
-    draws: int
-    failed: int
-
-
-def _curve_code(subject: Subject, span: Span) -> str:
-    return subject.python({span.name: span.python(subject.curve_points)})
-
-
-def fit_points(state: DesignState, report: kit.Report) -> Points:
-    """The paper's peaks are fitted by both approaches, and any other model by the 2D one."""
-    subject = state.subject()
-    span = subject.span(state.over)
-    curve, done = _curve_code(subject, span), 0
-    values = span.values(subject.curve_points)
-    # Peaks merge at the low end of the distance, where the fits are most likely to miss the bound.
-    places = np.linspace(0.03, 0.95, _FITTED_POINTS) ** (1.4 if span.name == "distance" else 1)
-    values = values[(places * len(values)).astype(int) + 4 * (span.name == "distance")]
-
-    def points(found: Any) -> Points:
-        if isinstance(subject, PaperSubject):
-            failed = round(found.failed.sum() * found.draws)
-            return Points(curve, values, found.rmse, found.rmse_stderr, int(found.draws), failed)
-        cells = [each[subject.target] for each in found.values()]
-        _, rmse, stderr, draws, failures = np.array(cells).T[..., None]
-        both = (Comparison(np.nan * each, each) for each in (rmse, stderr))
-        return Points(curve, values, next(both), next(both), int(draws.min()), int(failures.sum()))
-
-    def advance(found: Any = None) -> bool:
-        nonlocal done
-        partial = None if found is None else points(found)
-        done = partial.draws if partial else done
-        report(done / state.draws, partial, f"{done} of {state.draws} draws")
-        return False
-
-    how: dict[str, Any] = {"seed": state.seed, "progress": advance, "cancelled": advance}
-    if isinstance(subject, PaperSubject):
-        return points(
-            design.fit_approaches(subject.peaks, subject.snr, span.name, values, state.draws, **how)
-        )
-    experiment, noise_sd, scatter, _ = subject.setup
-    cells = {str(i): experiment.with_values({span.name: value}) for i, value in enumerate(values)}
-    return points(
-        design.confirm(cells, noise_sd, subject.targets, state.draws, scatter=scatter, **how)
-    )
 
 
 def compute(state: DesignState) -> Shown:
     subject = state.subject()
     span = subject.span(state.over)
     values = np.append(span.values(subject.curve_points), span.present)
-    bounds, code = subject.sweep({span.name: values}), _curve_code(subject, span)
+    bounds, code = subject.sweep({span.name: values}), curve_code(subject, span)
     points = state.points if state.points and state.points.curve == code else None
     here = Comparison(*(sd[-1] for sd in bounds))
     truth = subject.truth({})
@@ -256,7 +201,9 @@ def _correlation(names: list[str], matrix: np.ndarray) -> Figure:
         kit.Image(places, places, matrix, diverging=True, limits=(-1, 1)),
         kit.Points(columns, rows, size=3),
         x="Parameter, by its number",
-        x_ticks=[str(place + 1) * (place % (len(names) // 14 + 1) == 0) for place in places],
+        x_ticks=[
+            str(place + 1) * (place % (len(names) // 14 + 1) == 0) for place in places.tolist()
+        ],
         y_ticks=[f"{name} {place}" for place, name in enumerate(names, 1)],
         reverse_y=True,
         height=max(_HEIGHT, 15 * len(names) + 50),

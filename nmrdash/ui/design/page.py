@@ -6,7 +6,7 @@ from typing import Any
 
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.ui import kit
-from nmrdash.ui.design import bounds, maps, panels, protocol, sample_size
+from nmrdash.ui.design import bounds, maps, panels, points, protocol, sample_size
 from nmrdash.ui.design.own_data import OwnData, measured
 from nmrdash.ui.design.questions import SAMPLE, SEARCH
 from nmrdash.ui.design.sidebar import Sidebar
@@ -56,7 +56,7 @@ class DesignPage(kit.Page):
         )
         self.fits = self.job(
             "Fit simulated data",
-            bounds.fit_points,
+            points.fit_points,
             partial(setattr, state, "points"),
             cancel_on=[name for name in (*EXPERIMENT, "over") if name != "distance"],
         )
