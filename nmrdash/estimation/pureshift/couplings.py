@@ -26,8 +26,10 @@ def find_couplings(lines: Lines, covariance: np.ndarray) -> tuple[str, np.ndarra
         return "s", np.empty(0), np.empty(0)
     f1_hz, errors = lines.f1_hz, np.sqrt(np.abs(np.einsum("klkl->kl", covariance)))
     shares, share_errors = np.array([lines.amplitude, errors[AMPLITUDE]]) / lines.amplitude.sum()
+    width_hz = np.median(lines.values[DECAY1]) / np.pi
+    close = (np.abs(f1_hz - f1_hz[:, None]) <= 0.6 * width_hz).astype(float)
     # How far a stick may lie from the line that it is part of.
-    floor_hz = 0.1 + 0.3 * np.median(lines.values[DECAY1]) / np.pi
+    floor_hz = 0.1 + 0.3 * width_hz
     for count in range(int(np.ceil(np.log2(len(lines)))), min(_MOST_COUPLINGS + 1, len(lines))):
         sticks = 2**count
         owners = np.searchsorted(np.cumsum(shares), (np.arange(sticks) + 0.5) / sticks)
@@ -36,7 +38,7 @@ def find_couplings(lines: Lines, covariance: np.ndarray) -> tuple[str, np.ndarra
         if not numbers.all():
             continue
         # Roofing changes amplitudes by tens of per cent, and close lines trade theirs.
-        unequal = np.abs(np.log(shares * sticks / numbers)) > 0.45
+        unequal = np.abs(np.log(close @ shares * sticks / (close @ numbers))) > 0.45
         if (unequal & (np.abs(shares - numbers / sticks) > _SIGMAS * share_errors)).any():
             continue
         signs = np.array(list(itertools.product([-0.5, 0.5], repeat=count)))

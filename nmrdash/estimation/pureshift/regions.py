@@ -14,6 +14,7 @@ from nmrdash.estimation.pureshift.tilt import sweep_widths, tilted
 # Lines reach this far from the centre of their multiplet, at most.
 REACH_HZ = 26.0
 _LONGEST_HZ = 120.0
+_SLACK = 1.3
 # Noise is taken to be at least this fraction of the highest peak.
 _DYNAMIC_RANGE = 2e-5
 
@@ -43,7 +44,11 @@ class Survey:
             near = regions and (start - regions[-1][1]) * self.bin_hz < REACH_HZ
             if near and stop - regions[-1][0] <= longest:
                 start = regions.pop()[0]
-            regions.extend(split_at_valleys(valleys, (start, stop), longest))
+            # Cutting a stretch that is barely too long would only part it from its tail.
+            fits = stop - start <= _SLACK * longest
+            regions += (
+                [(start, stop)] if fits else split_at_valleys(valleys, (start, stop), longest)
+            )
         return regions
 
     def _signal(self) -> np.ndarray:
@@ -63,7 +68,7 @@ class Survey:
 
     def pieces(self, region: Bins) -> list[Bins]:
         """A region as it is if it is narrow, or else its stretches of signal."""
-        narrow = (region[1] - region[0]) * self.bin_hz <= 1.3 * _LONGEST_HZ
+        narrow = (region[1] - region[0]) * self.bin_hz <= _SLACK * _LONGEST_HZ
         return [region] if narrow else self.signal_regions(region)
 
 
