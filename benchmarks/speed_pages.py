@@ -66,7 +66,7 @@ def run() -> str:
     header = ["Page", "Slider", "Median (ms)", "90% (ms)", "Server CPU (ms)", "After a drag (ms)"]
     return f"""## From a slider to its plots
 
-The time from a new value to the frame that shows the last of the repainted plots, over {MOVES} values.
+The time from a new value to the frame that shows the last repainted plot, over {MOVES} values.
 Headless Chromium, with no GPU and a 1366 × 768 window, shares the machine with the server. The
 target for `/kinetics` is a median of 150 ms. A drag sends 60 positions in a second; as no work
 queues up, the plots settle within two computations of its end. A first visit includes importing
@@ -74,6 +74,6 @@ the page and loading its kernels.
 
 {table([*header, "First visit (s)"], rows)}
 
-With the kernels compiled, `nmrdash` shows the home page {home:.1f} s after the command (target: 5 s).
+With its kernels compiled, `nmrdash` shows the home page after {home:.1f} s (target: 5 s).
 Going straight to `/kinetics`, its plots are drawn {kinetics:.1f} s after the command.
 """

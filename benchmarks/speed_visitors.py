@@ -71,7 +71,7 @@ def run() -> str:
         ["Updates", len(latencies)],
         ["Median, 95th percentile (target: 1 s) and longest", ", ".join(times)],
         [
-            "Browsers that ended on the estimates of their own seed and SNR",
+            "Browsers that ended on the result of their own settings",
             f"{right} of {VISITORS}",
         ],
         ["Monte Carlo draws made meanwhile", draws],

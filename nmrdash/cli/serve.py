@@ -61,6 +61,8 @@ def command(
     password = os.environ.get(PASSWORD_VARIABLE) if password is None else password
     hosts = [_host(origin) for origin in origins]
     _check_access(address, hosts, password, no_password)
+    if not re.fullmatch(r"[\w/@~%.-]*", prefix):
+        raise InputError(f"--prefix {prefix!r} is not a plain URL path, such as /lab/nmr.")
     if data_dir is not None:
         os.environ[DATA_DIR_VARIABLE] = str(data_dir.resolve())
     # Visitors compute in parallel threads, so BLAS must not start more of its own.

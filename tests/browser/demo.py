@@ -3,6 +3,7 @@
 import sys
 import time
 
+import numba
 import numpy as np
 import param
 
@@ -15,11 +16,14 @@ HOSTILE = "<b>x</b> $$y$$ <img src=nowhere>"
 class DemoState(kit.PageState):
     height = param.Number(2.0, bounds=(0.1, 100), label="Height")
     delay = param.Number(0.0, bounds=(0, 1), label="Delay (s)")
-    shape = param.Selector(objects=["lorentzian", "gaussian", "unknown"], label="Shape")
+    shape = param.Selector(objects=["lorentzian", "gaussian", "compiled", "unknown"], label="Shape")
     noisy = param.Boolean(True, label="Noisy")
 
     def spectrum(self):
         time.sleep(self.delay)
+        if self.shape == "compiled":
+            numba.njit(lambda x: x + 1)(1)
+            time.sleep(1.5)
         if self.shape == "unknown":
             raise InputError(f"No shape is called {HOSTILE}.")
         ppm = np.linspace(0, 10, 32768)
@@ -69,6 +73,7 @@ class DemoPage(kit.Page):
             [
                 kit.section("Signal", *self.controls("height", "shape", "noisy", log=["height"])),
                 kit.section("More", *self.controls("delay", "seed")),
+                kit.section("Folded", kit.choices(self.state, "shape"), folded=True),
                 kit.row(self.new_noise(), kit.download("Save", "a.txt", lambda: "µ" * 9)),
                 self.counter,
                 self.steps,

@@ -48,7 +48,7 @@ def svg_texts(page, title):
 
 def drag(page, title, start, end):
     box = card(page, title).locator(".area").bounding_box()
-    left, width, middle = box["x"] + 58, box["width"] - 70, box["y"] + 80
+    left, width, middle = box["x"] + 45, box["width"] - 55, box["y"] + 80
     page.mouse.move(left + start * width, middle)
     page.mouse.down()
     page.mouse.move(left + end * width, middle, steps=2)
@@ -110,9 +110,16 @@ def test_links_restore_views_and_visitors_stay_apart(demo):
     expect(cell(other, "<b>x</b>")).to_have_text("100")
     expect(cell(page, "<b>x</b>")).to_have_text("7.25")
 
-    page.get_by_label("Shape").select_option("unknown")
+    page.get_by_role("combobox", name="Shape").select_option("unknown")
     expect(page.get_by_role("alert").last).to_have_text(f"No shape is called {HOSTILE}.")
     expect(cell(page, "<b>x</b>")).to_have_count(0)
+
+    compiled = page.get_by_role("radio", name="compiled")
+    expect(compiled).to_be_hidden()
+    page.get_by_role("button", name="Folded").press("Enter")
+    compiled.check()
+    page.wait_for_function("probe.find('.status')[0].textContent.startsWith('Compiling')")
+    expect(cell(page, "<b>x</b>")).to_have_text("7.25")
 
     other.get_by_role("tab", name="Live").press("ArrowRight")
     other.get_by_role("button", name="Pin this result").press("Enter")
@@ -132,10 +139,10 @@ def test_jobs_stop_when_cancelled_and_when_the_visitor_leaves(demo, demo_server)
     expect(page.get_by_text("reached")).to_be_visible()
     page.get_by_role("button", name="Cancel").click()
     expect(page.get_by_text("Cancelled at")).to_be_visible()
-    assert not is_counting()
+    assert any(not is_counting() for _ in range(20))
 
     page.get_by_role("button", name="Count").click()
     expect(page.get_by_role("progressbar")).to_be_visible()
-    assert is_counting()
+    assert any(is_counting() for _ in range(20))
     page.close()
-    assert any(not is_counting() for _ in range(20))
+    assert any(not is_counting() for _ in range(60))

@@ -2,19 +2,20 @@
 
 import asyncio
 import http.cookiejar
-import re
 import urllib.parse
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlparse
 
 import pytest
+from click.testing import CliRunner
 from playwright.sync_api import expect
-from tornado.httpclient import HTTPClientError, HTTPRequest
-from tornado.websocket import websocket_connect
+from tornado.httpclient import HTTPClientError
 
+from nmrdash.cli import main
 from nmrdash.ui.site.pages import PAGES
 from tests.browser.driver import Server
+from tests.browser.guest import open_socket, session_token
 
 PASSWORD = "tea & biscuits µ"
 
@@ -27,12 +28,11 @@ def guarded():
 
 
 def first_message(server, token, **headers):
-    """What the home page's websocket answers: a message, an HTTP status, or `None`."""
+    """What a page's websocket answers: a message, an HTTP status, or `None`."""
 
     async def connect():
-        request = HTTPRequest(server.url.replace("http", "ws") + "/ws", headers=headers)
         try:
-            socket = await websocket_connect(request, subprotocols=["bokeh", token])
+            socket = await open_socket(server.url + "/kinetics", token, **headers)
         except HTTPClientError as error:
             return error.code
         message = await socket.read_message()
@@ -54,8 +54,7 @@ def test_the_websocket_needs_the_password_and_an_allowed_origin(guarded):
     client = urllib.request.build_opener(urllib.request.HTTPCookieProcessor(jar))
     form = urllib.parse.urlencode({"username": "visitor", "password": PASSWORD}).encode()
     client.open(guarded.url + "/login", form).close()
-    with client.open(guarded.url + "/kinetics") as response:
-        token = re.search(r'"token":"([^"]+)"', response.read().decode())[1]
+    token = session_token(guarded.url + "/kinetics", client.open)
     cookie = "; ".join(f"{item.name}={item.value}" for item in jar)
     port = urlparse(guarded.url).port
 
@@ -79,3 +78,24 @@ def test_signing_in_leads_to_the_linked_view(visit, guarded):
     assert page.evaluate("probe.paints") > 0
     page.get_by_role("link", name="nmrdash").click()
     page.wait_for_url(guarded.url + "/")
+    assert page.get_by_role("link", name="Example:").count() == len(PAGES)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--address", "0.0.0.0"], "needs a password"),
+        (["--allow-origin", "lab-pc.example"], "needs a password"),
+        (["--address", "0.0.0.0", "--no-password"], "--allow-origin"),
+        (["--allow-origin", "*", "--no-password"], "not a host name"),
+        (["--password", "a", "--no-password"], "or --no-password"),
+        (["--password", ""], "is empty"),
+        (["--prefix", "/a(b"], "--prefix"),
+    ],
+)
+def test_unsafe_or_unusable_options_are_refused(options, cause, monkeypatch):
+    monkeypatch.delenv("NMRDASH_PASSWORD", raising=False)
+    monkeypatch.setattr("nmrdash.ui.site.server.make_server", lambda **_: pytest.fail("It served."))
+    result = CliRunner().invoke(main, ["serve", "--no-browser", *options])
+    assert result.exit_code == 2
+    assert cause in result.output

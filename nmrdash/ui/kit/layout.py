@@ -18,6 +18,7 @@ def box(kind: str, *items: Any, **options: Any) -> pn.Column:
     return Box(
         *items,
         css_classes=[kind],
+        tags=["box"],
         **{"sizing_mode": "stretch_width", "margin": 0, **options},
     )
 

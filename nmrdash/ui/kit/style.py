@@ -8,12 +8,6 @@ import panel as pn
 from nmrdash.ui.kit.session import served_document
 
 _ASSETS = Path(__file__).parent / "assets"
-# CSS lays the pages out. Bokeh would measure all of a page again whenever a part changes size.
-_ENTRY = """
-export default {render(context) {
-  context.view._after_resize = () => {}
-  return render(context)
-}}"""
 
 
 def asset(*names: str) -> str:
@@ -24,6 +18,9 @@ def asset(*names: str) -> str:
 def stylesheets(name: str) -> list[str]:
     """The style of one kind of component, after the colours that all share."""
     return [asset("colors.css", f"{name}.css")]
+
+
+_ENTRY = asset("entry.js")
 
 
 class Plain:
@@ -54,7 +51,7 @@ class Component(Plain, pn.custom.JSComponent):
 
     @classmethod
     def _render_esm(cls, *arguments: Any, **options: Any) -> str:
-        return cls._esm + _ENTRY
+        return f"{cls._esm}\n{_ENTRY}"
 
 
 class Display(Component):

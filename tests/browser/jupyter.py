@@ -1,0 +1,56 @@
+"""Starts JupyterLab under a URL prefix, as Binder does, and runs notebooks in it."""
+
+import json
+import os
+import secrets
+import socket
+import sys
+from pathlib import Path
+
+from tests.browser.driver import Server
+
+_OVERRIDES = Path(__file__).parents[2] / "binder" / "overrides.json"
+
+
+def start_jupyter(folder, root, command=(sys.executable, "-m", "jupyterlab"), env=None):
+    """JupyterLab on `root`, with its own settings in `folder`."""
+    for name, settings in json.loads(_OVERRIDES.read_text()).items():
+        path = folder / "lab" / "user-settings" / f"{name.replace(':', '/')}.jupyterlab-settings"
+        path.parent.mkdir(parents=True)
+        path.write_text(json.dumps(settings))
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    token = secrets.token_hex()
+    folders = {f"JUPYTER_{name}_DIR": str(folder) for name in ("CONFIG", "DATA", "RUNTIME")}
+    server = Server(
+        *("--no-browser", "--ip=127.0.0.1", f"--port={port}", "--ServerApp.base_url=/user/a/"),
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.expose_app_in_browser=True",
+        *(["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
+        command=command,
+        env={"JUPYTER_TOKEN": token, **folders, **(env or {})},
+        cwd=root,
+    )
+    server.url, server.token = f"http://127.0.0.1:{port}/user/a", token
+    return server
+
+
+def run_notebook(dashboard, server, name):
+    """A browser page in which all cells have run."""
+    page = dashboard.visitor()
+    page.goto(f"{server.url}/lab/tree/{name}?reset&token={server.token}")
+    idle = "document.querySelector('.jp-Notebook-ExecutionIndicator[data-status=idle]')"
+    page.wait_for_function(idle, polling=200)
+    assert page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')"), "A cell failed."
+    dashboard.settle(page, 1000)
+    return page
+
+
+def move_slider(dashboard, page, slider):
+    """Move a slider with the keyboard, and wait until plots have been repainted."""
+    slider.scroll_into_view_if_needed()
+    page.wait_for_function("probe.paints > 0", polling=100)
+    dashboard.settle(page)
+    paints, at_start = page.evaluate("probe.paints"), slider.evaluate("s => s.value == s.min")
+    slider.press("ArrowRight" if at_start else "ArrowLeft")
+    page.wait_for_function("before => probe.paints > before", arg=paints, polling=100)
