@@ -1,0 +1,123 @@
+"""The kinetics page in a browser. What needs no browser is in tests/kinetics."""
+
+import json
+import re
+
+import pytest
+from click.testing import CliRunner
+from playwright.sync_api import expect
+
+from nmrdash.cli import main
+from tests.kinetics.series import write_model
+
+SLIDERS = (
+    *("SNR", "Peak separation", "Amplitude scatter", "k to lactate", "T1 of pyruvate"),
+    *("T1 of lactate", "Flip angle", "Bolus length", "Filter rank"),
+)
+PATIENCE_MS = 60_000
+
+
+def card(page, method):
+    return page.get_by_role("group", name=f"{method} result")
+
+
+def save(page, label, folder):
+    with page.expect_download() as download:
+        page.get_by_role("button", name=label).click()
+    path = folder / download.value.suggested_filename
+    download.value.save_as(path)
+    return path
+
+
+def enter(box, text):
+    box.fill(text)
+    box.press("Enter")
+
+
+def click_at(page, title, x):
+    """Click on a plot at this x, found from what it shows under the pointer."""
+    figure = page.locator("figure", has=page.get_by_role("heading", name=title))
+    area, shown = figure.get_by_role("img", name=title), []
+    for pixel in (200, 600):
+        area.hover(position={"x": pixel, "y": 60})
+        shown.append(float(figure.locator("output").text_content().split(",")[0]))
+    area.click(position={"x": 200 + 400 * (x - shown[0]) / (shown[1] - shown[0]), "y": 60})
+
+
+def test_the_simulation_on_one_screen(dashboard):
+    page = dashboard.open("/kinetics?seed=1", viewport={"width": 1366, "height": 768})
+    plots = [plot.bounding_box() for plot in page.locator("figure .area:visible").all()]
+    assert len(plots) == 6
+    assert max(box["y"] + box["height"] for box in plots) <= 768
+
+    before = card(page, "HML").inner_text()
+    assert dashboard.slide(page, "SNR", 40) > 0
+    assert card(page, "HML").inner_text() != before
+
+    # All the sliders go to one end, and then to the other, in the way of a fast hand.
+    for key in ("Home", "End"):
+        for label in SLIDERS:
+            dashboard.slider(page, label).press(key)
+        dashboard.settle(page)
+        expect(page.get_by_text("The computation failed")).to_have_count(0)
+        assert card(page, "HML").count() or page.get_by_role("alert").count()
+    expect(card(page, "Truth")).to_contain_text("0.1 ")
+    expect(card(page, "MLE-SVD")).to_be_visible()
+    assert "rank=12" in page.url
+
+    page.get_by_role("tab", name="Monte Carlo").click()
+    dashboard.slider(page, "Draws").press("End")
+    page.get_by_role("button", name="Run Monte Carlo").click()
+    page.get_by_text(re.compile(r"in \d+ draws")).wait_for()
+    page.get_by_role("button", name="Cancel").click()
+    page.get_by_text("Cancelled at").wait_for()
+    expect(page.get_by_role("columnheader", name="RMSE / CRLB")).to_be_visible()
+
+
+def test_own_data_from_upload_to_saved_analysis(dashboard, tmp_path):
+    page = dashboard.open("/kinetics?source=file")
+    files = page.get_by_label("Data files")
+    files.set_input_files(write_model(tmp_path, "decay"))
+    expect(card(page, "HML")).to_contain_text(
+        re.compile(r"tau_a.*(8\.9|9\.0)"), timeout=PATIENCE_MS
+    )
+    dashboard.settle(page)
+
+    click_at(page, "Choose the peaks", 7.0)
+    expect(card(page, "HML")).to_contain_text("tau_b", timeout=PATIENCE_MS)
+
+    page.get_by_text("Fix parameters, name peaks").click()
+    enter(page.get_by_label("Species of b"), "<i>slow")
+    expect(card(page, "HML")).to_contain_text("tau_<i>slow", timeout=PATIENCE_MS)
+    page.get_by_role("tab", name="Details").click()
+    saved = save(page, "Save analysis", tmp_path)
+    assert "tau_&lt;i&gt;slow" in save(page, "Report (HTML)", tmp_path).read_text("utf-8")
+
+    files.set_input_files({"name": "cut.npz", "mimeType": "", "buffer": saved.read_bytes()[:99]})
+    page.get_by_role("alert").get_by_text("cut.npz").wait_for()
+    expect(card(page, "HML")).to_have_count(0)
+    files.set_input_files(saved)
+    page.get_by_text("saved settings were restored").wait_for()
+    expect(card(page, "HML")).to_contain_text("tau_<i>slow", timeout=PATIENCE_MS)
+
+
+def test_an_uploaded_rat_gives_the_numbers_of_the_command(dashboard, measured, tmp_path):
+    path = measured / "rat-kidney-pyruvate" / "rat3-shot1.mat"
+    rates = {"pyruvate": "1/30", "lactate": "1/25", "alanine": "1/25", "bicarbonate": "1/15"}
+    page = dashboard.open("/kinetics?source=file")
+    page.get_by_label("Data files").set_input_files(path)
+    page.get_by_text("does not give the spectrometer frequency").wait_for()
+    page.get_by_text("Fix parameters, name peaks").click()
+    for species, rate in rates.items():
+        enter(page.get_by_label(f"Fix at of r1_{species}"), rate)
+    enter(page.get_by_label("Spectrometer frequency").first, "32.13")
+    card(page, "HML").wait_for()
+    page.get_by_role("tab", name="Details").click()
+    shown = json.loads(save(page, "Results (JSON)", tmp_path).read_text("utf-8"))["fits"]
+
+    options = "--preset pyruvate --model inputless --frequency-mhz 32.13 --method hml,auc --json"
+    fixed = [f"--fix=r1_{species}={rate}" for species, rate in rates.items()]
+    printed = CliRunner().invoke(main, ["fit", str(path), *options.split(), *fixed]).stdout
+    for of_page, line in zip(shown, printed.splitlines(), strict=True):
+        expected = json.loads(line)["parameters"]["k_lactate"]["value"]
+        assert of_page["parameters"]["k_lactate"]["value"] == pytest.approx(expected, rel=1e-6)
