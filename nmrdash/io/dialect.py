@@ -121,6 +121,10 @@ def _header(above: list[str], delimiter: str | None, width: int) -> tuple[list[s
             # Keep a unit with its name: "time (s)".
             line = re.sub(r"\s+(?=[(\[])", "", line)
         cells = cells_of(line, delimiter)
+        if len(cells) > width and delimiter == ",":
+            # Unquoted commas inside brackets: Integral(4.2,4.1).
+            whole = [cell.strip() for cell in re.split(r",(?![^(]*\))", line)]
+            cells = whole if len(whole) == width else cells
         is_setting = _is_comment(above[index]) and re.search("[=:]", line)
         fits = len(cells) == width or (len(cells) > width and delimiter is not None)
         if _is_units(cells) and not fits:

@@ -54,6 +54,7 @@ def lines(header, *columns):
         TABLE.replace("Time (s)", "reaction_time"),
         TABLE.replace("\n0,", "\n0 s,").replace("2.5,", "2500ms,").replace("\n5,", "\n5 s,"),
         TABLE.replace("500", "５００"),
+        TABLE.replace("Pyruvate", "Pyruvate (a.u.)"),
         "t,name,area,sd\n0,Pyruvate,1200.5,1\n0,Lactat é,0,1\n2.5,Pyruvate,800.25,1\n"
         "2.5,Lactat é,40.5,1\n5,Pyruvate,500,1\n5,Lactat é,61.125,1\n",
         "time,0,2.5,5\nPyruvate,1200.5,800.25,500\nLactat é,0,40.5,61.125\n",
@@ -92,7 +93,9 @@ def test_names_stay_as_written_and_other_columns_are_understood(read):
     assert (dataset.b_values_s_m2.tolist(), dataset.flip_deg.tolist()) == ([0, 1e9], [10, 20])
 
 
-@pytest.mark.parametrize("names", ["A,B", "B,F", "FA,TE", "S,P"])
+@pytest.mark.parametrize(
+    "names", ["A,B", "B,F", "FA,TE", "S,P", "171 ppm,Lac (183.2 ppm)", "I(4.2,4.1),I(2,1)"]
+)
 def test_species_may_be_called_like_an_axis(read, names):
     dataset = read(f"t,{names}\n0,9,0\n3,5,2\n6,2,3\n")
     assert (",".join(dataset.labels), dataset.b_values_s_m2) == (names, None)
@@ -154,6 +157,8 @@ FID, TIMES = signal()[0], np.arange(256) / WIDTH
         (lines("", range(1, 257), FID.real, FID.imag), None),
         (lines("", TIMES, FID.real, FID.imag), WIDTH),
         (lines("", TIMES[:200] * 1e3, FID.real[:200], FID.imag[:200]), None),
+        (lines("t Im(FID) Re(FID)\n", TIMES, FID.imag, FID.real), WIDTH),
+        (lines("t Mx My\n", TIMES, FID.real, FID.imag), WIDTH),
         (lines("t[µs] Re Im\n", TIMES * 1e6, FID.real, FID.imag), WIDTH),
         (lines("# Sweep width: 2 kHz\n# 256 points\n", FID.real, FID.imag), WIDTH),
         (
@@ -162,7 +167,7 @@ FID, TIMES = signal()[0], np.arange(256) / WIDTH
             WIDTH,
         ),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_layouts_of_a_fid(read, content, width):
     dataset = read(content)

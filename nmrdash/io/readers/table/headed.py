@@ -15,11 +15,13 @@ from nmrdash.io.readers.table.headerless import (
     Variables,
     is_counter,
     spectral_axis,
+    swings,
     unnamed,
 )
 from nmrdash.io.text import Table, simplified
 
 _HEADING_VALUE = re.compile(r"(?:(\w+) *= *)?([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?) *([^\W\d]*)")
+_ARBITRARY = re.compile(r"(?i)(?<=\S) *[(\[] *(a\.? ?u\.?|arb\.? units?) *[)\]]$")
 _PARTS = ("real", "imaginary")
 
 
@@ -67,6 +69,9 @@ def named(table: Table, header: list[str], values: np.ndarray, notes: list[str])
         return axes | {name: signals.T} | _times_from_headings(labels)
     if not axes and len(labels) <= 2 and len(values) > MOST_FRAMES:
         return unnamed(table, signals, notes)
+    if kinds[0] == "time" and len(labels) == 2 and len(values) > MOST_FRAMES and swings(signals):
+        notes.append(f"{' and '.join(labels)} are taken as the real and imaginary parts of a FID.")
+        return axes | {"fid": signals[:, 0] + 1j * signals[:, 1]}
     if len(labels) > MOST_SPECIES and all(map(is_number, labels)):
         axis = np.array([table.number(label, table.lines[0] - 1) for label in labels])
         return axes | {"spectra": signals} | spectral_axis(axis, notes)
@@ -78,7 +83,7 @@ def named(table: Table, header: list[str], values: np.ndarray, notes: list[str])
     kept = [index for index, label in enumerate(labels) if not UNCERTAINTY.search(label)]
     if len(kept) < len(labels):
         notes.append("Columns of uncertainties are not used; the noise is estimated in the fit.")
-    species = np.array([labels[index] for index in kept])
+    species = np.array([_ARBITRARY.sub("", labels[index]) for index in kept])
     return axes | {"amplitudes": signals[:, kept], "labels": species}
 
 
@@ -95,17 +100,25 @@ def _with_time_axis(header: list[str]) -> list[str]:
 
 
 def _kinds(header: list[str]) -> list[str]:
-    """After the axis, a bare B, F or T is a species: `time, A, B` holds no b-values."""
+    """What each column is, or `""` for a signal."""
+    parts = [_part(label) for label in header]
+    has_parts = set(_PARTS) <= set(parts)
     kinds: list[str] = []
-    has_parts = any(meaning(label)[0] == "imaginary" for label in header)
-    for label in header:
-        part = meaning(re.sub(r"[\W_]*\d+$", "", label) or label)[0]
-        kind, unit = (part, "") if part in _PARTS else meaning(label)
+    for label, part in zip(header, parts, strict=True):
+        kind, unit = (part, "") if has_parts and part else meaning(label)
+        is_late = bool(set(kinds) & set(AXES)) or (bool(kinds) and simplified(header[0]) == "a")
+        # After the axis, a bare B or F is a species, and so is a heading like `183.2 ppm`.
         is_letter = len(simplified(label)) <= 2 and not unit and kind in (*AXES, "flip")
-        is_late = bool(kinds) and (set(kinds) & set(AXES) or simplified(header[0]) == "a")
-        is_species = is_letter and is_late and not has_parts and simplified(label) != "t"
-        kinds.append("" if is_species or (is_letter and kind in kinds) else kind)
+        is_name = (is_letter and simplified(label) != "t") or re.search(r"\d ?ppm", label, re.I)
+        is_signal = (is_name and is_late and not has_parts) or (is_letter and kind in kinds)
+        kinds.append("" if is_signal else kind)
     return kinds
+
+
+def _part(label: str) -> str:
+    """`real` for `Re(FID)`, `frame2_re` or `Real 2`, and `imaginary` likewise."""
+    kinds = (meaning(word)[0] for word in [label, *re.findall(r"[^\W\d_]+", label)])
+    return next((kind for kind in kinds if kind in _PARTS), "")
 
 
 def _is_stepped(column: np.ndarray) -> bool:

@@ -32,6 +32,12 @@ def is_counter(column: np.ndarray) -> bool:
     return column[0] in (0, 1) and bool(np.all(np.diff(column) == 1))
 
 
+def swings(columns: np.ndarray) -> bool:
+    """Whether any of `[rows, columns]` swings about zero as a FID does, and amplitudes do not."""
+    signs = np.sign(columns) * (np.abs(columns) > 0.3 * np.abs(columns).max(initial=0))
+    return any(np.count_nonzero(np.diff(column[column != 0])) > 1 for column in signs.T)
+
+
 def spectral_axis(axis: np.ndarray, notes: list[str]) -> Variables:
     """An axis of shifts or of frequencies, as its range suggests."""
     unit = "ppm" if np.ptp(axis) < 500 else "Hz"
@@ -67,9 +73,7 @@ def unnamed(table: Table, values: np.ndarray, notes: list[str]) -> Variables:
         return {"spectrum": rest[:, 0], "hz": rest[:, 1], "ppm": rest[:, 2]}
     is_short = rows <= MOST_FRAMES and columns <= MOST_SPECIES + 1
     if is_short and not is_complex and rows >= 64:
-        # Amplitudes change sign once at most, whereas a FID swings about zero.
-        signs = np.sign(rest) * (np.abs(rest) > 0.3 * np.abs(rest).max(initial=0))
-        is_short = all(np.count_nonzero(np.diff(s[s != 0])) < 2 for s in signs.T)
+        is_short = not swings(rest)
     if columns > 1 and _is_even(values[:, 0]) and not (is_short and np.ptp(first) > rows / 50):
         pairs = rest if is_complex or columns % 2 == 0 else rest[:, ::2] + 1j * rest[:, 1::2]
         starts_at_zero = 0 <= first[0] <= 1.01 * (first[1] - first[0])
