@@ -148,9 +148,14 @@ class Dataset:
         tr_s: float | None = None,
         flip_deg: float | np.ndarray | None = None,
         centre_ppm: float | None = None,
+        mirror: bool = False,
     ) -> Dataset:
-        """Supply or override metadata. `tr_s` spaces the frames evenly from the first one."""
-        changes = {
+        """Supply or override metadata.
+
+        `tr_s` spaces the frames evenly from the first one. `mirror` reverses the sign of every
+        frequency, for data saved under the opposite convention.
+        """
+        changes: dict[str, Any] = {
             "frequency_mhz": frequency_mhz,
             "sweep_width_hz": sweep_width_hz,
             "flip_deg": flip_deg,
@@ -161,6 +166,10 @@ class Dataset:
                 raise InputError(f"The repetition time is {tr_s:g} s; it must be positive.")
             first = 0.0 if self.times_s is None else self.times_s[0]
             changes["times_s"] = first + tr_s * np.arange(self.frames)
+        if mirror and self.domain == "fid":
+            changes["samples"] = self.samples.conj()
+        elif mirror and self.domain == "spectrum":
+            changes["samples"] = np.roll(self.samples[:, ::-1].conj(), 1 - self.points % 2, axis=1)
         given = {field: value for field, value in changes.items() if value is not None}
         return self.replace(**given) if given else self
 

@@ -67,6 +67,14 @@ class PackedBasis(NamedTuple):
     chain: np.ndarray
 
 
+class Fold(NamedTuple):
+    """What a real spectrum keeps of a FID: `early[n] fid[n] + late[n] conj(fid[points − n])`."""
+
+    points: int
+    early: np.ndarray
+    late: np.ndarray
+
+
 class LineModel:
     """The lines of every species on one time axis, with their parameters.
 
@@ -80,6 +88,7 @@ class LineModel:
     ) -> None:
         self.points = points
         self.sweep_width_hz = sweep_width_hz
+        self.fold: Fold | None = None
         self.species = tuple(dict.fromkeys(line.species for line in lines))
         self.species_of_line = np.array([self.species.index(line.species) for line in lines])
         self.couplings_hz = tuple(line.j_hz for line in lines)
@@ -158,7 +167,13 @@ class LineModel:
     def sampled(self, points: int, sweep_width_hz: float) -> LineModel:
         """The same lines on another time axis."""
         other = self._copy()
-        other.points, other.sweep_width_hz = points, sweep_width_hz
+        other.points, other.sweep_width_hz, other.fold = points, sweep_width_hz, None
+        return other
+
+    def folded(self, fold: Fold | None) -> LineModel:
+        """The same lines as a real spectrum keeps them."""
+        other = self._copy()
+        other.fold = fold
         return other
 
     def _copy(self) -> LineModel:
@@ -173,6 +188,7 @@ class LineModel:
         return Basis(self._rows(values, self._terms, len(self._owner)), self._owner, self._chain)
 
     def packed_basis(self, free_values: np.ndarray | None = None) -> PackedBasis:
+        """The same in fewer rows. Not for folded lines, where a factor of i changes its sign."""
         parameters = self.parameters
         values = parameters.values if free_values is None else parameters.expand(free_values)
         rows = self._rows(values, *self._packed_terms)
@@ -183,10 +199,14 @@ class LineModel:
         return self._rows(self.parameters.values, self._terms[:0], 0)
 
     def _rows(self, values: np.ndarray, terms: np.ndarray, derivatives: int) -> np.ndarray:
-        rows = np.zeros((len(self.species) + derivatives, self.points), dtype=complex)
+        fold, points = self.fold, self.fold.points + 1 if self.fold else self.points
+        rows = np.zeros((len(self.species) + derivatives, points), dtype=complex)
         dwell = 1.0 / self.sweep_width_hz
         _fill_rows(rows, values, self.species_of_line, self._couplings, terms, dwell)
-        return rows
+        if fold is None:
+            return rows
+        first, last = rows[:, : self.points], rows[:, : -self.points - 1 : -1]
+        return fold.early * first + fold.late * last.conj()
 
     @property
     def frequencies_hz(self) -> np.ndarray:

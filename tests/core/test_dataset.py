@@ -19,6 +19,13 @@ def test_a_positive_frequency_lies_at_higher_ppm(cycles, centre):
     assert data.to_hz(data.to_ppm(summit)) == pytest.approx(summit, abs=1e-6)
 
 
+@given(st.integers(16, 40))
+def test_mirroring_a_spectrum_is_conjugating_its_fid(points):
+    data = Dataset(np.random.default_rng(0).standard_normal(2 * points).view(complex))
+    spectrum = Dataset(data.spectra(), domain="spectrum").with_metadata(mirror=True)
+    np.testing.assert_allclose(spectrum.samples, data.with_metadata(mirror=True).spectra())
+
+
 def test_samples_cannot_be_changed():
     with pytest.raises(ValueError, match="read-only"):
         Dataset(FIDS).samples[0, 0] = 0

@@ -87,6 +87,28 @@ def test_apodised_spectra_have_the_errors_of_their_raw_fids(part):
     assert abs(processed.value - original.value) < original.stderr
 
 
+@pytest.mark.parametrize("broadening", [0, 6])
+def test_a_real_spectrum_of_a_fid_that_has_not_died_away_is_fitted_exactly(broadening):
+    raw = noisy(fids(AMPLITUDES, HZ, r2=9), 100) * np.exp(-broadening * T)
+    result = fit(spectra(raw).real, domain="spectrum")
+    assert agrees(result["k_lactate"], 0.02) and result.verdicts.residuals_white
+
+
+def test_a_peak_with_no_line_gets_a_warning_and_no_time_constant():
+    data = dataset(noisy(fids(np.exp(-TIMES[:, None] / 20), [0]), 40), TIMES)
+    result = nmrdash.fit(data, model="decay", peaks={"a": 171, "b": 180})
+    assert result.verdicts.not_identifiable == ("tau_b",)
+    assert any("No line of b" in warning for warning in result.warnings)
+
+
+def test_a_mirrored_spectrum_is_named_as_the_cause():
+    data = dataset(noisy(fids(AMPLITUDES[:, :2], [-100, -492]), 40), TIMES)
+    settings = {"model": "bolus", "peaks": {"a": 174.1, "b": 186.3}}
+    with pytest.raises(InputError, match="--mirror"):
+        nmrdash.fit(data, **settings)
+    assert nmrdash.fit(data.with_metadata(mirror=True), **settings).converged
+
+
 def test_data_with_no_noise_give_the_truth():
     result = fit(fids(AMPLITUDES, HZ))
     assert result.converged and result["k_lactate"].value == pytest.approx(0.02, rel=1e-5)

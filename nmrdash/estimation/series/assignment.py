@@ -55,11 +55,11 @@ def orient(dataset: Dataset, preset: str, sightings: Sequence[Sighting]) -> Orie
         distance = hz - hz[index] - direction * mhz * pattern[:, None]
         match = np.exp(-0.5 * (distance / tolerance) ** 2) * np.log(snr)
         # One product alone fits either way round, but the substrate is there before it.
-        later = np.tanh(10 * (mean_frame - mean_frame[index]) / (mean_frame[index] + 0.1))
-        later *= np.tanh(np.minimum(snr, snr[index]) / 40)
+        error = (abs(mean_frame[index]) + 0.1) * (0.05 + np.hypot(1 / snr, 1 / snr[index]))
+        later = np.tanh((mean_frame - mean_frame[index]) / error)
         referenced = abs(dataset.to_ppm(hz[index]) - origin) < 2
-        bonus = 0.5 * referenced + 0.01 * direction
-        return 1.1 * np.log(snr[index]) + bonus + (match * (1 + 0.2 * later)).max(axis=1).sum()
+        bonus = referenced * (1.2 + 0.1 * direction) + 0.01 * direction
+        return 1.1 * np.log(snr[index]) + bonus + (match * (1 + 0.3 * later)).max(axis=1).sum()
 
     choices = [(index, way) for index in range(min(len(hz), 4)) for way in (1, -1)]
     index, direction = max(choices, key=merit)
@@ -146,9 +146,12 @@ def _common_offset(
 
 
 def check_found(
-    dataset: Dataset, placements: Sequence[Placement], sightings: Sequence[Sighting]
+    dataset: Dataset,
+    placements: Sequence[Placement],
+    sightings: Sequence[Sighting],
+    needed: Sequence[str],
 ) -> None:
-    """Refuse a peak outside the spectrum, and peaks of which none is on a line."""
+    """Refuse a peak outside the spectrum, and peaks that show none of the `needed` species."""
     edge = dataset.require("sweep_width_hz") / 2
     hint = " or supply --centre-ppm" if dataset.centre_ppm is None else ""
     for placement in placements:
@@ -158,8 +161,11 @@ def check_found(
                 f"{position_text(dataset, -edge)} to {position_text(dataset, edge)}. "
                 f"Correct its position{hint}."
             )
-    if not any(placement.snr for placement in placements):
-        names = ", ".join(dict.fromkeys(placement.peak.name for placement in placements))
+    if not any(placement.snr for placement in placements if placement.peak.name in needed):
+        names = ", ".join(needed)
+        other_way = [line._replace(hz=-line.hz) for line in sightings]
+        if all(p.seen for p in place(dataset, [p.peak for p in placements], other_way)[0]):
+            hint += ". They would fit if the spectrum were mirrored: try --mirror"
         strongest = ", ".join(position_text(dataset, line.hz) for line in sightings[:5])
         raise InputError(
             f"{dataset.name} has no line near {names}. Its strongest lines are at {strongest}. "

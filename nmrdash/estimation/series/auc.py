@@ -31,10 +31,17 @@ def estimate(series: Series) -> Estimation:
     totals = np.abs(series.line_fit.amplitudes.sum(axis=0)) + 1e-300
     leaks = totals @ np.abs(response / np.diag(response)) / totals - 1
     warnings = [
-        f"Other lines add {leak:.0%} to the area of {name}, which biases this estimate."
+        f"Other lines change the area of {name} by {leak:.0%}, which biases this estimate."
         for name, leak in zip(lines.species, leaks, strict=True)
         if leak > _NOTABLE_LEAK and name not in series.unseen
     ]
+    warnings += [
+        f"An unlisted line is close to {label}, and may add to its area."
+        for label, hz, width in zip(
+            lines.labels, lines.frequencies_hz, lines.widths_hz, strict=True
+        )
+        if any(abs(o.hz - hz) < _HALF_WINDOW_WIDTHS * (width + o.width_hz) for o in series.unlisted)
+    ][:1]
     derived = _ratios(lines.species, areas, noise) if isinstance(fit.model, ConversionModel) else {}
     return dataclasses.replace(estimation, derived=derived, warnings=tuple(warnings))
 
@@ -57,7 +64,7 @@ def _windows(series: Series) -> np.ndarray:
         inside = inside[distance[line] <= np.maximum(distance.min(axis=0), distance[line].min())]
         window = np.zeros(size)
         window[inside] = 1.0
-        if view.has_baseline or view.skipped:
+        if view.has_baseline or view.skipped or parameters["delay"].value:
             near = np.flatnonzero(np.abs(offsets) < 4 * reach[line])
             flanks = near[(np.abs(hz[near] - centres[:, None]) > reach[:, None]).all(axis=0)]
             if (np.abs(centres[listed:] - centres[line]) < 2 * reach[line]).any():

@@ -86,8 +86,14 @@ def _result(
     forced = np.array_equal(estimation.amplitudes, estimation.curves)
     if series and estimation.lines and white and forced and not estimation.follows_model:
         white = is_white(series.observation.residuals(estimation.lines, estimation.curves))
-    found, covariance, names = estimates(estimation)
-    verdicts, warnings = judge(estimation, found, white)
+    unseen = series.unseen if series else ()
+    meaningless = {name for species in unseen for name in model.meaningless_without(species)}
+    found, covariance, names = estimates(estimation, meaningless)
+    verdicts, warnings = judge(estimation, found, white, unseen)
+    missed = [species for species in unseen if any(p.name == species for p in analysis.peaks)]
+    warnings += tuple(f"No line of {name} stands out. Check its position." for name in missed)
+    scatter = estimation.scatter
+    only_floors = scatter is not None and scatter.floors.any() and not scatter.relative
     defaults = [
         f"{p.name} was held at {p.value:.3g} {p.unit}."
         for p in estimation.parameters
@@ -103,7 +109,7 @@ def _result(
         measured=estimation.measured,
         measured_stderr=estimation.measured_stderr,
         noise_sd=float(np.sqrt(series.line_fit.noise_variance)) if series else np.nan,
-        scatter=estimation.scatter.relative if estimation.scatter else None,
+        scatter=None if scatter is None or only_floors else scatter.relative,
         drift=series.drift if series else None,
         verdicts=verdicts,
         warnings=warnings,

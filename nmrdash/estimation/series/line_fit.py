@@ -38,6 +38,8 @@ class Observation:
         return 1e-14 * self.energy
 
     def gram(self, lines: LineModel, free_values: np.ndarray | None = None) -> Gram:
+        if lines.fold:
+            return Gram.of(self.view.basis(lines.basis(free_values)), self.data)
         basis = lines.packed_basis(free_values)
         return Gram.of_packed(basis._replace(rows=self.view(basis.rows)), self.data)
 

@@ -12,6 +12,7 @@ from scipy import fft
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+from nmrdash.models.lines import Fold
 
 FEWEST_POINTS = 16
 _QUANTILE = 0.3
@@ -22,13 +23,15 @@ _FRAMES_USED = 16
 class WhiteFids(NamedTuple):
     """FIDs `[frames, points]`, a first estimate of their noise, and what was done to get them.
 
-    The first `skipped` points carry no information.
+    The first `skipped` points carry no information. `fold` is what taking the real part of a
+    spectrum may have done to them.
     """
 
     samples: np.ndarray
     noise_sd: float
     skipped: int
     notes: tuple[str, ...]
+    fold: Fold | None = None
 
 
 def white_fids(dataset: Dataset) -> WhiteFids:
@@ -62,7 +65,15 @@ def white_fids(dataset: Dataset) -> WhiteFids:
             f"leaving {len(window)} points with independent noise; line widths are those before it."
         )
         samples = samples[:, : len(window)] / window
-    return WhiteFids(np.ascontiguousarray(samples), noise_sd, skipped, tuple(notes))
+    fold = _fold(window, dataset.points) if skipped and len(window) == dataset.points // 2 else None
+    return WhiteFids(np.ascontiguousarray(samples), noise_sd, skipped, tuple(notes), fold)
+
+
+def _fold(level: np.ndarray, points: int) -> Fold:
+    """The apodisation need only be about right: the line widths take up the rest."""
+    n, quarter = np.arange(len(level)), len(level) // 2
+    rate = -np.log(level[quarter]) / quarter
+    return Fold(points, np.exp(-rate * n) / level, np.exp(-rate * (points - n)) / level)
 
 
 def _without_signal(fids: np.ndarray) -> np.ndarray:

@@ -11,14 +11,12 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series import assignment
 from nmrdash.estimation.series.curves import CurveFit, first_curves
-from nmrdash.estimation.series.drift import Drift, has_drift, remove_drift
-from nmrdash.estimation.series.line_choice import LineChoice
+from nmrdash.estimation.series.drift import Drift
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
-from nmrdash.estimation.series.looking import closer_look, first_look
-from nmrdash.estimation.series.noise import WhiteFids, noise_colour
+from nmrdash.estimation.series.looking import first_look
 from nmrdash.estimation.series.overlap import untangle
+from nmrdash.estimation.series.shapes import find_lines
 from nmrdash.estimation.series.survey import Sighting
-from nmrdash.estimation.series.view import View, region_view, regions_around
 from nmrdash.models.analysis import Analysis, Peak
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet, check_names
@@ -73,19 +71,8 @@ def prepare(dataset: Dataset, analysis: Analysis) -> Series:
     if analysis.preset:
         peaks = _within_sweep(dataset, peaks, notes)
         model = kind(dict.fromkeys(p.name for p in peaks), model.schedule, **analysis.options)
-    placements, unlisted, moved = assignment.place(dataset, peaks, sightings)
-    if unlisted and not analysis.preset:
-        sightings = closer_look(dataset, white) or sightings
-        placements, unlisted, moved = assignment.place(dataset, peaks, sightings)
-    assignment.check_found(dataset, placements, sightings)
-    choice = LineChoice(placements, unlisted, analysis, kind.signed)
-    fit, drift = _fit_shapes(dataset, analysis, white, choice)
-    if assignment.are_crossed(dataset, peaks, fit.lines):
-        # The fit has found a line that the survey missed, so the names must be dealt again.
-        sightings = closer_look(dataset, white) or sightings
-        placements, unlisted, moved = assignment.place(dataset, peaks, sightings)
-        choice = LineChoice(placements, unlisted, analysis, kind.signed)
-        fit, drift = _fit_shapes(dataset, analysis, white, choice)
+    choice, fit, drift, moved = find_lines(dataset, analysis, white, peaks, sightings, model)
+    unlisted = choice.unlisted
     if shifts_hz is not None:
         fine = drift or Drift(0 * shifts_hz, 0 * shifts_hz)
         drift = fine._replace(frequency_hz=fine.frequency_hz + shifts_hz)
@@ -117,71 +104,18 @@ def temporal_parameters(
 def _within_sweep(dataset: Dataset, peaks: Sequence[Peak], notes: list[str]) -> tuple[Peak, ...]:
     edge = dataset.require("sweep_width_hz") / 2
     outside = [p for p in peaks if p.ppm is not None and abs(dataset.to_hz(p.ppm)) > edge]
-    notes += [f"The line of {p.name} is outside the spectrum and was left out." for p in outside]
+    for peak in outside:
+        folded = (dataset.to_hz(peak.ppm) + edge) % (2 * edge) - edge
+        notes.append(
+            f"The line of {peak.name} is outside the spectrum and was left out. If no filter "
+            f"removed it, it adds to what is at {assignment.position_text(dataset, folded)}."
+        )
     return tuple(peak for peak in peaks if peak not in outside)
 
 
 def _of_dropped(analysis: Analysis, species: Sequence[str], model: TemporalModel) -> set[str]:
     dropped = tuple(f"_{name}" for name in species if name not in model.species)
     return {name for name in analysis.named if name.endswith(dropped)}
-
-
-def _fit_shapes(
-    dataset: Dataset,
-    analysis: Analysis,
-    white: WhiteFids,
-    choice: LineChoice,
-) -> tuple[LineFit, Drift | None]:
-    """Fit the whole spectrum if the listed lines explain it, and else regions around them."""
-    sweep_width_hz, points = dataset.require("sweep_width_hz"), white.samples.shape[1]
-    whole, unlisted = View(points, white.skipped), choice.unlisted
-    spans = np.array([sum(map(abs, p.peak.j_hz)) for p in choice.placements])
-
-    def regional(hz: np.ndarray, widths_hz: np.ndarray) -> View:
-        regions = _chosen_regions(dataset, analysis, choice)
-        regions = regions or regions_around(hz, widths_hz + spans / 10, sweep_width_hz / points)
-        width = float(np.max(widths_hz)) + sweep_width_hz / points
-        colour, baseline = noise_colour(white.samples), analysis.baseline is not False
-        return region_view(whole, sweep_width_hz, regions, width, baseline, unlisted, colour)
-
-    def fitted(view: View, lines: LineModel | None) -> tuple[LineFit, Drift | None]:
-        observation = Observation(white.samples, view)
-        lines = lines or choice.start(observation, sweep_width_hz)
-        fit, drift = fit_lines(observation, lines, white.noise_sd**2), None
-        fit = choice.settle(fit)
-        if analysis.drift and (analysis.drift is True or has_drift(fit)):
-            fit, drift = remove_drift(fit, choice.signed, _room_hz(fit.lines, unlisted))
-            fit = choice.settle(fit)
-        return fit, drift
-
-    if unlisted or analysis.regions_ppm or analysis.baseline is True:
-        starts = np.array([(p.hz, p.width_hz) for p in choice.placements])
-        return fitted(regional(*starts.T), None)
-    fit, drift = fitted(whole, None)
-    if analysis.baseline is False or fit.is_white:
-        return fit, drift
-    return fitted(regional(fit.lines.frequencies_hz, fit.lines.widths_hz), fit.lines)
-
-
-def _chosen_regions(
-    dataset: Dataset, analysis: Analysis, choice: LineChoice
-) -> list[tuple[float, float]]:
-    regions = [(dataset.to_hz(low), dataset.to_hz(high)) for low, high in analysis.regions_ppm]
-    for placement in choice.placements:
-        if regions and not any(low <= placement.hz <= high for low, high in regions):
-            raise InputError(
-                f"The line of {placement.peak.name} at {dataset.to_ppm(placement.hz):.3f} ppm is "
-                "in none of the regions. Add a region for it, or remove the peak."
-            )
-    return regions
-
-
-def _room_hz(lines: LineModel, unlisted: Sequence[Sighting]) -> float:
-    """How far a frame can move before one line could be taken for another."""
-    hz, width = lines.frequencies_hz, float(np.median(lines.widths_hz))
-    width += lines.sweep_width_hz / lines.points
-    gaps = np.abs(hz[:, None] - np.append(hz, [line.hz for line in unlisted]))
-    return float(np.clip(gaps[gaps > 0].min(initial=np.inf) / 2, width / 2, 6 * width))
 
 
 def _upright(fit: LineFit, lines: LineModel, model: TemporalModel) -> tuple[LineFit, LineModel]:
@@ -205,7 +139,7 @@ def _notes(
 ) -> list[str]:
     notes = [
         f"No line of {name} is visible. It was given its expected position and the strongest "
-        "line's width, and any relaxation rate of its own was held fixed."
+        "line's width."
         for name in unseen
     ]
     view = fit.observation.view

@@ -79,7 +79,8 @@ class FitResult:
         amplitudes: The estimator's own: the curves for `joint`, the posterior means for `hml`.
         measured: What each frame shows with no temporal model, with `measured_stderr`.
         noise_sd: Of one real component of one FID sample; NaN for a table.
-        scatter: The relative amplitude scatter of `hml`; `None` for other estimators.
+        scatter: The relative amplitude scatter of `hml`; `None` for other estimators, and where
+            only a constant scatter explains the amplitudes.
         notes: What was assumed or decided from the data.
         dataset: The data, with the reference that a preset set.
         seconds: From the data in memory to this result.
@@ -131,7 +132,7 @@ class FitResult:
         """The fit taken as the truth, for bounds, design and replicas at `noise_sd`."""
         data = self.dataset
         metadata = (data.frequency_mhz, data.centre_ppm, data.nucleus)
-        return Experiment(self._spectral()[0], self.model, self._fitted, *metadata)
+        return Experiment(self._spectral()[0].folded(None), self.model, self._fitted, *metadata)
 
     def residuals(self) -> np.ndarray:
         """The complex data less the fit: FIDs, or the bins of the fitted regions."""

@@ -29,6 +29,7 @@ def survey(fids: np.ndarray, sweep_width_hz: float, noise_sd: float) -> list[Sig
     frames, points = fids.shape
     courses = _time_courses(fids, noise_sd)
     bank = _Windows(courses.conj().T @ fids / (np.sqrt(2) * noise_sd))
+    timed = (courses.conj().T * np.arange(frames)) @ fids / (np.sqrt(2) * noise_sd)
     rate = bank.rates[len(bank.rates) // 3]
     for _ in range(2):
         height = np.linalg.norm(bank.spectra(rate), axis=0)
@@ -57,8 +58,9 @@ def survey(fids: np.ndarray, sweep_width_hz: float, noise_sd: float) -> list[Sig
                 or (own > 3 * scale and not bank.is_summit(position, own))
             ):
                 own = 2 * scale  # Noise or a strong neighbour hides the line's own width.
-            course = np.abs(courses @ seen[:, index]) ** 2
-            mean_frame = float(course @ np.arange(frames) / course.sum())
+            wave = bank.wave(index / size - 0.5, scale)
+            moment = np.vdot(seen[:, index], timed[:, : len(wave)] @ wave).real
+            mean_frame = float(moment / height[index] ** 2)
             width_hz, snr = own / 3 * sweep_width_hz / np.pi, np.sqrt(2) * height[index]
             found.append(Sighting(float(hz), float(width_hz), float(snr), mean_frame))
     return sorted(found, key=lambda line: -line.snr)
@@ -85,6 +87,11 @@ class _Windows:
         window = self.ramp[:kept] * np.exp(-rate * self.n[:kept])
         return window / np.sqrt(window @ window)
 
+    def wave(self, position: float | np.ndarray, rate: float) -> np.ndarray:
+        """The weights of the first points that give the spectrum at a position."""
+        window = self.window(rate)
+        return window * np.exp(-2j * np.pi * position * self.n[: len(window)])
+
     def spectra(self, rate: float) -> np.ndarray:
         """`[channels, bins]` from −½ to just below ½."""
         window = self.window(rate)
@@ -103,10 +110,8 @@ class _Windows:
 
     def is_summit(self, position: float, rate: float) -> bool:
         """Whether at this resolution the spectrum falls to both sides of the position."""
-        window = self.window(rate)
-        turns = 2 * np.pi * position + rate * np.array([[-0.7], [0], [0.7]])
-        waves = window * np.exp(-1j * turns * self.n[: len(window)])
-        low, middle, high = np.linalg.norm(self.channels[:, : len(window)] @ waves.T, axis=0)
+        waves = self.wave(position + rate * np.array([[-0.11], [0], [0.11]]), rate).T
+        low, middle, high = np.linalg.norm(self.channels[:, : len(waves)] @ waves, axis=0)
         return bool(middle > max(low, high))
 
 

@@ -1,5 +1,7 @@
 """Judging an estimator's numbers: which of them may be shown, and with what warning."""
 
+from collections.abc import Container, Sequence
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -8,7 +10,9 @@ from nmrdash.estimation.series.result import Estimate, Verdicts
 from nmrdash.models.parameters import Parameter
 
 
-def estimates(estimation: Estimation) -> tuple[dict[str, Estimate], np.ndarray, tuple[str, ...]]:
+def estimates(
+    estimation: Estimation, meaningless: Container[str]
+) -> tuple[dict[str, Estimate], np.ndarray, tuple[str, ...]]:
     """Every reported parameter, and the covariance of the free ones with their names."""
     sets = {"temporal": estimation.parameters}
     covariance = estimation.covariance
@@ -18,6 +22,7 @@ def estimates(estimation: Estimation) -> tuple[dict[str, Estimate], np.ndarray, 
     variances = np.abs(np.sum((chain @ covariance.matrix) * chain, axis=1))
     variances[(chain != 0) @ ~covariance.identifiable] = np.inf
     listed = [(kind, p) for kind, parameters in sets.items() for p in parameters]
+    variances[[p.name in meaningless and p.tie is None for _, p in listed]] = np.inf
     found = {
         p.name: _judged(p, float(np.sqrt(variance)), kind, estimation.converged)
         for (kind, p), variance in zip(listed, variances, strict=True)
@@ -34,9 +39,11 @@ def estimates(estimation: Estimation) -> tuple[dict[str, Estimate], np.ndarray, 
 
 def _judged(parameter: Parameter, stderr: float, kind: str, converged: bool) -> Estimate:
     value, status = float(parameter.value), "free"
+    # A time constant or a duration that may well be zero is not known to any useful degree.
+    vague = kind == "temporal" and parameter.unit == "s" and 0 < parameter.lower <= value < stderr
     if parameter.fixed:
         stderr, status = np.nan, "fixed"
-    elif not stderr < (parameter.upper - parameter.lower) / 2 or not np.isfinite(value):
+    elif vague or not stderr < (parameter.upper - parameter.lower) / 2 or not np.isfinite(value):
         value, stderr, status = np.nan, np.nan, "not identifiable"
     elif not converged:
         stderr, status = np.nan, "not converged"
@@ -48,7 +55,7 @@ def _judged(parameter: Parameter, stderr: float, kind: str, converged: bool) -> 
 
 
 def judge(
-    estimation: Estimation, found: dict[str, Estimate], white: bool
+    estimation: Estimation, found: dict[str, Estimate], white: bool, unseen: Sequence[str]
 ) -> tuple[Verdicts, tuple[str, ...]]:
     """The verdicts, and a warning with advice for each that is not good."""
     # A Voigt line that turns out purely Lorentzian or purely Gaussian is no cause for alarm.
@@ -69,9 +76,10 @@ def judge(
             f"The data cannot determine {', '.join(open_)}. Fix or tie one of them, or acquire "
             "data that tell them apart."
         )
-    if at_bound:
+    # Nor is the rate of a product that is simply not there.
+    if stopped := [name for name in at_bound if name.removeprefix("k_") not in unseen]:
         warnings.append(
-            f"{', '.join(at_bound)} stopped at a bound, where an error bar holds on one side only."
+            f"{', '.join(stopped)} stopped at a bound, where an error bar holds on one side only."
         )
     if not estimation.follows_model:
         remedy = "The errors are too small: use hml, and let it estimate the scatter."

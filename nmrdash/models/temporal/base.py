@@ -100,6 +100,10 @@ class TemporalModel(ABC):
         """The parameters to hold at their defaults when that species has no visible line."""
         return []
 
+    def meaningless_without(self, species: str) -> list[str]:
+        """The parameters that only describe noise when that species has no visible line."""
+        return []
+
     @abstractmethod
     def parameters(self) -> list[Parameter]:
         """The parameters, in the order of `values` below, at typical values."""

@@ -52,6 +52,9 @@ class CurveModel(TemporalModel):
         index = [[order.index(self._name(a.name, s)) for s in self.species] for a in arguments]
         return list(named.values()), np.array(index)
 
+    def meaningless_without(self, species: str) -> list[str]:
+        return [self._name(a.name, species) for a in self.arguments() if a.name not in self.shared]
+
     def parameters(self) -> list[Parameter]:
         return self._layout[0]
 

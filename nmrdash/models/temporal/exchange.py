@@ -16,7 +16,8 @@ class Exchange(PulsedModel):
 
     `initial_<species>` is the amount at the first frame; further species take no part. With
     `polarisation="hyperpolarized"` each species also relaxes at its `r1` and is used up by the
-    pulses. `"auto"` chooses that where the total signal ends below half of its maximum.
+    pulses. `"auto"` chooses that where the total signal ends below half of its maximum or,
+    under the small flip angles that are typical of it, below 85%.
     """
 
     name = "exchange"
@@ -30,7 +31,9 @@ class Exchange(PulsedModel):
         if self.options["polarisation"] != "auto":
             return self
         quarters = np.array_split(observed[:, :2].sum(axis=1), min(4, len(observed)))
-        fades = quarters[-1].mean() < 0.5 * max(quarter.mean() for quarter in quarters)
+        flips = self.schedule.flip_deg
+        kept = 0.85 if flips is not None and np.median(flips) < 25 else 0.5
+        fades = quarters[-1].mean() < kept * max(quarter.mean() for quarter in quarters)
         relaxes = fades or any(f"r1_{species}" in named for species in self.species)
         polarisation = "hyperpolarized" if relaxes else "thermal"
         return Exchange(self.species, self.schedule, polarisation=polarisation)
@@ -38,7 +41,10 @@ class Exchange(PulsedModel):
     def notes(self) -> list[str]:
         if self._relaxes:
             return ["The exchange is hyperpolarized: each species relaxes.", *super().notes()]
-        return ["The exchange is thermal: amplitudes are amounts, and their sum is constant."]
+        return [
+            "The exchange is thermal: amplitudes are amounts, and their sum is constant. The "
+            "option polarisation=hyperpolarized lets them relax."
+        ]
 
     def undetermined_without(self, species: str) -> list[str]:
         return super().undetermined_without(species) if self._relaxes else []
