@@ -79,8 +79,8 @@ def run() -> str:
     ]
     return f"""## Ten visitors at once
 
-{VISITORS} Chromium profiles each move the SNR slider of `/kinetics` once a second for {SECONDS} s, while
-one more watches a Monte Carlo study fill in. All the browsers share the machine with the server.
+{VISITORS} Chromium profiles each move the SNR slider of `/kinetics` once a second for {SECONDS} s,
+while one more watches a Monte Carlo study fill in. The browsers share the server's machine.
 The run fails on any error in a browser's console or in the server's log.
 
 {table(["", "Measured"], rows)}

@@ -12,7 +12,15 @@ import time
 from pathlib import Path
 from urllib.parse import urlparse
 
+# The browser's own toolbars are web pages too, which cost more CPU than the page under test.
+# This list replaces Playwright's, so it also names the features that would use the network.
+_UNWANTED = (
+    "InitialWebUI,WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,WebUIReloadButton,"
+    "PreloadTopChromeWebUI,SpareRendererForSitePerProcess,PaintHolding,HttpsUpgrades,LensOverlay,"
+    "MediaRouter,OptimizationHints,NetworkTimeServiceQuerying,AimEnabled,PreconnectToSearch"
+)
 _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+_FLAGS.append(f"--disable-features={_UNWANTED}")
 
 _PROBE = Path(__file__).with_name("probe.js")
 

@@ -55,6 +55,7 @@
   const send = WebSocket.prototype.send
   WebSocket.prototype.send = function (data) {
     probe.active = now()
+    probe.socket = this
     this.watched ??= this.addEventListener("message", () => {
       probe.active = now()
       probe.received++

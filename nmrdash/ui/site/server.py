@@ -1,6 +1,7 @@
 """The web server."""
 
 import errno
+import gc
 import secrets
 import sys
 import weakref
@@ -30,6 +31,8 @@ def make_server(
     """
     # The event loop needs the GIL back after every socket call, even while others compute.
     sys.setswitchinterval(0.0005)
+    # A computation makes many small objects, but few cycles for the collector to find.
+    gc.set_threshold(20_000, 20, 20)
     options: dict[str, Any] = {}
     if password:
         options = {

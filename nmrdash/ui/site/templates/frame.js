@@ -14,9 +14,16 @@ function switchTheme() {
   localStorage.setItem("nmrdash-theme", dataset.theme)
 }
 
+// Bokeh tells only the console if its connection is refused.
 function watchConnection() {
-  const [page] = Bokeh.documents
-  if (!page) return setTimeout(watchConnection, 50)
-  document.querySelector(".loading").remove()
-  page.on_event("connection_lost", () => (document.getElementById("lost").hidden = false))
+  const explain = () => (document.getElementById(Bokeh.documents.length ? "lost" : "refused").hidden = false)
+  window.WebSocket = class extends WebSocket {
+    constructor(...options) {
+      super(...options)
+      // The pause keeps the notice from flashing up as a visitor leaves.
+      this.addEventListener("close", () => setTimeout(explain, 500))
+    }
+  }
+  const wait = () => (Bokeh.documents.length ? document.querySelector(".loading").remove() : setTimeout(wait, 50))
+  wait()
 }
