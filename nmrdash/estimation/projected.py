@@ -22,6 +22,9 @@ from nmrdash.models.lines import Basis, LineModel
 
 _PROBE_POINTS = 12
 
+MOST_GROWTH = 4.0
+"""A filter that multiplies a bound by more has taken most of what the data say of it."""
+
 
 class Projection(NamedTuple):
     """Filtered data: `[rank, frames]` orthonormal `mixing` rows, and `[rank, points]` `scores`."""
@@ -79,18 +82,9 @@ class ProjectedModel:
             for field in ("value", "lower", "upper", "kinked")
         )
         self._kinked, self._count = kinked > 0, len(sets[0].free)
-        # A term is one frame vector times one row of the basis; `_chain` sums terms to parameters.
-        basis, count = experiment.lines.basis(), self._count
-        self._basis, self._species = basis, basis.species
+        self._basis = experiment.lines.basis()
+        self._species = self._basis.species
         self._distinct, self._multiples = _distinct_rows(experiment.lines)
-        temporal = basis.species * count
-        self._rows = np.append(
-            np.repeat(np.arange(basis.species), count), np.arange(basis.species, len(basis.rows))
-        )
-        self._pairs = np.ix_(self._rows, self._rows)
-        self._chain = np.zeros((len(self._rows), len(self.names)))
-        self._chain[:temporal, :count] = np.tile(np.eye(count), (basis.species, 1))
-        self._chain[temporal:, count:] = basis.chain
 
     def _inner_products(
         self, values: np.ndarray, scores: np.ndarray | None
@@ -109,17 +103,20 @@ class ProjectedModel:
     def _likelihood(
         self, values: np.ndarray, mixing: np.ndarray, scores: np.ndarray | None
     ) -> Evaluation:
-        (curves, jacobian), species, chain = self._curves(values), self._species, self._chain
+        (curves, jacobian), species, count = self._curves(values), self._species, self._count
         products, seen = self._inner_products(values, scores)
-        vectors = [curves, jacobian.reshape(len(curves), -1), curves[:, self._basis.owner]]
-        mixed = mixing @ np.hstack(vectors)
-        sizes, terms = mixed[:, :species], mixed[:, species:]
-        information = (terms.T @ terms.conj() * products[self._pairs]).real
-        modelled = sizes @ products[:species]
+        sizes = mixing @ curves
+        # Each derivative of the filtered model, as `[rank, rows]` multiples of the basis's rows.
+        slopes = np.zeros((len(mixing), len(products), len(values)), dtype=complex)
+        slopes[:, :species, :count] = np.tensordot(mixing, jacobian, 1)
+        slopes[:, species:, count:] = sizes[:, self._basis.owner, None] * self._basis.chain
+        modelled, adjoint = sizes @ products[:species], slopes.reshape(-1, len(values)).conj().T
         seen = modelled if scores is None else seen
         cost = np.vdot(sizes, modelled[:, :species] - 2 * seen[:, :species]).real
-        descent = (terms.conj() * (seen - modelled)[:, self._rows]).real.sum(axis=0)
-        return Evaluation(cost, descent @ chain, chain.T @ information @ chain, curves)
+        information = adjoint @ (products.T @ slopes).reshape(-1, len(values))
+        return Evaluation(
+            cost, (adjoint @ (seen - modelled).ravel()).real, information.real, curves
+        )
 
     def _squares(
         self, values: np.ndarray, data: Projection | np.ndarray, scatter: np.ndarray | None = None

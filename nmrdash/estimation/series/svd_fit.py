@@ -15,6 +15,7 @@ from nmrdash.estimation.covariance import Covariance, invert_information
 from nmrdash.estimation.filters import decompose
 from nmrdash.estimation.filters.rank import choose_rank
 from nmrdash.estimation.projected import (
+    MOST_GROWTH,
     ProjectedFit,
     ProjectedModel,
     Projection,
@@ -25,8 +26,6 @@ from nmrdash.estimation.series.estimation import Estimation
 from nmrdash.estimation.series.preparation import Series
 from nmrdash.models.experiment import Experiment
 
-# A parameter is lost if the filter multiplies its bound by this, to more than half of its value.
-_LOST = 4.0
 # Beyond this, the growth of a bound or a shift in standard errors deserves a warning.
 _NOTABLE = 2.0
 
@@ -48,14 +47,25 @@ def least_squares(series: Series) -> Estimation:
 
 
 def maximum_likelihood(series: Series) -> Estimation:
-    """Filter the model too. The errors are the Cramér–Rao bounds of the filtered data."""
+    """Filter the model too. The errors are at least the Cramér–Rao bounds of the filtered data.
+
+    Those hold the subspace fixed, which at low SNR it is not. So an error is widened to what the
+    distance from the raw fit implies, wherever that is more.
+    """
     filtered = _Filtered(series)
     rank = filtered.given or filtered.sufficient_rank()
-    fit = filtered.model.maximum_likelihood(filtered.data(rank), filtered.tolerance)
+    lost, reported = filtered.lost(rank), filtered.raw.parameters.free_field("reported")
+    # With nothing left to report, a search would only crawl along the open directions.
+    hopeless = filtered.count and lost[: filtered.count][reported].all()
+    tolerance = math.inf if hopeless else filtered.tolerance
+    fit = filtered.model.maximum_likelihood(filtered.data(rank), tolerance)
     covariance = invert_information(fit.information).scaled(filtered.variance)
+    shifted = shifted_covariance(filtered.raw.covariance, fit.values - filtered.model.values)
+    excess = np.diag(shifted.matrix - covariance.matrix).clip(0)
+    covariance = covariance._replace(matrix=covariance.matrix + np.diag(excess))
     name, size = filtered.worst(filtered.bounds(rank))
     said = f"The filter multiplies the error of {name} by {size:.3g}, and no other by more."
-    return filtered.estimation(fit, covariance, rank, filtered.lost(rank), said, size)
+    return filtered.estimation(fit, covariance, rank, lost, said, size)
 
 
 class _Filtered:
@@ -94,7 +104,7 @@ class _Filtered:
         """The lowest, from one for each species, that costs no parameter most of its precision."""
 
         def suffices(rank: int) -> bool:
-            return not self.lost(rank).any() and self.worst(self.bounds(rank))[1] <= _LOST
+            return not self.lost(rank).any() and self.worst(self.bounds(rank))[1] <= MOST_GROWTH
 
         if suffices(self.visible):
             return self.visible
@@ -121,7 +131,7 @@ class _Filtered:
         before, after = self.raw.covariance.stderr, self.bounds(rank)
         vague = after > np.abs(self.model.values) / 2
         vague[self.count :] = np.isinf(after[self.count :])  # A frequency may well be near 0.
-        return vague & (after > _LOST * before)
+        return vague & (after > MOST_GROWTH * before)
 
     def estimation(
         self,

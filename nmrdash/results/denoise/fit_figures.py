@@ -164,13 +164,14 @@ def advice_table(advice: Advice) -> Table:
         if row["method"] != RAW:
             text = f"{row['rmse_ratio']:.3g}{marks.get(row['effect'], '')}"
             failed = f" ({row['failed']} failed)" * (row["failed"] > 0)
-            cells.setdefault(label(row["method"], row["rank"]), []).append(text + failed)
+            text = "failed" if row["failed"] == row["draws"] else text + failed
+            cells.setdefault(label(row["method"], row["rank"]), []).append(text)
     return Table(
         ["Fit and rank", *advice.parameters],
         [[fit, *texts] for fit, texts in cells.items()],
         "Filtered against raw fits",
         "The RMSE over that of the raw fit. Better and worse mark changes of over 5% that pass a "
-        "Wilcoxon test.",
+        "Wilcoxon test. A fit fails if it does not converge or its rank quadruples most bounds.",
     )
 
 

@@ -116,6 +116,8 @@ class Advice:
                 f"Their amplitudes scatter by {100 * self.scatter:.2g}%, as the fit found. The raw "
                 f"fit allows for that, as hml does; “{UNWEIGHTED}” and the filtered fits do not."
             )
+        else:
+            notes.append("Their amplitudes lie exactly on the fitted curves.")
         return notes
 
     def to_dict(self) -> dict[str, Any]:
@@ -167,6 +169,6 @@ def would_filtering_help(
     def advice(study: montecarlo.Study) -> Advice:
         return Advice(study, names, kept, scatter)
 
-    trial = FilterTrial(experiment, result.noise_sd, kept, names, scatter)
+    trial = FilterTrial(experiment, result.noise_sd, kept, names, scatter, skip_hopeless=True)
     report = None if progress is None else lambda study: progress(advice(study))
     return advice(montecarlo.run(trial, draws, truth=experiment.truth, progress=report, **options))

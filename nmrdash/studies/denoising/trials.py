@@ -13,6 +13,7 @@ import numpy as np
 from nmrdash.estimation.covariance import Covariance, invert_information
 from nmrdash.estimation.filters import Decomposition, decompose
 from nmrdash.estimation.projected import (
+    MOST_GROWTH,
     ProjectedFit,
     ProjectedModel,
     Projection,
@@ -75,6 +76,7 @@ class FilterTrial:
     The lines are taken as found: the raw fit starts near the truth, at a random point if
     `scattered_start`. As in `nmrdash.fit`, the others start where it ends. All use the true noise
     level for their errors. With `scatter`, `RAW` allows for it and `UNWEIGHTED` does not.
+    With `skip_hopeless`, `mle-svd` fails at once if most bounds have grown over fourfold.
     """
 
     experiment: Experiment
@@ -83,6 +85,7 @@ class FilterTrial:
     parameters: Sequence[str] | None = None
     scatter: float = 0.0
     scattered_start: bool = False
+    skip_hopeless: bool = False
 
     def __getstate__(self) -> dict:
         """Leave behind what is cached, which is large and quick to rebuild."""
@@ -96,6 +99,10 @@ class FilterTrial:
     @cached_property
     def _truth(self) -> tuple[np.ndarray, np.ndarray]:
         return self.experiment.amplitudes(), self.experiment.lines.shapes()
+
+    @cached_property
+    def _wanted(self) -> list[int]:
+        return [self.model.names.index(name) for name in self.parameters or self.model.names]
 
     def replica(self, generator: np.random.Generator) -> Replica:
         """What `Experiment.simulate` draws from this generator."""
@@ -116,10 +123,9 @@ class FilterTrial:
         errors = spectrum_errors(data, replica.amplitudes, self._truth[1])
         outcomes: dict[str, Outcome | float] = {f"{RAW}/{SPECTRUM_ERROR}": 2 * self.noise_sd**2}
         outcomes |= {f"{label('ls-svd', r)}/{SPECTRUM_ERROR}": errors[r] for r in self.ranks}
-        wanted = [names.index(name) for name in self.parameters or names]
         for name, fit, covariance in self._fits(replica, data, start):
             values, stderr = fit.values.tolist(), covariance.stderr.tolist()
-            for i in wanted:
+            for i in self._wanted:
                 failed = not fit.converged or stderr[i] == np.inf
                 outcomes[f"{name}/{names[i]}"] = Outcome(values[i], stderr[i], failed=failed)
         return outcomes
@@ -139,6 +145,11 @@ class FilterTrial:
             kept = Projection(data.mixing[:rank], data.scores[:rank])
             fit = model.least_squares(kept, tolerance, raw.values)
             yield label("ls-svd", rank), fit, shifted_covariance(of_raw, fit.values - raw.values)
+            if self.skip_hopeless:
+                bounds = invert_information(model.information(kept.mixing, raw.values))
+                lost = bounds.scaled(variance).stderr > MOST_GROWTH * of_raw.stderr
+                if lost[self._wanted].mean() > 0.5:
+                    continue
             fit = model.maximum_likelihood(kept, tolerance, raw.values)
             yield label("mle-svd", rank), fit, invert_information(fit.information).scaled(variance)
 

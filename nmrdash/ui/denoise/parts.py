@@ -31,6 +31,13 @@ class Plots(pn.viewable.Viewer):
                 plot.clear()
 
 
+def show_figures(*figures: Figure, columns: int = 3) -> Plots:
+    """Figures side by side, for a notebook."""
+    plots = Plots(len(figures), columns)
+    plots.show(figures)
+    return plots
+
+
 def following(
     report: kit.Report,
     describe: Callable[[Any], tuple[float, str]],
