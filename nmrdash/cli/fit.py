@@ -69,7 +69,7 @@ def command(
     """
     files = output_files({key: options.pop(key) for key in FILE_NAMES}, out)
     settings = {name: value for name, value in options.items() if value is not None}
-    changes = {
+    changes: dict[str, Any] = {
         name: settings.pop(name) for name in ("times_s", "b_values_s_m2") if name in settings
     }
     if "times_s" in changes and metadata["tr_s"] is not None:
@@ -140,7 +140,7 @@ def _show_fits(outcome: Outcome, *, as_json: bool, in_full: bool, verbose: bool)
 
 
 def _suggestions(source: Source, regions_ppm: Any) -> list[dict[str, Any]]:
-    lines = clear_lines(source.load(), _MOST_SUGGESTED, [sorted(pair) for pair in regions_ppm])
+    lines = clear_lines(source.load(), _MOST_SUGGESTED, [(min(r), max(r)) for r in regions_ppm])
     return [
         {
             "name": peak.name,

@@ -15,7 +15,7 @@ from nmrdash.plots.scene import Look, axis_of
 from nmrdash.plots.ticks import linear_ticks, log_ticks
 
 _WIDTH = 560
-_LETTER = 6.6  # The width of a digit.
+_LETTER = 7.6  # The width of a digit.
 _FAR = 1e5  # Pixels; what lies further out is drawn there.
 _CORNERS = {
     "square": ((-1, -1), (1, -1), (1, 1), (-1, 1)),
@@ -64,7 +64,7 @@ def to_svg(look: Look, layers: Sequence[Layer]) -> str:
     colors = next((mark.color_scale for mark in marks if mark.color_scale), None)
     across, up = axis_of(look, "x", marks), axis_of(look, "y", marks)
     height = look.height + 20
-    x_ticks, y_ticks = _ticks(across, 8), _ticks(up, max(height // 45, 3))
+    x_ticks, y_ticks = _ticks(across, 8), _ticks(up, max(height // 36, 3))
     left = round(28 + _LETTER * min(max((len(text) for _, text in y_ticks), default=0), 24))
     right, top, bottom = _WIDTH - (80 if colors else 14), 8, height - 40
     inside = _Scale(across, 0, right - left), _Scale(up, bottom - top, 0)

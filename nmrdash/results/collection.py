@@ -58,7 +58,7 @@ def _report(digests: Sequence[Digest], errors: Mapping[str, str]) -> str:
         *overview_figures(records, 4),
         *pieces,
         summary="All files side by side, and then each with its plots, warnings and settings.",
-        warnings=[f"{file} failed. {why}" for file, why in errors.items()],
+        warnings=[f"{file} failed: {why}" for file, why in errors.items()],
     )
 
 

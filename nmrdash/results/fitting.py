@@ -16,6 +16,7 @@ from nmrdash.estimation.series.result import FitResult
 from nmrdash.estimation.series.suggestions import suggest_peaks
 from nmrdash.io.loading import load
 from nmrdash.io.saved import SavedAnalysis, is_analysis, open_analysis
+from nmrdash.io.tables import plus_minus
 from nmrdash.models.analysis import Analysis, Peak
 from nmrdash.models.temporal import MODELS, model_class
 from nmrdash.models.temporal.conversion import PulsedModel
@@ -134,7 +135,7 @@ def _changes(result: FitResult, saved: SavedAnalysis) -> list[str]:
         before = np.array([stored[name]["value"], stored[name]["stderr"]], dtype=float)
         room = _NOTABLE_CHANGE * np.nan_to_num(now.stderr)
         if now.kind != "line" and not np.allclose(now[:2], before, 1e-6, room, equal_nan=True):
-            moved.append(f"{name} was {before[0]:.5g} ± {before[1]:.2g}")
+            moved.append(f"{name} was {plus_minus(*before)}")
     warning = f"This differs from what nmrdash {saved.version} saved: {', '.join(moved)}."
     return [warning] if moved else []
 
