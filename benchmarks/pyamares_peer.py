@@ -21,7 +21,6 @@ def fit_frames(
     series: Sequence[Dataset],
     *,
     solver_only: bool = False,
-    shapes_known: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Amplitudes `[series, frames, species]`, and the seconds that each series took.
 
@@ -38,7 +37,7 @@ def fit_frames(
             solver_only=solver_only,
         )
         with prior.open("w", newline="") as stream:
-            csv.writer(stream).writerows(_prior_knowledge(experiment, shapes_known))
+            csv.writer(stream).writerows(_prior_knowledge(experiment))
         ended = subprocess.run(
             [python, Path(__file__).with_name("pyamares_worker.py"), source, prior, target],
             env=os.environ | {"MPLBACKEND": "Agg"},
@@ -52,12 +51,12 @@ def fit_frames(
             return found["amplitudes"], found["seconds"]
 
 
-def _prior_knowledge(experiment: Experiment, shapes_known: bool) -> list[list[object]]:
+def _prior_knowledge(experiment: Experiment) -> list[list[object]]:
     """Starts at the true line shapes, with close bounds and one phase for all lines.
 
     Amplitudes may be negative, which spares the weak frames a bias.
     """
-    lines, room = experiment.lines, 0.0 if shapes_known else 1.0
+    lines = experiment.lines
     shifts, widths = lines.frequencies_hz / experiment.frequency_mhz, lines.widths_hz
     first, *others = lines.species
     count = len(lines.species)
@@ -67,13 +66,13 @@ def _prior_knowledge(experiment: Experiment, shapes_known: bool) -> list[list[ob
         ["amplitude", *experiment.amplitudes().mean(axis=0)],
         ["chemicalshift", *shifts],
         ["linewidth", *widths],
-        ["phase", 0, *[0 if shapes_known else first] * len(others)],
+        ["phase", 0, *[first] * len(others)],
         ["g", *[0] * count],
         ["Bounds", *[""] * count],
         ["amplitude", *["(-10, 10)"] * count],
-        ["chemicalshift", *(f"({s - 0.1 * room}, {s + 0.1 * room})" for s in shifts)],
-        ["linewidth", *(f"({w * (1 - room / 2)}, {w * (1 + room / 2)})" for w in widths)],
-        ["phase", *[f"({-20 * room}, {20 * room})"] * count],
+        ["chemicalshift", *(f"({s - 0.1}, {s + 0.1})" for s in shifts)],
+        ["linewidth", *(f"({0.5 * w}, {1.5 * w})" for w in widths)],
+        ["phase", *["(-20, 20)"] * count],
         ["g", *["(0, 1)"] * count],
     ]
 

@@ -43,7 +43,7 @@ One series of the pyruvate preset ({data.frames} × {data.points}, SNR {SNR} at 
 sample). nmrdash finds its own starts, line shape and noise, and its time includes the kinetics.
 pyAMARES {peer.VERSION} fits each frame from the true line shapes; the kinetic fit of its amplitudes
 is not timed. Both use one core. The RMSE is a share of the largest amplitude. One series says
-little about the error of a rate: [the accuracy study](#a-series-beside-pyamares-accuracy) has many.
+little about the error of a rate: [the accuracy study](#a-series-beside-pyamares-accuracy) has more.
 
 {table(header, rows)}
 
