@@ -19,7 +19,9 @@ def experiments(folder: Path, depth: int = 0) -> list[Path]:
     """
     if reader_for(folder):
         return [folder]
-    found, others, unknown = [], [], []
+    found: list[Path] = []
+    others: list[Path] = []
+    unknown: list[Path] = []
     for path in filter(files.is_allowed, files.entries(folder)):
         if path.is_dir() and depth < _DEPTH:
             inner = experiments(path, depth + 1)

@@ -9,6 +9,8 @@ MEGABYTE = 2**20
 FILE_BYTES = 512 * MEGABYTE
 TEXT_BYTES = 256 * MEGABYTE
 UNPACKED_BYTES = 1024 * MEGABYTE
+LINES = 2**23
+LINE_BYTES = 32 * MEGABYTE
 FILES = 20_000
 SAMPLES = 2**26
 FRAMES = 2**17
@@ -28,6 +30,18 @@ def check_count(name: str, files: int) -> None:
     """Refuse a folder, archive or upload of too many files."""
     if files > FILES:
         raise InputError(f"{name} holds more than {FILES:,} files. Choose a part of it.")
+
+
+def check_lines(name: str, text: str) -> None:
+    """Refuse a table whose lines or cells would take many times the memory of its text."""
+    if text.count("\n") > LINES:
+        raise InputError(f"{name} is above the limit of {LINES:,} lines. Save it as .npz.")
+    for start in range(0, len(text) - LINE_BYTES, LINE_BYTES // 2):
+        if text.find("\n", start, start + LINE_BYTES) < 0:
+            raise InputError(
+                f"{name} has a line above the limit of {LINE_BYTES // MEGABYTE} MB. "
+                "Save it as .npz."
+            )
 
 
 def check_shape(name: str, shape: Iterable[int]) -> None:

@@ -99,7 +99,7 @@ def first_of(path: Path) -> Path | None:
 
 def join_alike(paths: Sequence[Path], read: Read, name: str) -> Recording:
     """The first experiment, joined with those of the others that have its settings."""
-    alike = [read(paths[0])]
+    alike, names = [read(paths[0])], [paths[0].name]
     if not _is_single(alike[0]):
         raise InputError(f"{paths[0].name} is a series itself. Give it without the +.")
     for path in paths[1:]:
@@ -107,8 +107,10 @@ def join_alike(paths: Sequence[Path], read: Read, name: str) -> Recording:
             recording = read(path)
             if _is_single(recording) and _settings(recording) == _settings(alike[0]):
                 alike.append(recording)
+                names.append(path.name)
         limits.check_shape(name, (len(alike), alike[0].dataset.points))
-    return stack(alike, name)
+    listed = ", ".join(names[:4]) + ", …" * (len(names) > 4)
+    return stack(alike, name, [f"These are the experiments with the same settings: {listed}."])
 
 
 def pattern(path: Path) -> str:

@@ -149,6 +149,7 @@ def split_table(text: str, name: str = "The table") -> Table:
     """The table in this text, in which some column must be numeric."""
     if "\0" in text[:4096] or text.startswith("PK\x03\x04"):
         raise InputError(f"{name} is not a text file. Save the table as CSV.")
+    limits.check_lines(name, text)
     lines = text.split("\n")
     layout = find_layout(lines)
     if layout is None:

@@ -186,6 +186,7 @@ class Loader(pn.viewable.Viewer):
         dataset = recording.with_metadata(**self.metadata)
         rows = describe(summarise(recording, **self.metadata)).items()
         facts = "".join(f"<dt>{escape(key)}</dt><dd>{escape(value)}</dd>" for key, value in rows)
+        facts = facts.replace(" s</dd>", "&nbsp;s</dd>")
         self._facts.html = (
             f'<div class="facts"><h3>{escape(dataset.name)}</h3><dl>{facts}</dl></div>'
         )

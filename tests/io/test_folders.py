@@ -15,6 +15,7 @@ import pytest
 
 from nmrdash import InputError
 from nmrdash.io import expand, files, limits, load
+from nmrdash.io.text import read_table
 from tests.io import instruments as make
 from tests.io.instruments import bruker, signal
 
@@ -221,6 +222,15 @@ def test_too_many_files_and_too_long_a_series_are_refused(tmp_path, monkeypatch)
     monkeypatch.setattr(limits, "FILES", 5)
     with pytest.raises(InputError, match="more than 5 files"):
         load(shutil.make_archive(tmp_path / "a", "zip", tmp_path / "run"))
+
+
+@pytest.mark.parametrize("content", ["1,2\n" * 101, "1,2\n" + "1," * 2000], ids=["many", "long"])
+def test_too_many_or_too_long_lines_are_refused(tmp_path, monkeypatch, content):
+    monkeypatch.setattr(limits, "LINES", 100)
+    monkeypatch.setattr(limits, "LINE_BYTES", 1000)
+    (path := tmp_path / "a.csv").write_text(content)
+    with pytest.raises(InputError, match="above the limit"):
+        read_table(path)
 
 
 def test_confinement_holds_for_dots_links_and_the_files_beside_a_fid(tmp_path):

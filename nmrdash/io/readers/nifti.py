@@ -61,10 +61,12 @@ def read(path: Path) -> Recording:
     fields = _frame_axis(header, tags, shape, notes)
     fields = {key: value[:frames] if np.ndim(value) else value for key, value in fields.items()}
     nucleus = nucleus_name(str(np.ravel(header.get("ResonantNucleus", ""))[0]))
+    frequency = np.ravel(header.get("SpectrometerFrequency", 0))[0]
     dataset = Dataset(
         samples[:frames],
         sweep_width_hz=1 / dwell_s if dwell_s else None,
-        frequency_mhz=np.ravel(header.get("SpectrometerFrequency"))[0],
+        # The standard asks for MHz, but some converters write Hz.
+        frequency_mhz=frequency / 1e6 if frequency > 1e5 else frequency or None,
         centre_ppm=_centre_ppm(header, nucleus, notes),
         nucleus=nucleus,
         name=name,
@@ -165,7 +167,7 @@ def _frame_axis(
             fields["indirect_sweep_width_hz"] = 1 / steps.mean()
     if "times_s" in fields or frames == 1:
         return fields
-    repetition = varied.get("RepetitionTime", header.get("RepetitionTime"))
+    repetition: Any = varied.get("RepetitionTime", header.get("RepetitionTime"))
     if delay:
         notes.append(f"The frame times are the values of {delay}.")
         fields["times_s"] = varied[delay]

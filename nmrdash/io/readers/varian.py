@@ -20,7 +20,7 @@ _BLOCK_HEADER_BYTES = 28
 _IS_FLOAT = 0x8
 # A name and ten attributes, then a line with the number of values and the values.
 _PARAMETER = re.compile(r"(?m)^(\w+)(?: +\S+){10} *\n\d+ (.*)")
-_DELAYS = ("d2", "d3", "bigtau", "tau", "mix", "te", "ti", "d1", "tr")
+_DELAYS = ("d2", "d3", "bigtau", "bt", "tau", "mix", "te", "ti", "d1", "tr")
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -84,12 +84,12 @@ def _fids(
     whole = min(blocks, (len(content) - _FILE_HEADER.size) // block_bytes)
     if whole == 0:
         raise damaged
-    layout = {
+    layout: Any = {
         "names": ["scale", "scans", "values"],
         "formats": [">i2", ">i4", (">f4" if status & _IS_FLOAT else f">i{item}", (traces, length))],
         "offsets": [0, 8, skipped],
     }
-    stored = np.frombuffer(content, np.dtype(layout), whole, _FILE_HEADER.size)  # type: ignore[call-overload]
+    stored: Any = np.frombuffer(content, np.dtype(layout), whole, _FILE_HEADER.size)
     values = stored["values"].reshape(-1, length)
     rows = acquired_rows(values, max(planned, blocks * traces), name, notes)
     scans = np.maximum(stored["scans"][rows // traces], 1)

@@ -122,7 +122,7 @@ def _part(label: str) -> str:
 
 
 def _is_stepped(column: np.ndarray) -> bool:
-    return 0 < np.count_nonzero(np.diff(column)) < len(column) / 8
+    return bool(0 < np.count_nonzero(np.diff(column)) < len(column) / 8)
 
 
 def _stacked_frames(kinds: list[str], values: np.ndarray) -> int:
