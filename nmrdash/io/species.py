@@ -20,6 +20,7 @@ _COLUMNS = {
     "weight": ("weight", "excitation", "excitation weight"),
     "tolerance_ppm": ("tolerance_ppm", "tolerance", "tolerance_ppm (ppm)"),
 }
+COLUMNS = tuple(_COLUMNS)
 _REQUIRED = ("species", "ppm", "intensity")
 _EMPTY = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null")
 _LAYOUT = "The columns are species, ppm, intensity and, optionally, j_hz, weight and tolerance_ppm."

@@ -124,7 +124,7 @@ def _options(
 ) -> list[Assignment]:
     """Ways to give one species its lines: each candidate in turn proposes the amplitude."""
     groups = np.flatnonzero(problem.owners == species).tolist()
-    unit_snr = np.linalg.norm(problem.shapes(problem.start())[0], axis=1)
+    unit_snr = problem.norms(problem.start())
     options = {frozenset[object](): _NOTHING}
     for first in groups:
         for proposer in candidates[first]:

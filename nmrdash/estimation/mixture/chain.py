@@ -16,9 +16,9 @@ class Target(NamedTuple):
     """
 
     data: np.ndarray  # [bins], with the background projected out
-    twiddles: np.ndarray  # [bins]
-    backgrounds: np.ndarray  # [most rows, bins], each region's basis in its own columns
-    background_rows: np.ndarray  # [regions]
+    twiddles: np.ndarray  # [2, bins]
+    backgrounds: np.ndarray  # the regions' `[rows, bins]` bases, end to end
+    background_starts: np.ndarray  # [regions + 1]
     region_starts: np.ndarray  # [regions + 1]
     region_weights: np.ndarray  # [regions] inverse variances
     homes: np.ndarray  # [groups]
@@ -37,6 +37,9 @@ class Target(NamedTuple):
     cell_hz: float
     dwell_s: float
     points: int
+    widths: np.ndarray  # [regions] bins
+    depths: np.ndarray  # [regions] rows of background
+    pairs: np.ndarray  # [pairs, 2] groups that share a region, each with itself too
 
 
 class Moves(NamedTuple):
@@ -56,36 +59,41 @@ class Moves(NamedTuple):
 
 
 @kernel
-def _add_line(out: np.ndarray, twiddles: np.ndarray, top: complex, pole: complex) -> None:
-    for k in range(len(twiddles)):
-        below = 1 - pole * twiddles[k]
-        inverse = 1 / (below.real**2 + below.imag**2)
-        out[k] += top * complex(below.real * inverse, -below.imag * inverse)
-
-
-@kernel
-def _subtract(out: np.ndarray, weight: complex, vector: np.ndarray) -> None:
-    for k in range(len(out)):
-        out[k] -= weight * vector[k]
+def _add_line(
+    out: np.ndarray, cosines: np.ndarray, sines: np.ndarray, top: complex, pole: complex
+) -> None:
+    """As in `spectrum.py`, whose kernels numba's cache would not see change."""
+    for k in range(len(cosines)):
+        real = 1 - pole.real * cosines[k] + pole.imag * sines[k]
+        imag = pole.real * sines[k] + pole.imag * cosines[k]
+        size = 1 / (real * real + imag * imag)
+        out[2 * k] += size * (top.real * real - top.imag * imag)
+        out[2 * k + 1] += size * (top.real * imag + top.imag * real)
 
 
 @kernel
 def run_chain(target: Target, moves: Moves, start: np.ndarray, thin: int) -> np.ndarray:
     """`[steps // thin, parameters]` states of one chain."""
-    data, twiddles, backgrounds, background_rows, region_starts, region_weights = target[:6]
+    data, twiddles, backgrounds, background_starts, region_starts, region_weights = target[:6]
     homes, owners, intensities, line_starts, line_offsets, line_shares = target[6:12]
     mean, precision, lower, upper, first_cell_hz, log_prior, log_proposal = target[12:19]
-    cell_hz, dwell_s, points = target[19:]
+    cell_hz, dwell_s, points, widths, depths, pairs = target[19:]
     directions, direction, scales, jumpers, partners, landing_hz, log_uniform = moves
-    size, groups, regions = len(start), len(homes), len(region_weights)
+    size, groups = len(start), len(homes)
     first_hz, last_cell = size - 4 * groups, log_prior.shape[1] - 1
     log_decay, phase, delay = first_hz - 3, first_hz - 2, first_hz - 1
     states = np.empty((len(scales) // thin, size))
     here, trial, cost = start.copy(), start.copy(), np.inf
-    # Row 0 is the accepted state and row 1 the trial; `slots` say which row holds a shape.
-    shapes = np.zeros((2, groups, np.diff(region_starts).max()), np.complex128)
+    # Index 0 is the accepted state and 1 the trial; `slots` say which holds a group's shape.
+    shapes = np.zeros((2, groups, max(widths)), np.complex128)
+    hidden = np.zeros((2, groups, max(depths)), np.complex128)  # a shape's part in the background
     slots, weights = np.zeros((2, groups), np.int64), np.zeros((2, groups), np.complex128)
-    misfits, changed, residual = np.zeros((2, regions)), np.zeros(regions, np.bool_), data.copy()
+    # The misfit comes from inner products, so a step that moves no line touches no spectrum.
+    matches, gram = (
+        np.zeros((2, groups), np.complex128),
+        np.zeros((2, groups, groups), np.complex128),
+    )
+    moved = np.zeros(groups, np.bool_)
 
     for step in range(len(scales)):
         # The first step proposes the start itself, which fills the buffers.
@@ -123,50 +131,55 @@ def run_chain(target: Target, moves: Moves, start: np.ndarray, thin: int) -> np.
             widened = step == 0 or trial[log_decay] != here[log_decay]
             for group in range(groups):
                 hz, width, home = first_hz + group, first_hz + groups + group, homes[group]
-                moved = widened or trial[hz] != here[hz] or trial[width] != here[width]
-                slots[1, group] = 1 - slots[0, group] if moved else slots[0, group]
-                if moved:
+                moved[group] = widened or trial[hz] != here[hz] or trial[width] != here[width]
+                slot = slots[1, group] = 1 - slots[0, group] if moved[group] else slots[0, group]
+                if moved[group]:
                     low, high = region_starts[home], region_starts[home + 1]
-                    shape = shapes[slots[1, group], group, : high - low]
-                    shape[:] = 0
+                    shape = shapes[slot, group, : high - low]
+                    for k in range(high - low):
+                        shape[k] = 0
+                    reals, cosines, sines = shape.view(np.float64), twiddles[0], twiddles[1]
                     decay = np.exp(trial[log_decay] + trial[width])
                     for line in range(line_starts[group], line_starts[group + 1]):
                         rate = complex(-decay, 2 * np.pi * (trial[hz] + line_offsets[line]))
                         top = 1 - np.exp(rate * (dwell_s * points))
-                        top *= line_shares[line] / np.sqrt(points)
-                        _add_line(shape, twiddles[low:high], top, np.exp(rate * dwell_s))
-                    for row in range(background_rows[home]):
-                        basis = backgrounds[row, low:high]
-                        _subtract(shape, np.vdot(basis, shape), basis)
+                        across = 2 * np.pi * dwell_s * start[delay] * line_offsets[line]
+                        top *= np.exp(complex(0, across)) * (line_shares[line] / np.sqrt(points))
+                        pole = np.exp(rate * dwell_s)
+                        _add_line(reals, cosines[low:high], sines[low:high], top, pole)
+                    matches[slot, group] = np.vdot(data[low:high], shape)
+                    for row in range(depths[home]):
+                        first = background_starts[home] + row * (high - low)
+                        basis = backgrounds[first : first + high - low]
+                        hidden[slot, group, row] = np.vdot(basis, shape)
                 weights[1, group] = weights[0, group]
-                if moved or turned or trial[owners[group]] != here[owners[group]]:
+                if moved[group] or turned or trial[owners[group]] != here[owners[group]]:
                     angle = trial[phase] + trial[width + groups]
                     angle += 2 * np.pi * dwell_s * trial[delay] * trial[hz]
                     length = trial[owners[group]] * intensities[group]
                     length *= 1 + trial[width + 2 * groups]
                     weights[1, group] = complex(length * np.cos(angle), length * np.sin(angle))
-                    changed[home] = True
-            for region in range(regions):
-                misfits[1, region] = misfits[0, region]
-                if changed[region]:
-                    changed[region] = False
-                    source = data[region_starts[region] : region_starts[region + 1]]
-                    rest = residual[: len(source)]
-                    for k in range(len(source)):
-                        rest[k] = source[k]
-                    for group in range(groups):
-                        if homes[group] == region:
-                            _subtract(rest, weights[1, group], shapes[slots[1, group], group])
-                    misfits[1, region] = 0.5 * region_weights[region] * np.vdot(rest, rest).real
-                trial_cost += misfits[1, region]
+                trial_cost -= region_weights[home] * (weights[1, group] * matches[slot, group]).real
+            for pair in range(len(pairs)):
+                one, other = pairs[pair, 0], pairs[pair, 1]
+                home, product = homes[one], gram[0, one, other]
+                if moved[one] or moved[other]:
+                    left, right, bins = slots[1, one], slots[1, other], widths[home]
+                    product = np.vdot(shapes[left, one, :bins], shapes[right, other, :bins])
+                    for row in range(depths[home]):
+                        product -= hidden[left, one, row].conjugate() * hidden[right, other, row]
+                gram[1, one, other] = product
+                overlap = (weights[1, one].conjugate() * product * weights[1, other]).real
+                trial_cost += region_weights[home] * overlap * (0.5 if one == other else 1.0)
             if log_uniform[step] < cost - trial_cost + bonus:
                 cost = trial_cost
                 for i in range(size):
                     here[i] = trial[i]
                 for group in range(groups):
                     slots[0, group], weights[0, group] = slots[1, group], weights[1, group]
-                for region in range(regions):
-                    misfits[0, region] = misfits[1, region]
+                for pair in range(len(pairs)):
+                    one, other = pairs[pair, 0], pairs[pair, 1]
+                    gram[0, one, other] = gram[1, one, other]
         if (step + 1) % thin == 0:
             for i in range(size):
                 states[step // thin, i] = here[i]

@@ -44,6 +44,7 @@ def assignment_warnings(
         f"that species by {factors[problem.owners[group]]:.2g}. The intervals include both. "
         "Correct the table's shift, narrow the tolerance, or list more groups of that species."
         for group, factors in rival_assignments(problem, solution)
+        if shown[group]
     ]
     for one, other in rivals(problem):
         above = np.mean(hz[:, one] > hz[:, other])

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import functools
 import math
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
+from nmrdash.blas import one_blas_thread
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.mixture import diagnosis, posterior
@@ -24,13 +28,22 @@ from nmrdash.estimation.mixture.result import (
     Interval,
     MixtureResult,
 )
-from nmrdash.models.mixture import Mixture, SpeciesTable
+from nmrdash.models.mixture import Group, Mixture, SpeciesTable
 
 INTERVALS = ("integrated", "conditional")
 WIDTHS = ("auto", "shared", "per-group")
+# Where there are unlisted lines, some are too faint to fit. For the evidence they count as noise.
+FAINT_LINES = 1.2
 AREA_ERROR = 0.01  # what a measured group's area is good to, until its siblings say otherwise
 
 
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    with one_blas_thread:
+        yield
+
+
+@_one_thread()
 def quantify(
     dataset: Dataset,
     table: SpeciesTable,
@@ -56,9 +69,10 @@ def quantify(
         frame: Which frame of a series, counted from 1.
         seed: Of the sampler. The same seed gives the same result.
     """
-    started = time.perf_counter()
     _check_choices(table, interval, widths, standard)
     fid = single_fid(dataset, frame)
+    _load_kernels()
+    started = time.perf_counter()
     tolerance = default_tolerance_ppm(dataset, table) if tolerance_ppm is None else tolerance_ppm
     problem, noise_sd, tapered = prepare(dataset, fid, table, tolerance, prior)
     solution = solve(problem, widths)
@@ -74,9 +88,8 @@ def quantify(
             )
     values, names = solution.fit.values, table.species
     variances = posterior.region_variances(problem, values)
-    factors = np.array(
-        [log10_bayes_factor(problem, values, s, variances) for s in range(len(names))]
-    )
+    doubted = variances * (FAINT_LINES if solution.backgrounds else 1.0)
+    factors = np.array([log10_bayes_factor(problem, values, s, doubted) for s in range(len(names))])
     detected = factors >= PROBABLE
 
     generator = np.random.default_rng(seed)
@@ -163,6 +176,15 @@ def quantify(
         _problem=problem,
         _solution=solution,
     )
+
+
+@functools.cache
+def _load_kernels() -> None:
+    """Compile or load the machine code, so that the first file's `seconds` leave that out."""
+    table = SpeciesTable([Group("any", 0.0, 1)])
+    dataset = Mixture(table, {"any": 1}, points=128, centre_ppm=0.0).simulate(20)
+    problem = prepare(dataset, dataset.samples[0], table, 1.0)[0]
+    posterior.integrated_draws(problem, problem.start() + 1, np.random.default_rng(0), draws=1)
 
 
 def _check_choices(

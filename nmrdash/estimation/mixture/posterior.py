@@ -8,19 +8,21 @@ from scipy import fft
 from nmrdash.estimation.mixture.chain import Moves, Target, run_chain
 from nmrdash.estimation.mixture.problem import LOCATED_SNR, Problem
 from nmrdash.estimation.mixture.scan import Scan, scan
-from nmrdash.estimation.mixture.search import amplitude_posterior, rivals
+from nmrdash.estimation.mixture.search import amplitude_posterior, best_amplitudes, rivals
 
 DRAWS = 4000
 _BURN_IN = 200  # draws
 
 
 def region_variances(problem: Problem, values: np.ndarray) -> np.ndarray:
-    """`[regions]` residual variances where they exceed the noise's beyond doubt, and else 1."""
+    """`[regions]` residual variances where they clearly exceed the noise's, and else 1."""
     residual, variances = problem.residual(values), np.ones(len(problem.regions))
     for index, region in enumerate(problem.regions):
         freedom = max(len(region.bins) - len(region.background), 1)
         variance = np.sum(np.abs(residual[region.span]) ** 2) / (2 * freedom)
-        if variance > 1.05 + 3.5 / np.sqrt(freedom):
+        # Measured noise is not quite level, so a spectrum with a background needs less proof.
+        margin = 1.5 / freedom**0.5 if len(region.background) else 0.05 + 3.5 / freedom**0.5
+        if variance > 1 + margin:
             variances[index] = variance
     return variances
 
@@ -38,7 +40,9 @@ def settled_draws(
     problem: Problem, values: np.ndarray, generator: np.random.Generator
 ) -> tuple[np.ndarray, float]:
     """`[draws, parameters]` and their effective number. A slow chain is run again, longer."""
-    for effort in (1.0, 2.5):
+    if (states := _gaussian_draws(problem, values, generator)) is not None:
+        return states, float(DRAWS)
+    for effort in (1.0, 3.0):
         states = integrated_draws(problem, values, generator, effort)
         amplitudes = states[:, problem.amplitude]
         fractions = amplitudes / amplitudes.sum(axis=1, keepdims=True)
@@ -48,8 +52,46 @@ def settled_draws(
     return states, effective
 
 
+def _gaussian_draws(
+    problem: Problem, values: np.ndarray, generator: np.random.Generator
+) -> np.ndarray | None:
+    """Independent `[draws, parameters]`, if the posterior is one narrow, Gaussian summit.
+
+    It is when every group is tall and resolved, and no two species could exchange lines.
+    """
+    variances = region_variances(problem, values)
+    snr = problem.snr(values) / np.sqrt(variances[problem.homes])
+    if snr[problem.intensities > 0].min() < 2 * LOCATED_SNR:
+        return None
+    hz, cost = values[problem.hz], problem.cost(values)
+    widths = np.hypot(problem.decays(values), 2 / problem.duration_s) / np.pi
+    for pair in map(list, rivals(problem)):
+        if np.ptp(hz[pair]) < 2 * widths[pair].max():
+            return None
+        swapped = values.copy()
+        swapped[problem.hz[pair]] = hz[pair[::-1]]
+        swapped[problem.amplitude] = best_amplitudes(problem, swapped)
+        mobile = problem.free[problem.hz[pair]].all() and np.ptp(problem.owners[pair]) > 0
+        if mobile and problem.cost(swapped) < cost + 30 * variances.max():
+            return None
+    sampled = _sampled(problem)
+    information = problem.normal_equations(values, sampled, variances).information
+    scale = np.sqrt(np.diag(information))
+    root = np.linalg.cholesky(information / scale / scale[:, None] + 1e-12 * np.eye(len(scale)))
+    states = np.tile(values, (DRAWS, 1))
+    states[:, sampled] += (
+        generator.standard_normal((DRAWS, len(scale))) @ np.linalg.inv(root) / scale
+    )
+    amplitudes = states[:, problem.amplitude]
+    return states if (values[problem.amplitude] > 8 * amplitudes.std(axis=0)).all() else None
+
+
 def integrated_draws(
-    problem: Problem, values: np.ndarray, generator: np.random.Generator, effort: float = 1.0
+    problem: Problem,
+    values: np.ndarray,
+    generator: np.random.Generator,
+    effort: float = 1.0,
+    draws: int = DRAWS,
 ) -> np.ndarray:
     """`[draws, parameters]` from a chain that starts at the best fit.
 
@@ -62,11 +104,11 @@ def integrated_draws(
     weak = (problem.snr(values) < 2 * LOCATED_SNR) & problem.free[problem.hz]
     weak &= problem.intensities > 0
     faint = np.count_nonzero(weak & (problem.snr(values) < LOCATED_SNR))
-    thin = 2 + np.count_nonzero(_sampled(problem)) // 2 + np.count_nonzero(weak) + 3 * faint
+    thin = np.count_nonzero(_sampled(problem)) // 2 + np.count_nonzero(weak) // 2 + 2 * faint
     # Crowded spectra make each step dearer, and their strong lines need few.
     work = np.mean([len(r.bins) * (1 + len(r.background)) for r in problem.regions])
     thin = max(int(effort * thin * np.clip(1000 / work, 0.15, 1)), 2)
-    moves = _moves(problem, values, scans, landings, weak, thin * (DRAWS + _BURN_IN), generator)
+    moves = _moves(problem, values, scans, landings, weak, thin * (draws + _BURN_IN), generator)
     return run_chain(target, moves, values, thin)[_BURN_IN:]
 
 
@@ -101,12 +143,10 @@ def _target(
 ) -> Target:
     regions = problem.regions
     # The tails that groups cast into other regions stay as they are at the best fit.
-    parts = problem.sizes(values)[:, None] * problem.shapes(values)[0]
-    rows = np.array([len(region.background) for region in regions])
-    backgrounds = np.zeros((rows.max(), len(problem.bins)), complex)
-    for region in regions:
-        parts[region.groups, region.span] = 0
-        backgrounds[: len(region.background), region.span] = region.background
+    sizes, data = problem.sizes(values), problem.data - problem.model(values)
+    for region, (shapes, _) in zip(regions, problem.shapes(values), strict=True):
+        data[region.span] += sizes[region.groups] @ shapes
+    backgrounds = [region.background.ravel() for region in regions]
     cell_hz = float(np.diff(regions[0].bins.grid_hz[:2])[0])
     log_prior = np.zeros((problem.groups, max(len(each.hz) for each in scans)))
     log_proposal = log_prior.copy()
@@ -115,10 +155,10 @@ def _target(
         log_prior[group] = np.pad(np.maximum(each.log_prior, -40), padding, "edge")
         log_proposal[group] = np.pad(np.log(odds + 1e-300), padding, constant_values=-700)
     return Target(
-        problem.project(problem.data - parts.sum(axis=0)),
+        problem.project(data),
         problem.bins.twiddles,
-        backgrounds,
-        rows,
+        np.concatenate(backgrounds),
+        np.cumsum([0, *map(len, backgrounds)]),
         np.array([0, *(region.span.stop for region in regions)]),
         1 / region_variances(problem, values),
         problem.homes,
@@ -137,6 +177,9 @@ def _target(
         cell_hz,
         problem.dwell_s,
         len(problem.fid),
+        np.array([len(region.bins) for region in regions]),
+        np.array([len(region.background) for region in regions]),
+        np.argwhere(np.tril(problem.homes[:, None] == problem.homes)).copy(),
     )
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from nmrdash.estimation.mixture.spectrum import Bins, survey, without
 from nmrdash.estimation.solver import Evaluation, minimise
@@ -34,7 +36,22 @@ class Region:
     bins: Bins
     span: slice
     groups: np.ndarray
+    lines: np.ndarray
     background: np.ndarray
+    hidden: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)  # kept by `scan`
+    skirts: np.ndarray | None = None  # [cells] where a tall line's poor shape could pass for a line
+
+
+class Products(NamedTuple):
+    """Inner products of the groups' unit shapes, followed by those of `t` times them.
+
+    `gram` is `[2 groups, 2 groups]`, `match` is `[2 groups]` with the residual, and `misfit` is
+    the residual's with itself. The background is projected out of all.
+    """
+
+    gram: np.ndarray
+    match: np.ndarray
+    misfit: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +126,7 @@ class Problem:
                 Bins(self.bins.indices[low:high], points, self.duration_s),
                 slice(low, high),
                 np.flatnonzero(self.homes == index),
+                np.flatnonzero(self.homes[self.line_group] == index),
                 np.empty((0, high - low), complex),
             )
             for index, (low, high) in enumerate(itertools.pairwise(cuts))
@@ -196,17 +214,29 @@ class Problem:
         """`[groups]` the magnitude of each group's FID at time zero."""
         return values[self.owners] * self.intensities * (1 + values[self.own_gain])
 
-    def shapes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`[groups, bins]` phased multiplets of unit size, and the same times `t`."""
-        lines, timed = self.bins.lines(
-            values[self.hz][self.line_group] + self.line_offsets,
-            self.decays(values)[self.line_group],
-        )
-        weights = (np.exp(1j * self.phases(values))[self.line_group] * self.line_shares)[:, None]
-        if len(lines) == self.groups:
-            return weights * lines, weights * timed
-        starts = self.line_starts[:-1]
-        return np.add.reduceat(weights * lines, starts), np.add.reduceat(weights * timed, starts)
+    def lines(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`[lines]` exponents (1/s), and complex weights for groups of unit size."""
+        exponents = (2j * np.pi * values[self.hz] - self.decays(values))[self.line_group]
+        across = 2 * np.pi * self.dwell_s * values[self.delay] * self.line_offsets
+        weights = np.exp(1j * (self.phases(values)[self.line_group] + across)) * self.line_shares
+        return exponents + 2j * np.pi * self.line_offsets, weights
+
+    def shapes(self, values: np.ndarray, regions: list[Region] | None = None) -> list[np.ndarray]:
+        """For each region, `[2, its groups, its bins]` multiplets of unit size, and `t` times them.
+
+        The tails that a group casts into other regions count in the model, but not in its
+        derivatives. That makes the cost of a step grow with the groups, and not with their square.
+        """
+        exponents, weights = self.lines(values)
+        return [
+            region.bins.sums(
+                exponents[region.lines],
+                weights[region.lines],
+                region.groups.searchsorted(self.line_group[region.lines]),
+                len(region.groups),
+            )
+            for region in regions or self.regions
+        ]
 
     def project(self, vectors: np.ndarray) -> np.ndarray:
         """`[..., bins]` vectors less whatever the background can explain."""
@@ -215,54 +245,81 @@ class Problem:
         parts = [without(vectors[..., region.span], region.background) for region in self.regions]
         return np.concatenate(parts, axis=-1)
 
-    def model(self, values: np.ndarray) -> np.ndarray:
-        """`[bins]` the spectrum of the listed groups."""
-        return self.sizes(values) @ self.shapes(values)[0]
+    def model(
+        self, values: np.ndarray, sizes: np.ndarray | None = None, bins: Bins | None = None
+    ) -> np.ndarray:
+        """`[bins]` the spectrum of the listed groups, at their own or other `[groups]` sizes."""
+        exponents, weights = self.lines(values)
+        sizes = self.sizes(values) if sizes is None else sizes
+        weights *= sizes[self.line_group]
+        return (bins or self.bins).sums(exponents, weights, 0 * self.line_group, 1, False)[0, 0]
 
     def model_fid(self, values: np.ndarray) -> np.ndarray:
         """`[points]` the FID of the listed groups."""
-        times = np.arange(len(self.fid)) * self.dwell_s
-        exponents = (2j * np.pi * values[self.hz] - self.decays(values))[self.line_group]
-        weights = (self.sizes(values) * np.exp(1j * self.phases(values)))[self.line_group]
-        fid = np.zeros(len(times), complex)
-        for exponent, weight in zip(
-            exponents + 2j * np.pi * self.line_offsets, weights * self.line_shares, strict=True
-        ):
-            fid += weight * np.exp(exponent * times)
-        return fid
+        everywhere = Bins(np.arange(len(self.fid)), len(self.fid), self.duration_s)
+        return fft.ifft(self.model(values, bins=everywhere), norm="ortho")
 
     def residual(self, values: np.ndarray) -> np.ndarray:
         return self.project(self.data - self.model(values))
 
+    def norms(self, values: np.ndarray) -> np.ndarray:
+        """`[groups]` matched-filter SNRs at unit size."""
+        norms = np.empty(self.groups)
+        for region, (shapes, _) in zip(self.regions, self.shapes(values), strict=True):
+            norms[region.groups] = np.sqrt(np.vecdot(shapes, shapes).real)
+        return norms
+
     def snr(self, values: np.ndarray) -> np.ndarray:
         """`[groups]` matched-filter SNRs."""
-        return self.sizes(values) * np.linalg.norm(self.shapes(values)[0], axis=1)
+        return self.sizes(values) * self.norms(values)
+
+    def products(self, values: np.ndarray) -> Products:
+        residual = self.residual(values)
+        gram, match = np.zeros((2 * self.groups,) * 2, complex), np.empty(2 * self.groups, complex)
+        for region, shapes in zip(self.regions, self.shapes(values), strict=True):
+            rows = shapes.reshape(-1, len(region.bins))
+            index = np.concatenate([region.groups, self.groups + region.groups])
+            conjugate = rows.conj()
+            block = conjugate @ rows.T
+            if len(region.background):
+                hidden = conjugate @ region.background.T
+                block -= hidden @ hidden.conj().T
+            gram[index[:, None], index], match[index] = block, conjugate @ residual[region.span]
+        return Products(gram, match, np.vdot(residual, residual).real)
 
     def cost(self, values: np.ndarray) -> float:
         residual = self.residual(values)
         return 0.5 * np.vdot(residual, residual).real + self.prior(values)[0]
 
-    def normal_equations(self, values: np.ndarray, free: np.ndarray) -> Evaluation:
-        """Twice the cost, with the descent and information matrix of the `free` parameters."""
-        shapes, timed = self.shapes(values)
+    def normal_equations(
+        self, values: np.ndarray, free: np.ndarray, variances: np.ndarray | None = None
+    ) -> Evaluation:
+        """Twice the cost, with the descent and information matrix of the `free` parameters.
+
+        `[regions]` noise `variances`, if given, weigh the information.
+        """
+        gram, match, misfit = self.products(values)
+        if variances is not None:
+            gram = gram / np.tile(variances[self.homes], 2)
         sizes, turn = self.sizes(values), 2 * np.pi * self.dwell_s
-        turned = 1j * sizes[:, None] * shapes
-        widened = -(sizes * self.decays(values))[:, None] * timed
-        rows = [
-            self.membership * (self.intensities * (1 + values[self.own_gain])) @ shapes,
-            [widened.sum(axis=0), turned.sum(axis=0), turn * values[self.hz] @ turned],
-            (2j * np.pi * sizes)[:, None] * timed + turn * values[self.delay] * turned,
-        ]
-        if free[self.own_width[0] :].any():
-            rows += [widened, turned, (values[self.owners] * self.intensities)[:, None] * shapes]
-        jacobian = np.concatenate(rows)
-        jacobian = self.project(jacobian[free[: len(jacobian)]]).view(float)
-        residual = self.project(self.data - sizes @ shapes).view(float)
+        shape, timed = np.arange(2 * self.groups).reshape(2, -1)
+        # Every derivative is a combination of the shapes and of `t` times them. That by the
+        # delay leaves out the slight turn across a multiplet.
+        chain = np.zeros((len(values), 2 * self.groups), complex)
+        chain[self.owners, shape] = self.intensities * (1 + values[self.own_gain])
+        widened = -sizes * self.decays(values)
+        chain[self.log_decay, timed] = chain[self.own_width, timed] = widened
+        chain[self.phase, shape] = chain[self.own_phase, shape] = 1j * sizes
+        chain[self.delay, shape] = 1j * turn * sizes * values[self.hz]
+        chain[self.hz, shape] = 1j * turn * sizes * values[self.delay]
+        chain[self.hz, timed] = 2j * np.pi * sizes
+        chain[self.own_gain, shape] = values[self.owners] * self.intensities
+        chain = chain[free]
         cost, gradient, curvature = self.prior(values)
         return Evaluation(
-            2 * cost + residual @ residual,
-            jacobian @ residual - gradient[free],
-            jacobian @ jacobian.T + np.diag(curvature[free]),
+            2 * cost + misfit,
+            (chain.conj() @ match).real - gradient[free],
+            (chain.conj() @ gram @ chain.T).real + np.diag(curvature[free]),
         )
 
     def polish(self, values: np.ndarray, free: np.ndarray | None = None) -> Fit:
@@ -274,7 +331,16 @@ class Problem:
             values[mask] = some
             return self.normal_equations(values, mask)
 
-        bounds = self.lower[mask], self.upper[mask]
-        solution = minimise(evaluate, values[mask], *bounds, tolerance=0.05, most_evaluations=40)
-        values[mask] = solution.values
-        return Fit(values, solution.evaluation.cost / 2)
+        # A model that misses by far more than the noise is not worth fitting to the last digit.
+        bounds, some = (self.lower[mask], self.upper[mask]), values[mask]
+        tolerance, cost = np.inf, self.cost(values)
+        while (finer := 0.05 + 2e-3 * self.excess(cost)) < tolerance / 2:
+            tolerance = finer
+            solution = minimise(evaluate, some, *bounds, tolerance, most_evaluations=30)
+            some, cost = solution.values, solution.evaluation.cost / 2
+        values[mask] = some
+        return Fit(values, cost)
+
+    def excess(self, cost: float) -> float:
+        """How far a cost lies above anything that noise could leave."""
+        return max(cost - 1.25 * len(self.bins) - 50, 0.0)

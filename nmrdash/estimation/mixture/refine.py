@@ -9,7 +9,7 @@ import numpy as np
 from nmrdash.estimation.mixture.assignment import Assignment, assign
 from nmrdash.estimation.mixture.background import Background, shadow
 from nmrdash.estimation.mixture.problem import LOCATED_SNR, Fit, Problem
-from nmrdash.estimation.mixture.search import improve, search
+from nmrdash.estimation.mixture.search import improve, rescanned, search
 from nmrdash.estimation.mixture.spectrum import is_noise, orthonormal, without
 
 CORE_WIDTHS = 2.0  # how far from its lines a group may take any shape
@@ -97,20 +97,32 @@ def _solve_crowded(problem: Problem, widths: str) -> Solution:
     fit = improve(problem, Fit(fit.values, problem.cost(fit.values)), ~matched)
     fit = _release(problem, problem.polish(fit.values), widths)
 
-    if _free_shapes(problem, fit.values, backgrounds):
+    if _free_shapes(problem, fit.values, backgrounds, matched):
         _install(problem, backgrounds)
         fit = _release(problem, problem.polish(fit.values), widths)
     for background in backgrounds:
         background.baseline_terms = 1
     for _ in range(MAX_ROUNDS):
-        grew = _grow(problem, fit.values, backgrounds)
+        grew = _grow(problem, fit.values, backgrounds, matched)
         _install(problem, backgrounds)
         fit = _release(problem, problem.polish(fit.values), widths)
         if not grew:
             break
+    _mark_skirts(problem, fit.values, backgrounds)
+    for group in np.flatnonzero(problem.exposed):
+        fit.values[:] = rescanned(problem, fit.values, group)
+    fit = problem.polish(fit.values)
     fit = improve(problem, fit, ~matched & (problem.exposed | problem.free[problem.hz]))
     problem.free[problem.hz[problem.exposed]] = True
     return Solution(fit, backgrounds, assignments)
+
+
+def _mark_skirts(problem: Problem, values: np.ndarray, backgrounds: list[Background]) -> None:
+    snr, decays = problem.snr(values), np.hypot(problem.decays(values), 2 / problem.duration_s)
+    for region, background in zip(problem.regions, backgrounds, strict=True):
+        if poor := list(background.corrections):
+            tall = shadow(region.bins.grid_hz, values[problem.hz[poor]], decays[poor], snr[poor])
+            region.skirts = tall > 3
 
 
 def _start_from(problem: Problem, assignment: Assignment) -> np.ndarray:
@@ -133,7 +145,7 @@ def _start_from(problem: Problem, assignment: Assignment) -> np.ndarray:
 
 def _install(problem: Problem, backgrounds: list[Background]) -> None:
     for region, background in zip(problem.regions, backgrounds, strict=True):
-        region.background = background.basis()
+        region.background, region.hidden = background.basis(), {}
 
 
 def _line_widths(problem: Problem, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -151,10 +163,13 @@ def _beneath(
     sizes = problem.sizes(values)[problem.line_group][mine, None]
     distance, own_widths = np.abs(background.hz - hz), background.decay / np.pi
     foot = (own_widths > 3 * widths) & (np.abs(background.amplitudes) < 0.5 * sizes)
-    return ((distance < 0.6 * widths) | foot & (distance < own_widths)).any(axis=0)
+    core = (distance < 0.6 * widths) & (np.abs(background.amplitudes) < sizes)
+    return (core | foot & (distance < own_widths)).any(axis=0)
 
 
-def _grow(problem: Problem, values: np.ndarray, backgrounds: list[Background]) -> bool:
+def _grow(
+    problem: Problem, values: np.ndarray, backgrounds: list[Background], matched: np.ndarray
+) -> bool:
     """Extend each region's background by what its residual asks for. True if anything was added."""
     rest, snr = problem.data - problem.model(values), problem.snr(values)
     located = (snr > LOCATED_SNR)[problem.line_group]
@@ -169,7 +184,7 @@ def _grow(problem: Problem, values: np.ndarray, backgrounds: list[Background]) -
         floor[(np.abs(grid - hz[:, None]) < CORE_WIDTHS * widths[:, None]).any(axis=0)] = np.inf
         before = len(background.hz)
         background.add_lines(target, 0.01, floor)
-        background.keep(~_beneath(problem, values, background, snr > LOCATED_SNR))
+        background.keep(~_beneath(problem, values, background, matched))
         grew |= len(background.hz) > before
     return grew
 
@@ -192,10 +207,12 @@ def _raise_baseline(background: Background, target: np.ndarray, margin_hz: float
     return background.baseline_terms > before
 
 
-def _free_shapes(problem: Problem, values: np.ndarray, backgrounds: list[Background]) -> bool:
+def _free_shapes(
+    problem: Problem, values: np.ndarray, backgrounds: list[Background], matched: np.ndarray
+) -> bool:
     """Let each group take any shape of the same area, if that removes more than noise would."""
     residual, freed = problem.residual(values), False
-    for group in np.flatnonzero(problem.snr(values) > 2 * LOCATED_SNR).tolist():
+    for group in np.flatnonzero(matched & (problem.snr(values) > 2 * LOCATED_SNR)).tolist():
         region, background = (
             problem.regions[problem.homes[group]],
             backgrounds[problem.homes[group]],

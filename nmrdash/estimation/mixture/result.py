@@ -28,11 +28,19 @@ class Interval(NamedTuple):
     low: float
     high: float
 
-    def text(self) -> str:
+    def scaled(self, factor: float) -> Interval:
+        return Interval(*(factor * number for number in self))
+
+    def text(self, unit: str = "") -> str:
+        """Rounded to two digits of the interval's width."""
+        width = self.high - self.low
         if not np.isfinite(self.value):
             return "not determined"
-        digits = int(np.clip(1 - np.floor(np.log10(self.high - self.low + 1e-12)), 0, 6))
-        return f"{self.value:.{digits}f} ({self.low:.{digits}f} to {self.high:.{digits}f})"
+        if not 1e-12 * abs(self.value) < width < np.inf:
+            bounds = f" (at least {self.low:.3g})" * bool(width == np.inf)
+            return f"{self.value:.4g}{unit}{bounds}"
+        digits = int(np.clip(1 - np.floor(np.log10(width)), 0, 15))
+        return f"{self.value:.{digits}f}{unit} ({self.low:.{digits}f} to {self.high:.{digits}f})"
 
 
 class Evidence(NamedTuple):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrdash.estimation.mixture.problem import MAX_DELAY_DWELLS, Problem
-from nmrdash.estimation.mixture.spectrum import orthonormal
+from nmrdash.estimation.mixture.problem import MAX_DELAY_DWELLS, Problem, Region
+from nmrdash.estimation.mixture.spectrum import orthonormal, without
 
 HIDDEN = 0.25  # the share of a group's energy below which another line hides it
 
@@ -42,44 +42,73 @@ def scan(problem: Problem, values: np.ndarray, groups: np.ndarray) -> list[Scan]
     The others stay, but may adjust to first order. That is what finds a weak line on the shoulder
     of a strong one, whose fit has already bent to absorb part of it.
     """
-    shapes, timed = problem.shapes(values)
     sizes = problem.sizes(values)
     sizes[groups] = 0
-    residual = problem.project(problem.data - sizes @ shapes).view(float)
-    neighbours = np.isin(problem.homes, problem.homes[groups])
-    neighbours &= sizes * np.linalg.norm(shapes, axis=1) > 4
-    species = np.setdiff1d(problem.owners[neighbours], problem.owners[groups])
-    tangents = np.empty((0, len(residual)))
-    if neighbours.any():
-        amplitudes = problem.membership[species] * sizes @ shapes
-        rows = [amplitudes, 1j * shapes[neighbours], 1j * timed[neighbours], timed[neighbours]]
-        tangents = orthonormal(problem.project(np.concatenate(rows)).view(float))
-        residual = residual - (tangents @ residual) @ tangents
-    vectors = np.vstack([residual, tangents]).view(complex)
-    decays, slope = problem.decays(values), 2 * np.pi * problem.dwell_s * values[problem.delay]
+    scans = {}
+    for home in np.unique(problem.homes[groups]):
+        region = problem.regions[home]
+        ((shapes, timed),) = problem.shapes(values, [region])
+        vectors = _residual_and_tangents(problem, values, region, sizes, shapes, timed)
+        for group in groups[problem.homes[groups] == home]:
+            shape = shapes[region.groups.searchsorted(group)]
+            scans[group] = _scan_group(problem, values, group, vectors, np.vdot(shape, shape).real)
+    return [scans[group] for group in groups]
 
-    scans = []
-    for group in groups:
-        region = problem.regions[problem.homes[group]]
-        grid, index = region.bins.grid_hz, problem.hz[group]
-        cells = slice(*np.searchsorted(grid, [problem.lower[index], problem.upper[index]]))
-        products = region.bins.correlate(
-            np.concatenate([vectors[:, region.span], region.background]),
-            decays[group],
-            *problem.multiplets[group],
-        )[:, cells]
-        hz = grid[cells]
-        whole = np.vdot(shapes[group, region.span], shapes[group, region.span]).real
-        visible = whole - np.sum(np.abs(products[len(vectors) :]) ** 2, axis=0)
-        unwind = np.exp(-1j * (values[problem.phase] + slope * hz))
-        energy = visible - np.sum((products[1 : len(vectors)] * unwind).real ** 2, axis=0)
-        log_prior = -problem.shift_prior(hz, group)[0]
-        if problem.exposed[group] and visible.max() > HIDDEN * whole:
-            log_prior[visible < HIDDEN * whole] = -np.inf
-        gain = problem.intensities[group] * (1 + values[problem.own_gain[group]])
-        match = gain * products[0] * np.exp(-1j * values[problem.own_phase[group]])
-        scans.append(Scan(hz, match, gain**2 * np.maximum(energy, 1e-3 * whole), log_prior))
-    return scans
+
+def _residual_and_tangents(
+    problem: Problem,
+    values: np.ndarray,
+    region: Region,
+    sizes: np.ndarray,
+    shapes: np.ndarray,
+    timed: np.ndarray,
+) -> np.ndarray:
+    """`[1 + tangents, bins]` the residual at `sizes`, and the ways in which neighbours may bend."""
+    residual = problem.data[region.span] - problem.model(values, sizes, region.bins)
+    residual = without(residual, region.background)
+    local, owners = sizes[region.groups], problem.owners[region.groups]
+    near = local * np.linalg.norm(shapes, axis=1) > 4
+    if not near.any():
+        return residual[None]
+    # A species whose signal lies mostly elsewhere has its amplitude set there.
+    amplitudes = [
+        local * (owners == species) @ shapes
+        for species in np.unique(owners[near])
+        if 2 * np.sum(local[owners == species] ** 2) > np.sum(sizes[problem.owners == species] ** 2)
+        and sizes[(problem.owners == species) & (problem.intensities > 0)].all()
+    ]
+    rows = np.vstack([*amplitudes, 1j * shapes[near], 1j * timed[near], timed[near]])
+    tangents = orthonormal(without(rows, region.background).view(float))
+    residual = without(residual.view(float), tangents)
+    return np.vstack([residual, tangents]).view(complex)
+
+
+def _scan_group(
+    problem: Problem, values: np.ndarray, group: int, vectors: np.ndarray, whole: float
+) -> Scan:
+    region, index = problem.regions[problem.homes[group]], problem.hz[group]
+    grid, decay = region.bins.grid_hz, problem.decays(values)[group]
+    cells = slice(*np.searchsorted(grid, [problem.lower[index], problem.upper[index]]))
+    hz = grid[cells]
+    products = region.bins.correlate(vectors, decay, *problem.multiplets[group])[:, cells]
+    # What the background hides changes slowly with the width, and is dear to find.
+    key = (group, round(8 * np.log(decay)))
+    if len(region.background) and key not in region.hidden:
+        overlaps = region.bins.correlate(region.background, decay, *problem.multiplets[group])
+        region.hidden[key] = np.sum(np.abs(overlaps[:, cells]) ** 2, axis=0) / whole
+    visible = whole * (1 - region.hidden.get(key, 0 * hz))
+    slope = 2 * np.pi * problem.dwell_s * values[problem.delay]
+    unwind = np.exp(-1j * (values[problem.phase] + slope * hz))
+    energy = visible - np.sum((products[1:] * unwind).real ** 2, axis=0)
+    log_prior = -problem.shift_prior(hz, group)[0]
+    covered = visible < HIDDEN * whole
+    if region.skirts is not None:
+        covered |= region.skirts[cells]
+    if problem.exposed[group] and not covered.all():
+        log_prior[covered] = -np.inf
+    gain = problem.intensities[group] * (1 + values[problem.own_gain[group]])
+    match = gain * products[0] * np.exp(-1j * values[problem.own_phase[group]])
+    return Scan(hz, match, gain**2 * np.maximum(energy, 1e-3 * whole), log_prior)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +123,9 @@ class Phasings:
 
 def phasings(problem: Problem, values: np.ndarray, groups: np.ndarray) -> Phasings:
     """A grid of the phases and delays that the groups other than `groups` allow."""
-    shapes, sizes = problem.shapes(values)[0], problem.sizes(values)
-    residual = problem.project(problem.data - sizes @ shapes)
+    (gram, match, _), sizes = problem.products(values), problem.sizes(values)
     sizes[groups] = 0
-    parts = problem.project(sizes[:, None] * shapes)
-    observed = np.sum(parts.conj() * (parts + residual), axis=1)
+    observed = sizes * (sizes * gram.diagonal()[: problem.groups] + match[: problem.groups])
     hz, turn = values[problem.hz], 2 * np.pi * problem.dwell_s
     involved = np.concatenate([hz[sizes > 0], hz[groups]])
     step = 0.4 / max(turn * np.ptp(involved), 1e-3)

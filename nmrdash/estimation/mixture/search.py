@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nmrdash.estimation.mixture.problem import Fit, Problem
+from nmrdash.estimation.mixture.problem import LOCATED_SNR, Fit, Problem
 from nmrdash.estimation.mixture.scan import Scan, phasings, scan
 
 SHORTLIST = 24  # frequencies of each group that meet every phase and delay
@@ -51,25 +51,25 @@ def improve(problem: Problem, fit: Fit, movable: np.ndarray) -> Fit:
         before = fit.cost
         for move in (_move_species, _swap_neighbours, _move_groups):
             for start in move(problem, fit.values, movable):
-                if not any(_same_basin(problem, start, other) for other in tried):
+                if not _is_known(problem, start, tried):
                     other = problem.polish(start)
                     tried += [start, other.values]
                     fit = other if other.cost < fit.cost else fit
-        if fit.cost > before - 0.05:
+        if fit.cost > before - 0.05 - 0.05 * problem.excess(fit.cost):
             break
     return fit
 
 
-def _same_basin(problem: Problem, one: np.ndarray, other: np.ndarray) -> bool:
-    reach_hz = np.maximum(0.25 / problem.duration_s, problem.decays(one) / (4 * np.pi))
-    turned = np.abs(np.angle(np.exp(1j * (problem.phases(one) - problem.phases(other)))))
-    winding = abs(one[problem.delay] - other[problem.delay]) * np.ptp(one[problem.hz])
-    return bool(
-        (np.abs(one[problem.hz] - other[problem.hz]) < reach_hz).all()
-        and turned.max() < 0.6
-        and winding * problem.dwell_s < 0.25
-        and np.array_equal(one[problem.amplitude] > 0, other[problem.amplitude] > 0)
-    )
+def _is_known(problem: Problem, start: np.ndarray, others: list[np.ndarray]) -> bool:
+    """Whether descent from `start` would end where it does from one of the others."""
+    known = np.reshape(others, (-1, len(start)))
+    reach_hz = np.maximum(0.25 / problem.duration_s, problem.decays(start) / (4 * np.pi))
+    same = (np.abs(known[:, problem.hz] - start[problem.hz]) < reach_hz).all(axis=1)
+    same &= ((known[:, problem.amplitude] > 0) == (start[problem.amplitude] > 0)).all(axis=1)
+    winding = np.abs(known[:, problem.delay] - start[problem.delay]) * np.ptp(start[problem.hz])
+    same &= winding * problem.dwell_s < 0.25
+    phases = problem.phases(start)
+    return any(np.cos(phases - problem.phases(other)).min() > 0.825 for other in known[same])
 
 
 def _shortlist(full: Scan) -> Scan:
@@ -102,7 +102,7 @@ def _placements(problem: Problem, values: np.ndarray, species: int) -> list[np.n
         start[[problem.phase, problem.delay]] = grid.phases[phasing], grid.delays[phasing]
         for group, each, score in zip(groups, scans, scores, strict=True):
             start[problem.hz[group]] = each.hz[score[phasing, level].argmax()]
-        if not any(_same_basin(problem, start, other) for other in starts):
+        if not _is_known(problem, start, starts):
             starts.append(start)
     return starts
 
@@ -116,11 +116,16 @@ def _move_species(
 
 
 def _move_groups(problem: Problem, values: np.ndarray, movable: np.ndarray) -> Iterator[np.ndarray]:
-    for group in np.flatnonzero(movable & (problem.sizes(values) > 0)):
-        yield _rescanned(problem, values, group)
+    """Each clear group in turn. Faint ones hardly disturb each other, so they move together."""
+    snr = problem.snr(values)
+    for group in np.flatnonzero(movable & (snr >= LOCATED_SNR)):
+        yield rescanned(problem, values, group)
+    for group in np.flatnonzero(movable & (snr > 0) & (snr < LOCATED_SNR)):
+        values = rescanned(problem, values, group)
+    yield values
 
 
-def _rescanned(problem: Problem, values: np.ndarray, group: int) -> np.ndarray:
+def rescanned(problem: Problem, values: np.ndarray, group: int) -> np.ndarray:
     """One group at its best frequency, with amplitude, phase and delay as they are."""
     (each,) = scan(problem, values, np.array([group]))
     slope = 2 * np.pi * problem.dwell_s * values[[problem.delay]]
@@ -145,6 +150,8 @@ def _swap_neighbours(
 ) -> Iterator[np.ndarray]:
     snr, cost = problem.snr(values), problem.cost(values)
     for one, other in rivals(problem):
+        if max(snr[one], snr[other]) < LOCATED_SNR - 2:
+            continue
         for start in _exchanges(problem, values, [one, other], movable):
             start[problem.amplitude] = best_amplitudes(problem, start)
             # An exchange that ruins the fit is not worth polishing.
@@ -177,20 +184,20 @@ def _exchanges(
             start[index] = np.where(np.arange(2) == taker, hz[evicted], hz[taker])
             start[problem.amplitude] = best_amplitudes(problem, start)
             if start[problem.owners[pair[taker]]] > 0.8 * values[problem.owners[pair[taker]]]:
-                yield _rescanned(problem, start, pair[evicted])
+                yield rescanned(problem, start, pair[evicted])
 
 
 def amplitude_posterior(
     problem: Problem, values: np.ndarray, noise: float = 1.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `[species]` mean and `[species, species]` precision of the amplitudes, given the rest."""
-    unit = values.copy()
-    unit[problem.amplitude] = 1
-    design = problem.project(problem.membership * problem.sizes(unit) @ problem.shapes(unit)[0])
-    rows, prior = design.view(float) / noise, problem.precision[problem.amplitude]
-    precision = rows @ rows.T + np.diag(prior)
-    precision += np.diag(1e-12 * np.diag(precision) + 1e-30)
-    target = rows @ problem.data.view(float) / noise + prior * problem.mean[problem.amplitude]
+    gram, match, _ = problem.products(values)
+    design = problem.membership * (problem.intensities * (1 + values[problem.own_gain])) / noise
+    information = design @ gram[: problem.groups, : problem.groups].real @ design.T
+    prior = problem.precision[problem.amplitude]
+    precision = information + np.diag(prior + 1e-12 * np.diag(information) + 1e-30)
+    target = information @ values[problem.amplitude] + prior * problem.mean[problem.amplitude]
+    target += design @ match[: problem.groups].real / noise
     return np.linalg.solve(precision, target), precision
 
 

@@ -13,7 +13,53 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from nmrdash.jit import kernel
+
 OVERSAMPLING = 4
+
+
+@kernel
+def _inverse(pole: complex, cosine: float, sine: float) -> complex:
+    """`1 / (1 − pole · twiddle)`: the transform of a line, but for its truncation."""
+    real = 1 - pole.real * cosine + pole.imag * sine
+    imag = pole.real * sine + pole.imag * cosine
+    size = 1 / (real * real + imag * imag)
+    return complex(real * size, imag * size)
+
+
+@kernel
+def _transforms(
+    twiddles: np.ndarray,
+    exponents: np.ndarray,
+    weights: np.ndarray,
+    rows: np.ndarray,
+    points: int,
+    dwell_s: float,
+    out: np.ndarray,
+) -> None:
+    """Add each line to its row of `out[0]`, and `t` times it to that of any `out[1]`.
+
+    `out` holds complex numbers as pairs of reals, which the compiler can vectorise.
+    """
+    cosines, sines = twiddles[0], twiddles[1]
+    for line in range(len(rows)):
+        if weights[line] == 0:
+            continue
+        pole, last = np.exp(exponents[line] * dwell_s), np.exp(exponents[line] * dwell_s * points)
+        scale = weights[line] / np.sqrt(points)
+        top, end = scale * (1 - last), scale * last * dwell_s * points
+        shape, timed, slope = out[0, rows[line]], out[-1, rows[line]], top * dwell_s
+        for k in range(len(cosines) if len(out) == 1 else 0):
+            term = top * _inverse(pole, cosines[k], sines[k])
+            shape[2 * k] += term.real
+            shape[2 * k + 1] += term.imag
+        for k in range(len(cosines) if len(out) == 2 else 0):
+            inverse = _inverse(pole, cosines[k], sines[k])
+            term, other = top * inverse, (slope * (inverse - 1) - end) * inverse
+            shape[2 * k] += term.real
+            shape[2 * k + 1] += term.imag
+            timed[2 * k] += other.real
+            timed[2 * k + 1] += other.imag
 
 
 def estimate_noise(spectrum: np.ndarray) -> tuple[float, bool]:
@@ -59,16 +105,28 @@ class Bins:
 
     @cached_property
     def twiddles(self) -> np.ndarray:
-        return np.exp(-2j * np.pi * self.indices / self.points)
+        """`[2, bins]` the real and imaginary parts of `exp(−2πi index / points)`."""
+        angles = -2 * np.pi * self.indices / self.points
+        return np.array([np.cos(angles), np.sin(angles)])
 
-    def lines(self, hz: np.ndarray, decay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`[lines, bins]` transforms of `exp((2πi hz − decay) t)`, and of `t` times it."""
-        dwell, scale = self.duration_s / self.points, self.points**-0.5
-        exponent = (2j * np.pi * hz - decay)[:, None]
-        last = np.exp(exponent * self.duration_s)
-        inverse = 1 / (1 - np.exp(exponent * dwell) * self.twiddles)
-        lines = (scale * (1 - last)) * inverse
-        return lines, dwell * lines * (inverse - 1) - (scale * self.duration_s * last) * inverse
+    def lines(self, hz: np.ndarray, decay: np.ndarray) -> np.ndarray:
+        """`[2, lines, bins]` transforms of `exp((2πi hz − decay) t)`, and of `t` times it."""
+        count = len(hz)
+        return self.sums(2j * np.pi * hz - decay, np.ones(count, complex), np.arange(count), count)
+
+    def sums(
+        self,
+        exponents: np.ndarray,
+        weights: np.ndarray,
+        rows: np.ndarray,
+        count: int,
+        timed: bool = True,
+    ) -> np.ndarray:
+        """`[1 + timed, count, bins]` as `lines`, each with a complex weight, added up in `rows`."""
+        out = np.zeros((1 + timed, count, len(self)), complex)
+        dwell_s = self.duration_s / self.points
+        _transforms(self.twiddles, exponents, weights, rows, self.points, dwell_s, out.view(float))
+        return out
 
     def transform(self, fids: np.ndarray) -> np.ndarray:
         """`[..., bins]` coefficients of `[..., points]` signals."""
@@ -99,7 +157,9 @@ class Bins:
         window[[0, -1]] /= 2
         slow = fft.ifft(vectors, count)
         weighted = np.concatenate([slow, slow[:, :1]], axis=1) * (window * self.points**0.5)
-        return fft.fft(weighted, OVERSAMPLING * count)[:, : OVERSAMPLING * len(self)]
+        integral = fft.fft(weighted, OVERSAMPLING * count)[:, : OVERSAMPLING * len(self)]
+        # A sum over samples counts the first one in full, and an integral only half.
+        return integral + vectors.sum(axis=1, keepdims=True) / (2 * self.points**0.5)
 
 
 def orthonormal(vectors: np.ndarray) -> np.ndarray:

@@ -53,6 +53,18 @@ class Quantification:
     def csv(self) -> str:
         return fractions_table([self.record()]).csv()
 
+    def headline(self) -> str:
+        """The answer in one line, with how many warnings go with it."""
+        result, parts = self.result, []
+        for name, fraction in list(result.fractions.items())[:_MOST_DRAWN]:
+            evidence, text = result.evidence[name], fraction.scaled(100).text("%")
+            if evidence.verdict == "not detected" and evidence.upper_limit < 1:
+                text = f"not detected, below {100 * evidence.upper_limit:.2g}%"
+            parts.append(f"{name} {text}" + " if it is there" * (evidence.verdict == "probable"))
+        count = len(result.warnings)
+        caution = f" See the warning{'s' * (count > 1)} under the plots." * bool(count)
+        return f"Mole fractions with 95% intervals: {'; '.join(parts)}.{caution}"
+
     def summary(self) -> Table:
         caption = "Fractions are among the listed species, and sum to 1."
         return Table(*self.result.summary(), "Composition", caption)

@@ -1,0 +1,5 @@
+"""The mixture page."""
+
+from nmrdash.ui.mixture.page import MixturePage
+
+__all__ = ["MixturePage"]

@@ -1,0 +1,95 @@
+"""The species table as cells to edit, a file to open and a file to save."""
+
+import csv
+import io
+from typing import Any
+
+import panel as pn
+import param
+
+from nmrdash.errors import InputError
+from nmrdash.io.species import COLUMNS, parse_species, species_text
+from nmrdash.io.tables import to_csv
+from nmrdash.ui import kit
+from nmrdash.ui.kit.controls import Control
+from nmrdash.ui.kit.sheet import Sheet
+from nmrdash.ui.mixture.state import MixtureState
+
+_HEADINGS = ("Species", "Shift (ppm)", "Nuclei", "J (Hz)", "Excitation", "Tolerance (ppm)")
+_HINT = (
+    "One row for each group of equivalent nuclei; the last three columns are optional. Separate "
+    "couplings by spaces: a triplet is “7 7”. Lines that are not listed do no harm."
+)
+_MOST_BYTES = 200_000
+
+
+class _Opener(Control):
+    """A button that sends a small file's name and bytes, and of a large one only the start."""
+
+    limit = param.Integer(_MOST_BYTES)
+
+    _esm = """
+export function render({model, el}) {
+  el.innerHTML = `<button class="action"></button><input type="file" hidden>`
+  const [button, input] = el.children
+  button.textContent = input.ariaLabel = model.label
+  button.onclick = () => input.click()
+  input.onchange = async () => {
+    const [file] = input.files
+    const bytes = new Uint8Array(await file.slice(0, model.limit + 1).arrayBuffer())
+    model.send_msg({name: file.name, bytes: [...bytes]})
+    input.value = ""
+  }
+}"""
+
+
+class SpeciesEditor(pn.viewable.Viewer):
+    """Edits the table of the source on show."""
+
+    def __init__(self, state: MixtureState) -> None:
+        super().__init__()
+        self._state, self.messages = state, kit.Messages()
+        self.sheet = Sheet("Species table", _HINT, _HEADINGS)
+        self._follow()
+        state.param.watch(self._follow, ["source", "table", "own_table"])
+        self.sheet.param.watch(self._edited, "value")
+        opener = _Opener(label="Open a species table", margin=0)
+        opener.on_msg(lambda event: self.open(bytes(event.data["bytes"]), str(event.data["name"])))
+        buttons = kit.row(
+            opener,
+            kit.download(
+                "Save the table", "species.csv", lambda: to_csv(COLUMNS, self.sheet.value)
+            ),
+            kit.button("Reset", lambda: self._set(state.param[state.table_field].default)),
+        )
+        self._view = kit.stack(self.sheet, buttons, self.messages)
+
+    def __panel__(self) -> Any:
+        return self._view
+
+    def open(self, content: bytes, name: str) -> None:
+        """Take over a file. A faulty one leaves the table as it was."""
+        try:
+            if len(content) > _MOST_BYTES:
+                raise InputError(f"{name} is too large for a species table. Choose a CSV file.")
+            self._set(species_text(parse_species(content, name)))
+        except InputError as error:
+            self.messages.show(errors=[error])
+
+    def _set(self, text: str) -> None:
+        self.messages.clear()
+        setattr(self._state, self._state.table_field, text)
+
+    def _rows(self) -> list[list[str]]:
+        text = getattr(self._state, self._state.table_field)
+        rows = csv.DictReader(text.splitlines())
+        return [[row.get(name) or "" for name in COLUMNS] for row in rows]
+
+    def _follow(self, *events: Any) -> None:
+        self.sheet.value = self._rows()
+
+    def _edited(self, event: Any) -> None:
+        if event.new != self._rows():
+            stream = io.StringIO()
+            csv.writer(stream, lineterminator="\n").writerows([COLUMNS, *event.new])
+            self._set(stream.getvalue() if event.new else "")

@@ -1,0 +1,221 @@
+"""The mixture page: its layout, and what it draws as the settings change."""
+
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from nmrdash.errors import InputError, MissingMetadataError
+from nmrdash.io.species import read_species, species_text
+from nmrdash.models.mixture import SpeciesTable
+from nmrdash.plots import Figure
+from nmrdash.results.mixture import Quantification, figures, repeats
+from nmrdash.results.source import Source
+from nmrdash.studies import montecarlo
+from nmrdash.studies.mixture import mixture_trial
+from nmrdash.ui import kit
+from nmrdash.ui.denoise.parts import Plots, draws_done, following
+from nmrdash.ui.loader import Loader
+from nmrdash.ui.mixture.editor import SpeciesEditor
+from nmrdash.ui.mixture.state import FITTED_BY, MixtureState
+
+FIT, SPECIES, REPEATS, PINNED = range(4)
+_INTERVALS = {
+    "integrated": "Averages over every shift, phase, delay and decay that the data allow",
+    "conditional": "Takes the best ones as certain, as Wilson et al. do",
+}
+
+
+class _Scene(NamedTuple):
+    found: Quantification
+    figures: list[Figure]
+
+
+def _figures(state: MixtureState, found: Quantification) -> list[Figure]:
+    result, truth = found.result, found.truth
+    group = min(state.row, len(result.groups)) - 1
+    return [
+        figures.spectrum_figure(result),
+        figures.spectrum_figure(result, group, truth),
+        figures.posterior_figure(result, result.groups[group].species, truth),
+        figures.fid_figure(result),
+        figures.profile_figure(result, group if state.along == "shift" else state.along, truth),
+        figures.composition_figure(result, truth),
+    ]
+
+
+def _repeat(state: MixtureState, report: kit.Report) -> montecarlo.Study:
+    truth = state.mixture()
+    trial = mixture_trial(truth, state.snr, shift_ppm=0, tolerance_ppm=state.tolerance or None)
+    options = following(report, draws_done)
+    return montecarlo.run(trial, state.draws, truth=truth.fractions, seed=state.seed, **options)
+
+
+class MixturePage(kit.Page):
+    """Keyword arguments set `MixtureState`. `loader.open(path)` opens data; `use` their table."""
+
+    title = "Mixture"
+    summary = "How much of each species is there, and how sure is that?"
+    State = MixtureState
+
+    def use(self, table: SpeciesTable | str | os.PathLike[str]) -> None:
+        """Quantify the data in `loader` with this species table, or that in this file."""
+        table = table if isinstance(table, SpeciesTable) else read_species(table)
+        self.state.param.update(own_table=species_text(table), source="file")
+
+    def build(self) -> Any:
+        self.found: Quantification | None = None
+        self.study: montecarlo.Study | None = None
+        self._latest: tuple[list[Any], Quantification] | None = None
+        self.loader = Loader(["frequency_mhz", "sweep_width_hz", "centre_ppm"])
+        self.loader.param.watch(self._loaded, "dataset")
+        self.editor = SpeciesEditor(self.state)
+        self.headline, self.remarks, self.code = kit.Text(), kit.Messages(), kit.CodeBox()
+        self.plots = Plots(6, height="clamp(160px, 50vh - 212px, 400px)")
+        self.composition, self.groups = kit.Table("Composition"), kit.Table("Groups")
+        self.draws, self.accuracy = Plots(1, height="280px"), kit.Table("Summary")
+        self.pins = kit.Pins(self._pinned)
+        shown_by = [*FITTED_BY, "row", "along", "tab"]
+        self.live(self._compute, self._draw, on=shown_by, on_error=self._refused)
+        repeated_by = ["fraction", "snr", "separation", "decay", "seed", "tolerance"]
+        self.monte_carlo = self.job(
+            "Run Monte Carlo", _repeat, self._draw_repeats, cancel_on=repeated_by
+        )
+        return self.layout(self._sidebar(), self._main())
+
+    def _when(self, condition: Callable[[MixtureState], object], *items: Any) -> Any:
+        return self.shown_when(kit.stack(*items), condition, on=["source", "dataset", "own_table"])
+
+    def _sidebar(self) -> list[Any]:
+        state = self.state
+        sliders = self.controls("fraction", "snr", "separation", "decay", log=["snr", "decay"])
+        return [
+            kit.choices(state, "source", {"simulation": "Simulation", "file": "My data"}),
+            self._when(lambda s: s.simulated, kit.section("Butanone in cyclohexane", *sliders)),
+            self._when(lambda s: not s.simulated, self.loader),
+            self._when(
+                lambda s: not s.simulated and s.dataset is not None and s.dataset.frames > 1,
+                *self.controls("frame"),
+            ),
+            kit.row(
+                self.shown_when(self.new_noise(), lambda s: s.simulated, on=["source"]),
+                self.pins.button(),
+            ),
+            kit.section("What is drawn", *self.controls("row", "along")),
+            kit.section(
+                "Fit",
+                kit.choices(state, "interval", hints=_INTERVALS),
+                kit.control(state, "tolerance", placeholder="by nucleus"),
+                *self.controls("widths"),
+            ),
+            kit.section(
+                "Internal standard", *self.controls("standard", "concentration"), folded=True
+            ),
+        ]
+
+    def _main(self) -> list[Any]:
+        downloads = kit.row(
+            self._download("Report (HTML)", "mixture-report.html", Quantification.report),
+            self._download("Fractions (CSV)", "mixture.csv", Quantification.csv),
+            self._download("Results (JSON)", "mixture.json", Quantification.json),
+        )
+        told = (
+            "This is what the fit is told; the simulated sample stays the same. Add a species "
+            "that is not there, or remove a row and leave its line unlisted."
+        )
+        repeated = kit.stack(
+            kit.Text("The same sample, with its true table, at new noise, phase and delay."),
+            kit.grid(*self.controls("draws"), self.monte_carlo, columns=2),
+            self.draws,
+            self.accuracy,
+            kit.download(
+                "Summary (CSV)",
+                "monte-carlo.csv",
+                lambda: repeats.summary_table(self.study).csv() if self.study else None,
+            ),
+        )
+        no_truth = kit.Text("Errors and coverage need a known truth. Switch to the simulation.")
+        tabs = {
+            "Fit": self._when(
+                lambda s: s.ready, self.plots, self.remarks, self.composition, downloads, self.code
+            ),
+            "Species table": kit.stack(
+                self._when(lambda s: s.simulated, kit.Text(told)),
+                self.editor,
+                self._when(lambda s: s.ready, self.groups),
+            ),
+            "Monte Carlo": kit.stack(
+                self._when(lambda s: s.simulated, repeated),
+                self._when(lambda s: not s.simulated, no_truth),
+            ),
+            "Pinned": self.pins,
+        }
+        return [self.headline, self.tabs(tabs)]
+
+    def _download(self, label: str, name: str, write: Callable[[Quantification], str]) -> Any:
+        return kit.download(label, name, lambda: write(self.found) if self.found else None)
+
+    def _compute(self, state: MixtureState) -> _Scene | None:
+        """In a worker thread. A change of view draws the last fit again."""
+        if not state.ready:
+            return None
+        if self._latest is None or self._latest[0] != state.inputs():
+            self._latest = state.inputs(), state.quantify()
+        found = self._latest[1]
+        return _Scene(found, _figures(state, found) if state.tab == FIT else [])
+
+    def _draw(self, scene: _Scene | None) -> None:
+        self.found = scene.found if scene else None
+        if scene is None:
+            needs = "Open an FID" if self.state.dataset is None else "List the species"
+            self.headline.show(f"{needs} to begin. The species go in the “Species table” tab.")
+            self.plots.show([])
+            for output in (self.remarks, self.composition, self.groups, self.code, self.messages):
+                output.clear()
+            return
+        found, result = scene.found, scene.found.result
+        self.headline.show(found.headline())
+        self.state.param.row.softbounds = (1, max(len(result.groups), 2))
+        if scene.figures:
+            self.plots.show(scene.figures)
+        self.remarks.show(warnings=result.warnings, notes=result.notes)
+        for view, table in [(self.composition, found.summary()), (self.groups, found.groups())]:
+            view.show(table.columns, table.rows, caption=table.caption)
+        self.code.show(found.python())
+
+    def _refused(self, error: InputError) -> None:
+        self.found = None
+        if isinstance(error, MissingMetadataError):
+            self.loader.ask(error.field)
+
+    def _draw_repeats(self, study: montecarlo.Study) -> None:
+        if study.draws:
+            self.study, table = study, repeats.summary_table(study)
+            self.draws.show([repeats.draws_figure(study)])
+            self.accuracy.show(table.columns, table.rows, caption=table.caption)
+
+    def _pinned(self) -> dict[str, Any] | None:
+        """A 95% interval is pinned as the standard error that would give its width."""
+        if self.found is None:
+            return None
+        result = self.found.result
+        methods = {figures.LABELS[result.settings["interval"]]: result.fractions}
+        return {
+            f"{self.found.file or result.name}, {method}": {
+                f"{name} (mol %)": (100 * value, 100 * (high - low) / 3.92)
+                for name, (value, low, high) in intervals.items()
+            }
+            for method, intervals in (methods | {"Fourier": result.fourier}).items()
+        }
+
+    def _loaded(self, event: Any) -> None:
+        dataset, state = event.new, self.state
+        changes = {"dataset": dataset}
+        if dataset is not None:
+            state.param.frame.softbounds = (1, max(dataset.frames, 2))
+            changes |= {
+                "source": "file",
+                "loading": Source(self.loader.source, self.loader.metadata).python(dataset),
+                "frame": min(state.frame, dataset.frames),
+                "tab": FIT if state.own_table else SPECIES,
+            }
+        state.param.update(changes)
