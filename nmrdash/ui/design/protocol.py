@@ -101,7 +101,7 @@ def bruker_zip(state: DesignState) -> bytes | None:
         lists = bruker_lists(found.design.optimised.experiment, **state.hardware())
     except MissingMetadataError as missing:
         need = str(missing).partition(" Give it")[0]
-        raise InputError(f"{need} Enter it under “Bruker lists” on the left.") from None
+        raise InputError(f"{need} Enter it under “For the scanner” on the left.") from None
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:
         for name, text in lists.items():

@@ -144,7 +144,7 @@ class Sidebar:
                 "Monte Carlo", *self._controls("draws"), page.confirmation, page.new_noise()
             ),
             kit.section(
-                "Bruker lists",
+                "For the scanner",
                 when(lambda s: s.pulsed, "pulse_90"),
                 when(lambda s: s.axis_field == "times_s" and not s.pulsed, "loop"),
                 when(lambda s: s.axis_field != "times_s", "gradient"),
