@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import nmrdash
 from nmrdash.estimation.series.suggestions import suggest_peaks
 from nmrdash.ui.kinetics import scene, sheets
+from nmrdash.ui.kinetics.state import KineticsState
 from tests.kinetics.series import (
     B_VALUES,
     COURSES,
@@ -46,16 +47,18 @@ def test_each_model_is_recognised_and_fitted_by_every_estimator(tmp_path, model)
 
 
 def test_a_bolus_of_pyruvate_is_found_by_the_preset(tmp_path):
-    experiment = nmrdash.pyruvate_experiment(flip_deg=10, real_shifts=True, points=1024)
-    nmrdash.save(experiment.simulate(40, seed=1), tmp_path / "shot.npz")
+    (tmp_path / "shot.npz").write_bytes(KineticsState(snr=80).example_file())
     page = opened(tmp_path / "shot.npz")
     assert (page.own.settings.preset, page.loader.asked) == ("pyruvate", [])
     page.own.settings.model = "bolus"
-    assert results(page)["hml"]["k_lactate"].value == pytest.approx(0.01899, rel=0.06)
+    assert results(page)["hml"]["k_lactate"].value == pytest.approx(0.02, rel=0.06)
 
     page.own.picker.toggle(176.6)
     assert "preset always has alanine" in page.own.picker.messages.text
     assert results(page)["hml"].species == ("pyruvate", "lactate", "hydrate", "bicarbonate")
+    assert page.own.preset == "none"
+    page.own.preset = "pyruvate"
+    assert "alanine" in results(page)["hml"].species
 
 
 def test_it_asks_for_what_the_file_lacks_and_for_nothing_else(tmp_path):
@@ -78,6 +81,9 @@ def test_clicks_add_and_remove_peaks_and_drags_add_regions(tmp_path):
     page = opened(write_model(tmp_path, "decay"))
     page.own.picker.toggle(7.01)
     assert results(page)["hml"].species == ("b",)
+    page.own.picker.toggle(7.0)
+    assert "tau_a" in page.headline.html
+    page.own.picker.toggle(7.0)
     page.own.picker.toggle(3.5)
     assert "No peak is chosen" in said(page)
     page.own.picker.toggle(6.99)

@@ -87,6 +87,12 @@ def test_no_estimator_is_a_message_and_leaves_no_old_number(page):
     assert not page.curves.layers
 
 
+def test_a_simulation_of_noise_alone_says_what_to_do(page):
+    page.state.snr = 0.1
+    assert "above the noise" in page.messages.text
+    assert "Raise the SNR" in page.messages.text
+
+
 def test_a_link_restores_the_view_and_adds_no_estimator():
     page = KineticsPage()
     page.follow_url({"rank": "2", "seed": "7", "methods": "joint"})

@@ -63,7 +63,7 @@ class FileSettings(FitSettings):
     loaded = param.Parameter()
     model = param.Selector(label="Temporal model")
     variant = param.Selector(label="Option of the model")
-    preset = param.Selector(objects={"none": None} | {p: p for p in PRESETS}, label="Peak preset")
+    preset = param.Selector(objects=[None, *PRESETS])
     line_shape = param.Selector(
         objects={"as needed": "auto"} | {shape.title(): shape for shape in LINE_SHAPES},
         label="Line shape",

@@ -8,6 +8,7 @@ import param
 from nmrdash.dataset import Dataset
 from nmrdash.errors import MissingMetadataError
 from nmrdash.models import Analysis
+from nmrdash.models.presets import PRESETS
 from nmrdash.models.temporal import MODELS
 from nmrdash.models.temporal.conversion import PulsedModel
 from nmrdash.results import Source
@@ -15,6 +16,7 @@ from nmrdash.ui import kit
 from nmrdash.ui.kinetics import sheets
 from nmrdash.ui.kinetics.file_settings import FileSettings, Loaded
 from nmrdash.ui.kinetics.picker import PeakPicker
+from nmrdash.ui.kinetics.settings import Fitted
 from nmrdash.ui.kit.sheet import Sheet, linked
 from nmrdash.ui.loader import Loader
 
@@ -28,12 +30,14 @@ _EXAMPLES = {
     "b_values": "0 5e8 1e9, or 0:2e9:8",
     "flips": "pyruvate=10; lactate=30",
 }
+_NO_PRESET = "none"
 _UNGUESSED = ("loaded", "methods", "seed", "rank", "first_frame", "last_frame", "times", "b_values")
 
 
 class OwnData(param.Parameterized):
     """`on_change` receives a snapshot of the settings whenever they change."""
 
+    preset = param.Selector(objects=[_NO_PRESET, *PRESETS], label="Peak preset")
     line_rules = param.Boolean(False, label="List the line parameters too")
 
     def __init__(self, on_change: Callable[[FileSettings], object]) -> None:
@@ -50,6 +54,7 @@ class OwnData(param.Parameterized):
         self._guessed: dict[str, Any] | None = self._choices()
         self._kind: tuple[Any, ...] | None = None
         self._name = ""
+        self._species: Sequence[str] = ()
         self._restored: Any = None
         self._look = kit.Live(
             self._first_look,
@@ -85,7 +90,9 @@ class OwnData(param.Parameterized):
         settings.param.watch(
             lambda *events: on_change(settings.snapshot()), list(settings.param), precedence=100
         )
-        settings.param.watch(self._ask_for_flip, ["loaded", "model"])
+        settings.param.watch(self._ask_for_flip, ["loaded", "model", "variant"])
+        settings.param.watch(lambda e: setattr(self, "preset", e.new or _NO_PRESET), "preset")
+        self.param.watch(self._choose_preset, "preset")
         self.loader.param.watch(self._opened, "dataset")
         self.messages.show(notes=[_INVITATION])
         on_change(settings.snapshot())
@@ -124,7 +131,8 @@ class OwnData(param.Parameterized):
     def _ask_for_flip(self, *events: Any) -> None:
         loaded = self.settings.loaded
         is_pulsed = issubclass(MODELS[self.settings.model], PulsedModel)
-        if loaded and loaded.dataset.flip_deg is None and is_pulsed:
+        relaxes = self.settings.options.get("polarisation", "hyperpolarized") == "hyperpolarized"
+        if loaded and loaded.dataset.flip_deg is None and is_pulsed and relaxes:
             self.loader.ask("flip_deg")
 
     def _take(self, loaded: Loaded | MissingMetadataError) -> None:
@@ -168,8 +176,21 @@ class OwnData(param.Parameterized):
         self.settings.use(analysis, methods)
         self._guessed = self._kind = None
 
-    def choose_preset(self, preset: str | None) -> None:
+    def offer(self, fitted: Fitted, quantity: str) -> None:
+        """List a fit's parameters to choose from, and turn to that of a peak just added."""
+        settings, species = self.settings, next(iter(fitted.results.values())).species
+        added = [name for name in species if name not in self._species]
+        if len(added) == 1 and len(species) > 1:
+            of_added = f"{quantity.partition('_')[0]}_{added[0]}"
+            quantity = of_added if of_added in fitted.quantities else quantity
+        self._species = species
+        if settings.param.quantity.objects != fitted.quantities or added:
+            settings.param.quantity.objects = fitted.quantities
+            settings.quantity = quantity
+
+    def _choose_preset(self, event: Any) -> None:
         """A preset has an axis of its own, so positions typed for the other one cannot stay."""
+        preset = None if event.new == _NO_PRESET else event.new
         if preset is None and self.settings.preset:
             self.picker.leave_preset()
         elif preset != self.settings.preset:
@@ -193,11 +214,7 @@ class OwnData(param.Parameterized):
         variant = kit.control(settings, "variant")
         settings.param.watch(lambda event: setattr(variant, "visible", bool(event.new)), "variant")
         variant.visible = bool(settings.variant)
-        # The list sets the preset through `choose_preset`, and so has a parameter of its own.
-        asked = FileSettings()
-        asked.param.watch(lambda event: self.choose_preset(event.new), "preset")
-        settings.param.watch(lambda event: setattr(asked, "preset", event.new), "preset")
-        return [kit.control(settings, "model"), variant, kit.control(asked, "preset")]
+        return [kit.control(settings, "model"), variant, kit.control(self, "preset")]
 
     def tables(self) -> Any:
         settings = self.settings

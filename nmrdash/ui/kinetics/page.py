@@ -103,7 +103,13 @@ class KineticsPage(kit.Page):
         )
         tabs = self.tabs(dict(zip(scene.TABS, (fit, details, monte_carlo, self.pins), strict=True)))
         remarks = self.shown_when(self.remarks, lambda s: s.tab <= scene.DETAILS, on=["tab"])
-        return [self._for("file", self.own.messages), self.headline, self._with_data(tabs), remarks]
+        example = kit.stack(
+            kit.Text("No file at hand? Save the simulation as one, and drop that."),
+            kit.download("Example file (.npz)", "pyruvate.npz", self.state.example_file),
+        )
+        invitation = self.shown_when(example, lambda s: s.file.loaded is None, on=["file"])
+        of_file = self._for("file", self.own.messages, invitation)
+        return [of_file, self.headline, self._with_data(tabs), remarks]
 
     def _download(self, label: str, ending: str, write: Callable[[Fits], str | bytes]) -> Any:
         def name() -> str:
@@ -136,9 +142,8 @@ class KineticsPage(kit.Page):
             table = verdict_table(fitted.fits.records())
             self.verdicts.show(table.columns, table.rows)
             self.code.show(shown.code)
-        if fitted.truth is None and self.own.settings.param.quantity.objects != fitted.quantities:
-            self.own.settings.param.quantity.objects = fitted.quantities
-            self.own.settings.quantity = shown.quantity
+        if fitted.truth is None:
+            self.own.offer(fitted, shown.quantity)
 
     def _clear(self) -> None:
         plots = [self.spectra, self.curves, self.estimates, self.residuals, self.filter, self.ratio]

@@ -19,6 +19,7 @@ from nmrdash.ui.kinetics.file_settings import FileSettings
 
 _REACH = 0.008  # Of the plot's width: about the size of a marker.
 _SUGGESTED = 6
+_LABEL_HEIGHT = 0.16
 
 
 class PeakPicker:
@@ -68,10 +69,11 @@ class PeakPicker:
             layers.append(
                 kit.Points(axis(hz), above(hz), color, marker="inverted_triangle", size=11)
             )
-        layers.append(kit.Labels(axis(chosen), above(chosen) + lift, [peak.name for peak in peaks]))
+        window = span([*overview.lines_hz, *chosen], overview.widths_hz, overview.hz, 0.1)
+        heights = _staggered(chosen, above(chosen) + lift, 0.05 * (window[1] - window[0]))
+        layers.append(kit.Labels(axis(chosen), heights, [peak.name for peak in peaks]))
         if dataset.frequency_mhz and (regions := self._regions()):
             layers.insert(0, kit.Shade(*np.transpose(regions), kit.BOUND, "regions"))
-        window = span([*overview.lines_hz, *chosen], overview.widths_hz, overview.hz, 0.2)
         self.plot.show(
             *layers,
             x=SHIFT[bool(dataset.frequency_mhz)],
@@ -159,6 +161,14 @@ class PeakPicker:
             self._settings.regions = [*self._settings.regions, row]
         else:
             self.messages.show(warnings=["Regions are in ppm. Enter the spectrometer frequency."])
+
+
+def _staggered(hz: np.ndarray, heights: np.ndarray, room_hz: float) -> np.ndarray:
+    """Heights for labels, of which one is raised where two would collide."""
+    for left, right in itertools.pairwise(np.argsort(hz)):
+        if hz[right] - hz[left] < room_hz and abs(heights[right] - heights[left]) < _LABEL_HEIGHT:
+            heights[right] = heights[left] + _LABEL_HEIGHT
+    return heights
 
 
 def _reads_as(row: sheets.Row, peak: Peak) -> bool:

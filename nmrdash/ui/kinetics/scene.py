@@ -1,8 +1,9 @@
 """Everything that one update of the page draws, computed off the event loop."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from nmrdash.errors import MissingMetadataError
+from nmrdash.estimation.series.result import FitResult
 from nmrdash.plots import Figure
 from nmrdash.results.figures import departures, residual_map
 from nmrdash.ui.kinetics import curves
@@ -25,6 +26,12 @@ class Scene:
     quantity: str
     figures: dict[str, Figure] = field(default_factory=dict)
     code: str = ""
+
+
+def _departures(result: FitResult) -> Figure:
+    look, layers = departures(result)
+    caption = "Noise keeps between the dashes. A run to one side is a wrong model."
+    return Figure(replace(look, caption=caption), layers)
 
 
 def compute(state: KineticsState) -> Scene | MissingMetadataError | None:
@@ -53,7 +60,7 @@ def compute(state: KineticsState) -> Scene | MissingMetadataError | None:
     figures = {
         "curves": curves.curves(result, truth),
         "estimates": curves.estimates(fitted, quantity),
-        "ratio": curves.bound_ratio(truth, quantity) if truth else departures(result),
+        "ratio": curves.bound_ratio(truth, quantity) if truth else _departures(result),
     }
     if view:
         figures |= {

@@ -28,7 +28,7 @@ def simulation_controls(page: kit.Page, pins: kit.Pins) -> list[Any]:
         kit.section("Signal", *signal, _rank(state), kit.row(page.new_noise(), pins.button())),
         kit.section("True kinetics", *kinetics, shapes),
         kit.section("Estimators", _estimators(state)),
-        kit.section("Other products, and sampling", *others, *page.controls("points"), folded=True),
+        kit.section("More settings", *others, *page.controls("points"), folded=True),
         _display(state),
     ]
 

@@ -1,10 +1,14 @@
 """The settings of the page, and the simulation that they describe."""
 
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import param
 
+from nmrdash.errors import InputError
 from nmrdash.estimation.series.fitting import compare
+from nmrdash.io import save
 from nmrdash.models import Experiment, pyruvate_experiment
 from nmrdash.results import Fits
 from nmrdash.ui.kinetics.settings import FitSettings, Fitted
@@ -99,10 +103,23 @@ class KineticsState(FitSettings):
     def fit(self) -> Fitted:
         experiment, scatter = self.experiment(), self.scatter / 100
         dataset = experiment.simulate(self.snr, self.seed, scatter)
-        results = compare(dataset, experiment.analysis(rank=self.rank), self.chosen_methods())
+        methods = self.chosen_methods()
+        try:
+            results = compare(dataset, experiment.analysis(rank=self.rank), methods)
+        except InputError as error:
+            # Its remedy is meant for a file.
+            cause = str(error).partition(". ")[0]
+            raise InputError(f"{cause}. Raise the SNR, or change the kinetics.") from error
         noise_sd = experiment.noise_sd(self.snr)
         fits = Fits(dataset, results, self.python())
         return Fitted(fits, self._label(), (), experiment, noise_sd, scatter)
+
+    def example_file(self) -> bytes:
+        """The simulated data as an `.npz` file."""
+        dataset = self.experiment().simulate(self.snr, self.seed, self.scatter / 100)
+        with tempfile.TemporaryDirectory(prefix="nmrdash-") as folder:
+            save(dataset, path := Path(folder, "example.npz"))
+            return path.read_bytes()
 
     def _label(self) -> str:
         """The settings that are not at their defaults, which tell one pin from another."""
