@@ -166,8 +166,9 @@ class Drawing:
         return plots.Figure(self._look("Multiplets", caption, "Relative signal"), layers)
 
     def residual(self) -> plots.Figure:
-        dataset, layers = self.backdrop.dataset, []
+        layers = []
         if self.result and self.result.regions:
+            dataset = self.result.dataset
             sweep1, sweep2 = sweep_widths(dataset)
             ppm = dataset.to_ppm(dataset.offsets_hz)
             sizes = np.full(dataset.samples.shape, np.nan, np.float32)
