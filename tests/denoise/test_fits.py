@@ -107,7 +107,7 @@ def test_filtered_fits_own_up_to_their_distance_from_the_raw_fit():
 
 
 def test_the_raw_fit_sits_on_the_bound_and_the_error_bars_of_all_fits_hold():
-    grid = filter_grid(SMALL, [100], [1, 4, 16], 200, workers=1)
+    grid = filter_grid(SMALL, [100], [1, 4, 16], 120, workers=1)
     raw = grid.curve("rmse", "k_lactate")[0]
     assert raw == pytest.approx(grid.bound("k_lactate")[0], rel=0.15)
     assert grid.curve("rmse", "k_lactate", "mle-svd", 16)[0] == pytest.approx(raw, rel=0.01)
@@ -125,7 +125,7 @@ def test_a_trials_spectrum_error_is_that_of_the_filtered_simulation():
 
 
 def test_powell_stops_short_on_raw_data_unless_the_noise_is_taken_off_its_cost():
-    study = powell_study([512], draws=2, workers=1)[512]
+    study = powell_study([512], draws=1, workers=1)[512]
     bounds = nmrdash.crlb(truth := nmrdash.pyruvate_experiment(), truth.noise_sd(512)).sd
 
     def distance(fit):

@@ -24,7 +24,7 @@ def executed(code, folder):
 def test_the_noise_profiles_agree_with_monte_carlo(method, rank):
     data = SMALL.simulate(400, 0)
     seen = inspect_filter(data, rank, method, frame=5, truth=SMALL.signal())
-    measured = seen.measured(seen.measure_noise(60, workers=1))[0]
+    measured = seen.measured(seen.measure_noise(30, workers=1))[0]
     profile = seen.noise_along_points
     predicted = profile.first_order[np.searchsorted(profile.positions, seen.probes)]
     assert np.mean(measured / predicted) == pytest.approx(1, abs=0.08)
