@@ -18,6 +18,7 @@ from tests.browser.driver import Server
 from tests.browser.guest import open_socket, session_token
 
 PASSWORD = "tea & biscuits µ"
+LINK = "/kinetics?seed=5&methods=hml,auc"
 
 
 @pytest.fixture(scope="module")
@@ -44,8 +45,9 @@ def first_message(server, token, **headers):
 
 
 def test_no_page_opens_without_the_password(guarded):
-    for slug in ["", *PAGES, "kinetics/autoload.js", "kinetics/metadata"]:
-        with urllib.request.urlopen(f"{guarded.url}/{slug}") as response:
+    others = ["", "/", "/kinetics/autoload.js", "/kinetics/metadata"]
+    for path in [*others, *(f"/{slug}" for slug in PAGES)]:
+        with urllib.request.urlopen(guarded.url + path) as response:
             assert urlparse(response.url).path == "/lab/nmr/login"
 
 
@@ -67,14 +69,14 @@ def test_the_websocket_needs_the_password_and_an_allowed_origin(guarded):
 def test_signing_in_leads_to_the_linked_view(visit, guarded):
     dashboard = visit(guarded)
     page = dashboard.visitor()
-    page.goto(guarded.url + "/kinetics?seed=5")
+    page.goto(guarded.url + LINK)
     page.get_by_label("Password").fill("coffee")
     page.keyboard.press("Enter")
     expect(page.get_by_role("alert")).to_be_visible(timeout=30_000)
     page.get_by_label("Password").fill(PASSWORD)
     page.keyboard.press("Enter")
     dashboard.ready(page)
-    assert page.url == guarded.url + "/kinetics?seed=5"
+    assert page.url == guarded.url + LINK
     assert page.evaluate("probe.paints") > 0
     page.get_by_role("link", name="nmrdash").click()
     page.wait_for_url(guarded.url + "/")

@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import re
 import secrets
 import sys
 import weakref
@@ -9,7 +10,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from panel.io.server import get_server
+from panel.io.state import state
+from panel.util import edit_readonly
 from tornado.ioloop import IOLoop, PeriodicCallback
+from tornado.web import RedirectHandler
 
 from nmrdash.errors import InputError
 from nmrdash.ui.site.frame import TEMPLATES, prepare_first_page, show_home, show_page
@@ -70,6 +74,7 @@ def make_server(
                 for number in ((server.port, 80) if host in origins else (server.port,))
             )
             _end_visits_promptly(server)
+            _keep_under_prefix(server)
             return server
     raise InputError(f"Port {candidate} is in use. Stop what uses it, or give another --port.")
 
@@ -86,6 +91,16 @@ def _end_visits_promptly(server: Any) -> None:
                 session.request_expiration()
 
     server.io_loop.add_callback(PeriodicCallback(check, 250).start)
+
+
+def _keep_under_prefix(server: Any) -> None:
+    """Panel's sign-in would otherwise lead to pages outside the prefix."""
+    home = f"{server.prefix}/"
+    with edit_readonly(state):
+        state.base_url = home
+    if server.prefix:
+        redirect = (re.escape(server.prefix), RedirectHandler, {"url": home, "permanent": False})
+        server._tornado.add_handlers(".*", [redirect])
 
 
 def _has_port(host: str) -> bool:
