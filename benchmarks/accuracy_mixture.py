@@ -1,5 +1,6 @@
 """Error and coverage of mole fractions on the simulations of Wilson et al."""
 
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -12,12 +13,16 @@ DRAWS = 200
 
 
 def run() -> str:
-    # An interrupted run goes on from these files.
-    kept = [Path(tempfile.gettempdir(), f"nmrdash-mixture-{name}") for name in ("snr", "dilute")]
-    dilute = paper.fraction_sweep(DRAWS, [0.05], 5.9, workers=1, checkpoint=kept[1])[0.05]
-    studies = paper.snr_sweep(DRAWS, (30.0, *paper.SNRS), workers=1, checkpoint=kept[0])
-    for path in kept:
-        path.unlink()
+    # An interrupted run goes on from the files in this folder.
+    folder = Path(tempfile.gettempdir(), "nmrdash-mixture")
+    folder.mkdir(exist_ok=True)
+    dilute = paper.fraction_sweep(DRAWS, [0.05], 5.9, workers=1, checkpoint=folder / "dilute")[0.05]
+    studies = {}
+    for seed, snr in enumerate((5.9, 3.0, 30.0, 9.3, 4.2, 2.1), start=1):
+        options = {"seed": seed, "workers": 1, "checkpoint": folder / str(snr)}
+        studies |= paper.snr_sweep(DRAWS, [snr], **options)
+    shutil.rmtree(folder)
+    studies = dict(sorted(studies.items(), reverse=True))
     summaries = {snr: summary_table(study) for snr, study in studies.items()}
     rows = [[f"{snr:g}", *row] for snr, summary in summaries.items() for row in summary.rows]
     overlap = summary_table(dilute)

@@ -1,13 +1,13 @@
 """Which of the lines found in a crowded spectrum belong to which listed group.
 
 Least squares would hand each group the tallest line near it, solvent or not. Here every line may
-stay unlisted at one price, whatever its size, and a species earns its lines by their number,
+stay unlisted at nearly one price, whatever its size, and a species earns its lines by their number,
 splittings, relative areas and nearness to the table. Scores are rough log odds.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -68,7 +68,14 @@ def assign(problem: Problem, backgrounds: list[Background]) -> list[Assignment]:
             if old.members.isdisjoint(new.members)
         ]
         beam = sorted(joined, key=lambda each: -each.score)[:BEAM]
-    return beam
+    weighed = [replace(each, score=each.score - _imbalance(each)) for each in beam]
+    return sorted(weighed, key=lambda each: -each.score)
+
+
+def _imbalance(assignment: Assignment) -> float:
+    """Listed species tend to be of like size; specks and solvents are of any."""
+    logs = np.log(list(assignment.amplitudes.values()) or [1.0])
+    return float(0.5 * np.maximum(np.abs(logs - np.median(logs)) - 1, 0).sum())
 
 
 def _candidates(problem: Problem, backgrounds: list[Background], group: int) -> list[Candidate]:
@@ -130,6 +137,8 @@ def _options(
         for proposer in candidates[first]:
             amplitude = abs(proposer.area) / problem.intensities[first]
             score, matches, missing = proposer.score, {first: proposer}, set()
+            # Faint lines are many, so that one of them is near the table by chance.
+            score += 0.3 * np.log(min(proposer.snr / 200, 1))
             taken = proposer.members
             for group in (group for group in groups if group != first):
                 expected = amplitude * problem.intensities[group]

@@ -112,7 +112,8 @@ class Problem:
                 mask[np.searchsorted(indices, low) : np.searchsorted(indices, high)] = True
             return mask
 
-        self.first_decay, heights = survey(self.fid, self.duration_s, near(0))
+        split = len(self.line_group) > self.groups
+        self.first_decay, heights = survey(self.fid, self.duration_s, near(0), split)
         self.margin_hz = max(MARGIN_WIDTHS * self.first_decay / np.pi, 20 / self.duration_s)
         kept = near(self.margin_hz)
         tails = heights[1:][kept[1:] != kept[:-1]].max(initial=0)

@@ -86,6 +86,7 @@ def _solve_crowded(problem: Problem, widths: str) -> Solution:
             np.array([(home, i) not in best.members for i in range(len(background.hz))], bool)
         )
         background.keep(~_beneath(problem, values, background, matched))
+        background.keep(~_faint_within_reach(problem, background, ~matched))
     _install(problem, backgrounds)
 
     # A group with no line yet must not drag its species down while the others settle.
@@ -165,6 +166,17 @@ def _beneath(
     foot = (own_widths > 3 * widths) & (np.abs(background.amplitudes) < 0.5 * sizes)
     core = (distance < 0.6 * widths) & (np.abs(background.amplitudes) < sizes)
     return (core | foot & (distance < own_widths)).any(axis=0)
+
+
+def _faint_within_reach(problem: Problem, background: Background, groups: np.ndarray) -> np.ndarray:
+    """`[unlisted lines]` those that may be the tallest of a weak multiplet among some `[groups]`.
+
+    The scans see a whole multiplet at once, and get the first try at them.
+    """
+    spans = np.array([offsets[-1] for offsets, _ in problem.multiplets])
+    distance = np.abs(background.hz - problem.table_hz[:, None])
+    within = distance < (problem.reach_hz + spans)[:, None]
+    return within[groups & (spans > 0)].any(axis=0) & (background.snr < 3 * LOCATED_SNR)
 
 
 def _grow(

@@ -177,10 +177,13 @@ def without(vectors: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return vectors - (vectors.conj() @ basis.T).conj() @ basis if len(basis) else vectors
 
 
-def survey(fid: np.ndarray, duration_s: float, inside: np.ndarray) -> tuple[float, np.ndarray]:
+def survey(
+    fid: np.ndarray, duration_s: float, inside: np.ndarray, split: bool
+) -> tuple[float, np.ndarray]:
     """A first decay rate (1/s) for the tallest line `inside` a mask, and `[points]` SNRs at it.
 
-    The filters start and end at zero, which suppresses the tails of far lines.
+    The filters start and end at zero, which suppresses the tails of far lines. If lines are
+    `split`, a broad filter matches a whole multiplet, so a narrow one nearly as good is preferred.
     """
     progress = np.arange(len(fid)) / len(fid)
     rates = 2.5 ** np.arange(np.log(len(fid) / 8) / np.log(2.5))
@@ -188,8 +191,9 @@ def survey(fid: np.ndarray, duration_s: float, inside: np.ndarray) -> tuple[floa
     filters /= np.linalg.norm(filters, axis=1, keepdims=True)
     heights = fft.fftshift(np.abs(fft.fft(filters * fid)), axes=1)
     summits = inside & (heights >= np.roll(heights, 1, 1)) & (heights >= np.roll(heights, -1, 1))
-    best = int(np.argmax((heights * summits).max(axis=1)))
-    if (heights[best] * summits[best]).max() < 5.5:
+    tallest = (heights * summits).max(axis=1)
+    best = int(np.argmax(tallest >= (0.75 if split else 1) * tallest.max()))
+    if tallest.max() < 5.5:
         best = min(2, len(rates) - 1)
     return float((rates[best] + 2) / 3 / duration_s), heights[best]
 
