@@ -13,6 +13,7 @@ from nmrdash.version import __version__
 if TYPE_CHECKING:
     from nmrdash.dataset import Dataset
     from nmrdash.errors import InputError
+    from nmrdash.estimation.filters import Denoised, denoise
     from nmrdash.estimation.fisher import crlb
     from nmrdash.estimation.mixture import MixtureResult, quantify
     from nmrdash.estimation.proposals import propose_peaks
@@ -34,11 +35,13 @@ if TYPE_CHECKING:
     )
     from nmrdash.models.mixture import Group, Mixture, SpeciesTable
     from nmrdash.results import Fits, fit_file, fit_files
-    from nmrdash.studies import design
+    from nmrdash.studies import design, montecarlo
+    from nmrdash.studies.denoising import would_filtering_help
 
 _HOMES = {
     "dataset": "Dataset",
     "errors": "InputError",
+    "estimation.filters": "Denoised denoise",
     "estimation.fisher": "crlb",
     "estimation.mixture": "MixtureResult quantify",
     "estimation.proposals": "propose_peaks",
@@ -50,10 +53,11 @@ _HOMES = {
     "io.species": "read_species",
     "models": "Analysis Experiment Line LineModel Peak Schedule pyruvate_experiment temporal_model",
     "models.mixture": "Group Mixture SpeciesTable",
+    "studies.denoising": "would_filtering_help",
     "results": "Fits fit_file fit_files",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-_STUDIES = ("design",)
+_STUDIES = ("design", "montecarlo")
 
 __all__ = ["__version__", *_HOME_OF, *_STUDIES]
 

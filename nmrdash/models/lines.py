@@ -8,14 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmrdash.jit import kernel
+from nmrdash.models.line_kernels import DELAY, FREQUENCY, G2, PER_LINE, PHASE, R2, fill_rows
 from nmrdash.models.parameters import Parameter, ParameterSet
 
 LINE_SHAPES = ("lorentzian", "gaussian", "voigt")
-
-# The order of each line's parameters; the two global ones follow the last line's.
-_FREQUENCY, _R2, _G2, _PHASE, _WEIGHT, _DELAY = range(6)
-_PER_LINE = 5
 
 
 class Line(NamedTuple):
@@ -118,13 +114,13 @@ class LineModel:
         count = len(self.labels)
         terms, owner, sources = [], [], []
         for position in np.flatnonzero(parameters.matrix.any(axis=1)).tolist():
-            line, kind = divmod(position, _PER_LINE)
+            line, kind = divmod(position, PER_LINE)
             if line < count:
                 terms.append((len(owner), line, kind))
                 owner.append(self.species_of_line[line])
                 sources.append(position)
             else:
-                kind = (_PHASE, _DELAY)[kind]
+                kind = (PHASE, DELAY)[kind]
                 terms += [(len(owner) + s, i, kind) for i, s in enumerate(self.species_of_line)]
                 owner += range(len(self.species))
                 sources += [position] * len(self.species)
@@ -138,10 +134,10 @@ class LineModel:
         species = len(self.species)
         sources, factors, kept = list(range(species)), [1 + 0j] * species, {}
         for row, position in enumerate(positions):
-            line, kind = divmod(position, _PER_LINE)
-            if position == len(self.labels) * _PER_LINE:
+            line, kind = divmod(position, PER_LINE)
+            if position == len(self.labels) * PER_LINE:
                 source, factor = self._owner[row], 1j
-            elif kind == _R2 and line < len(self.labels) and positions[row - 1] == position - 1:
+            elif kind == R2 and line < len(self.labels) and positions[row - 1] == position - 1:
                 source, factor = sources[-1], 0.5j / np.pi
             else:
                 kept[row] = len(kept)
@@ -202,7 +198,7 @@ class LineModel:
         fold, points = self.fold, self.fold.points + 1 if self.fold else self.points
         rows = np.zeros((len(self.species) + derivatives, points), dtype=complex)
         dwell = 1.0 / self.sweep_width_hz
-        _fill_rows(rows, values, self.species_of_line, self._couplings, terms, dwell)
+        fill_rows(rows, values, self.species_of_line, self._couplings, terms, dwell)
         if fold is None:
             return rows
         first, last = rows[:, : self.points], rows[:, : -self.points - 1 : -1]
@@ -210,92 +206,12 @@ class LineModel:
 
     @property
     def frequencies_hz(self) -> np.ndarray:
-        return self.parameters.values[_FREQUENCY:-2:_PER_LINE]
+        return self.parameters.values[FREQUENCY:-2:PER_LINE]
 
     @property
     def widths_hz(self) -> np.ndarray:
         """Each line's full width at half maximum (Olivero and Longbothum's approximation)."""
         values = self.parameters.values
-        lorentzian = values[_R2:-2:_PER_LINE] / np.pi
-        gaussian_squared = 4 * np.log(2) * values[_G2:-2:_PER_LINE] / np.pi**2
+        lorentzian = values[R2:-2:PER_LINE] / np.pi
+        gaussian_squared = 4 * np.log(2) * values[G2:-2:PER_LINE] / np.pi**2
         return 0.5346 * lorentzian + np.sqrt(0.2166 * lorentzian**2 + gaussian_squared)
-
-
-@kernel
-def _decaying_wave(
-    out: np.ndarray, scale: complex, rate: complex, g2: float, start: float, dwell: float
-) -> None:
-    """`scale * exp(rate t − g2 t²)` by recurrence, restarted often so that no error builds up."""
-    bend = np.exp(-2.0 * g2 * dwell * dwell)
-    for first in range(0, out.size, 128):
-        t = start + first * dwell
-        exponent = rate * t - g2 * t * t
-        if exponent.real < -80.0:  # Subnormal numbers would slow every later product.
-            out[first:] = 0.0
-            return
-        value = scale * np.exp(exponent)
-        step = np.exp(rate * dwell - g2 * dwell * (2.0 * t + dwell))
-        for n in range(first, min(first + 128, out.size)):
-            out[n] = value
-            value *= step
-            step = complex(step.real * bend, step.imag * bend)
-
-
-@kernel
-def _fill_rows(
-    rows: np.ndarray,
-    values: np.ndarray,
-    species_of_line: np.ndarray,
-    couplings: np.ndarray,
-    terms: np.ndarray,
-    dwell: float,
-) -> None:
-    """Add each line to its species' row, and each term `(row, line, kind)` to its derivative."""
-    lines, points = species_of_line.size, rows.shape[1]
-    species = species_of_line.max() + 1
-    phase, delay = values[-2], values[-1]
-    totals = np.zeros(species)
-    for line in range(lines):
-        totals[species_of_line[line]] += values[line * _PER_LINE + _WEIGHT]
-    wave = np.empty(points, dtype=np.complex128)
-    for line in range(lines):
-        own = values[line * _PER_LINE :]
-        total = totals[species_of_line[line]]
-        share = own[_WEIGHT] / total
-        rate = complex(-own[_R2], 2.0 * np.pi * own[_FREQUENCY])
-        _decaying_wave(wave, np.exp(1j * (phase + own[_PHASE])), rate, own[_G2], delay, dwell)
-        # Multiplets are centred on the first sample, so that `delay` leaves their pattern alone.
-        for coupling in couplings[line]:
-            if coupling != 0.0:
-                for n in range(points):
-                    wave[n] *= np.cos(np.pi * coupling * n * dwell)
-        target = rows[species_of_line[line]]
-        for n in range(points):
-            target[n] += share * wave[n]
-        for term in range(terms.shape[0]):
-            if terms[term, 1] != line:
-                continue
-            kind = terms[term, 2]
-            constant, linear, square = 0j, 0j, 0.0
-            if kind == _FREQUENCY:
-                linear = 2j * np.pi * share
-            elif kind == _R2:
-                linear = complex(-share)
-            elif kind == _G2:
-                square = -share
-            elif kind == _PHASE:
-                constant = 1j * share
-            elif kind == _WEIGHT:
-                constant = complex(1.0 / total)
-            else:
-                constant, linear = rate * share, complex(-2.0 * own[_G2] * share)
-            target = rows[species + terms[term, 0]]
-            for n in range(points):
-                t = delay + n * dwell
-                real = constant.real + t * (linear.real + t * square)
-                target[n] += complex(real, constant.imag + t * linear.imag) * wave[n]
-    for term in range(terms.shape[0]):
-        if terms[term, 2] == _WEIGHT:
-            owner = species_of_line[terms[term, 1]]
-            for n in range(points):
-                rows[species + terms[term, 0], n] -= rows[owner, n] * (1.0 / totals[owner])

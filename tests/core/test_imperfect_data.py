@@ -144,6 +144,13 @@ def test_coincident_lines_never_give_a_confident_wrong_rate(separation):
         assert not abs(varpro["k_lactate"].value - 0.01899) > 4 * varpro["k_lactate"].stderr
 
 
+def test_two_products_on_one_line_get_no_rates():
+    experiment = nmrdash.pyruvate_experiment({"frequency_lactate": -270}, points=512)
+    result = nmrdash.fit(experiment.simulate(32, 0), experiment.analysis())
+    assert {"k_lactate", "k_alanine"} <= set(result.verdicts.not_identifiable)
+    assert any("cannot be told apart" in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize(
     ("samples", "cause"),
     [

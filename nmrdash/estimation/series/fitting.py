@@ -12,6 +12,7 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.series import auc, hml, joint, piecewise, svd_fit, varpro
 from nmrdash.estimation.series.estimation import Estimation
 from nmrdash.estimation.series.noise import is_white
+from nmrdash.estimation.series.overlap import is_confused
 from nmrdash.estimation.series.preparation import Series, prepare
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.estimation.series.table_fit import estimate_table, start_table
@@ -89,13 +90,18 @@ def _result(
     unseen = series.unseen if series else ()
     meaningless = {name for species in unseen for name in model.meaningless_without(species)}
     found, covariance, names = estimates(estimation, meaningless)
+    confused = [pair for pair in (series.sharing if series else ()) if is_confused(pair, found)]
+    if ends := tuple(f"_{name}" for pair in confused for name in pair):
+        meaningless |= {name for name in found if name.endswith(ends)}
+        found, covariance, names = estimates(estimation, meaningless)
     verdicts, warnings = judge(estimation, found, white, unseen)
     missed = [species for species in unseen if any(p.name == species for p in analysis.peaks)]
     warnings += tuple(f"No line of {name} stands out. Check its position." for name in missed)
+    warnings += tuple(f"The lines of {a} and {b} cannot be told apart." for a, b in confused)
     scatter = estimation.scatter
     only_floors = scatter is not None and scatter.floors.any() and not scatter.relative
     defaults = [
-        f"{p.name} was held at {p.value:.3g} {p.unit}."
+        f"{p.name} was held at {p.value:.3g} {p.unit}, and the errors take that as exact."
         for p in estimation.parameters
         if p.fixed and p.name not in analysis.fix
     ]

@@ -12,6 +12,8 @@ from nmrdash.estimation.series.preparation import Series
 from nmrdash.estimation.series.scatter import fit_scatter, refit_scatter
 
 _MOST_ROUNDS = 6
+# A constant scatter beyond this share of a curve's maximum means that the curve is wrong.
+_LARGE_FLOOR = 0.1
 
 
 def estimate(series: Series) -> Estimation:
@@ -31,13 +33,10 @@ def estimate(series: Series) -> Estimation:
         level = fit_curves(model, fit.parameters, measured, precision)
         found = refit_scatter(found, level, precision)
     inflation = level.serial_inflation if given is None else 1.0
-    floors = [
-        f"{name} {100 * floor / size:.2g}%"
-        for name, floor, size in zip(
-            model.species, scatter.floors, np.abs(measured).max(axis=0), strict=True
-        )
-        if floor
-    ]
+    stderr, sizes = series.line_fit.amplitude_stderr, np.abs(measured).max(axis=0)
+    shares = np.where(scatter.floors > stderr, scatter.floors / (sizes + 1e-300), 0.0)
+    floors = [f"{s} {100 * x:.2g}%" for s, x in zip(model.species, shares, strict=True) if x]
+    misses = inflation > 1 or np.any((shares > _LARGE_FLOOR) & (scatter.floors > 3 * stderr))
     notes = [
         "A relative scatter does not explain the amplitudes, so they were given a constant one, "
         f"as a share of each maximum: {', '.join(floors)}."
@@ -49,10 +48,10 @@ def estimate(series: Series) -> Estimation:
         fit.curves,
         fit.amplitudes,
         measured,
-        np.broadcast_to(series.line_fit.amplitude_stderr, measured.shape),
+        np.broadcast_to(stderr, measured.shape),
         lines,
         scatter,
-        follows_model=inflation == 1 and not misfit_is_clear(level.cost, level.spare),
+        follows_model=not (misses or misfit_is_clear(level.cost, level.spare)),
         widened=given is None,
         notes=tuple(notes),
     )

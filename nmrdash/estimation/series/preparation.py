@@ -14,7 +14,7 @@ from nmrdash.estimation.series.curves import CurveFit, first_curves
 from nmrdash.estimation.series.drift import Drift
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
 from nmrdash.estimation.series.looking import first_look
-from nmrdash.estimation.series.overlap import untangle
+from nmrdash.estimation.series.overlap import sharing_pairs, untangle
 from nmrdash.estimation.series.shapes import find_lines
 from nmrdash.estimation.series.survey import Sighting
 from nmrdash.models.analysis import Analysis, Peak
@@ -33,6 +33,7 @@ class Series:
         lines: The lines to estimate, at those values.
         start: The temporal model fitted to those amplitudes.
         unseen: The species with no visible line.
+        sharing: Pairs of species that lie under one summit, and could be mistaken for each other.
     """
 
     dataset: Dataset
@@ -44,6 +45,7 @@ class Series:
     unlisted: tuple[Sighting, ...] = ()
     drift: Drift | None = None
     notes: tuple[str, ...] = ()
+    sharing: Sequence[tuple[str, str]] = ()
 
     @property
     def observation(self) -> Observation:
@@ -88,9 +90,9 @@ def prepare(dataset: Dataset, analysis: Analysis) -> Series:
     if as_given := choice.as_given(lines):
         fit, lines, start = untangle(fit, lines, start, as_given, analysis)
     notes += moved + _notes(dataset, fit, unseen, unlisted, drift)
-    return Series(
-        dataset, analysis, fit, lines, start, tuple(unseen), tuple(unlisted), drift, tuple(notes)
-    )
+    found = (tuple(unseen), tuple(unlisted), drift, tuple(notes))
+    sharing = sharing_pairs(choice.placements, model)
+    return Series(dataset, analysis, fit, lines, start, *found, sharing)
 
 
 def temporal_parameters(
