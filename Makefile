@@ -1,0 +1,33 @@
+# Needs only Python 3.11 or later. Each target installs what it uses into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run lab test check
+
+run: .venv/run-installed  ## Open the dashboard; ARGS go to `nmrdash serve`.
+	$(BIN)/nmrdash serve $(ARGS)
+
+lab: .venv/notebooks-installed  ## Open the course in JupyterLab.
+	$(BIN)/jupyter lab notebooks/00_start.ipynb
+
+test: .venv/dev-installed  ## Run the tests and the notebooks; ARGS go to pytest.
+	$(BIN)/pytest $(ARGS)
+
+check: .venv/dev-installed  ## Lint, and check the types.
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("nmrdash needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/run-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --editable .
+	@touch $@
+
+.venv/%-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --editable '.[$*]'
+	@touch $@ .venv/run-installed
+
+.PRECIOUS: .venv/%-installed
