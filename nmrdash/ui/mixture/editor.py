@@ -23,7 +23,7 @@ _HINT = (
 _MOST_BYTES = 200_000
 
 
-class _Opener(Control):
+class FileOpener(Control):
     """A button that sends a small file's name and bytes, and of a large one only the start."""
 
     limit = param.Integer(_MOST_BYTES)
@@ -53,7 +53,7 @@ class SpeciesEditor(pn.viewable.Viewer):
         self._follow()
         state.param.watch(self._follow, ["source", "table", "own_table"])
         self.sheet.param.watch(self._edited, "value")
-        opener = _Opener(label="Open a species table", margin=0)
+        opener = FileOpener(label="Open a species table", margin=0)
         opener.on_msg(lambda event: self.open(bytes(event.data["bytes"]), str(event.data["name"])))
         buttons = kit.row(
             opener,
