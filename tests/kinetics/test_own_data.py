@@ -73,6 +73,7 @@ def test_it_asks_for_what_the_file_lacks_and_for_nothing_else(tmp_path):
 
     page.own.settings.model = "diffusion"
     assert "b-values" in said(page)
+    assert not page.own.frames[0].folded
     page.own.settings.b_values = " ".join(map(str, B_VALUES))
     assert results(page)["hml"]["d_a"].value == pytest.approx(39.5 / 9 / 3e9, rel=0.02)
 
@@ -94,6 +95,14 @@ def test_clicks_add_and_remove_peaks_and_drags_add_regions(tmp_path):
     assert result["tau_a"].value == pytest.approx(9, rel=0.02)
     page.own.picker.suggest()
     assert "in none of the regions" in said(page)
+
+
+def test_remedies_name_the_page_and_not_the_command(tmp_path):
+    page = opened(write_model(tmp_path, "decay", centre_ppm=None))
+    page.own.peaks.value = [["a", "70", ""]]
+    assert "outside the spectrum" in said(page)
+    assert "the shift at the centre" in said(page)
+    assert "--" not in said(page)
 
 
 def test_a_slip_in_a_table_is_named_and_loses_nothing(tmp_path):

@@ -28,7 +28,7 @@ def span(lines_hz: Any, widths_hz: Any, axis_hz: np.ndarray, share: float) -> tu
 
 def frame_name(result: FitResult, frame: int) -> str:
     value = result.model.schedule.axis[frame]
-    return f"{value:.4g} s" if result.model.axis_field == "times_s" else f"b = {value:.3g}"
+    return f"{value:.4g} s" if result.model.axis_field == "times_s" else f"frame {frame + 1}"
 
 
 class SpectraView:
@@ -52,7 +52,7 @@ class SpectraView:
         )
         # The noise of one spectral point.
         self.noise = result.noise_sd * np.sqrt(self.lines.points) / self._scale
-        self._axis = {
+        self._axis: dict[str, Any] = {
             "x": SHIFT[spectra.ppm is not None],
             "reverse_x": True,
             "x_range": tuple(self._to_axis(np.array(ends))),

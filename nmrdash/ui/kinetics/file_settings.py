@@ -1,6 +1,7 @@
 """The settings of a fit to the user's own data."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 import param
 
 from nmrdash.dataset import Dataset
-from nmrdash.errors import InputError
+from nmrdash.errors import InputError, MissingMetadataError
 from nmrdash.estimation.series.assignment import preset_peaks
 from nmrdash.estimation.series.fitting import METHODS, compare
 from nmrdash.io import typed
@@ -27,6 +28,13 @@ from nmrdash.ui.kinetics.settings import FitSettings, Fitted
 
 _SWITCH = {"if needed": "auto", "yes": True, "no": False}
 _AXES = {"times": ("times_s", "times"), "b_values": ("b_values_s_m2", "b-values")}
+# Where the page has what a message names as an option of the command.
+_BOXES = {
+    "--centre-ppm": "the shift at the centre, under “Correct the file's values”",
+    "--mirror": "“Mirror the spectrum”, under “Correct the file's values”",
+    "--tr": "the time between frames",
+    "--flip-deg": "the box “Flip angle”",
+}
 _PHASINGS = {
     "as needed": "auto",
     "one phase": "common",
@@ -167,7 +175,7 @@ class FileSettings(FitSettings):
 
     def all_peaks(self) -> Sequence[Peak]:
         """The preset's peaks and those of the rows that can be read."""
-        peaks = []
+        peaks: list[Peak] = []
         for row in self.peaks:
             with suppress(InputError):
                 peaks += filter(None, [self._peak(row)])
@@ -207,6 +215,15 @@ class FileSettings(FitSettings):
         )
 
     def fit(self) -> Fitted:
+        try:
+            return self._fit()
+        except MissingMetadataError:
+            raise
+        except InputError as error:
+            text = re.sub("--[a-z-]+", lambda option: _BOXES.get(option[0], option[0]), str(error))
+            raise InputError(text) from error
+
+    def _fit(self) -> Fitted:
         if self.loaded is None:
             raise InputError("There is no result yet. Open a file first.")
         analysis, methods = self.analysis(), self.chosen_methods()

@@ -120,7 +120,7 @@ class OwnData(param.Parameterized):
         lack = str(missing).partition(" Supply it")[0]
         self.loader.ask(missing.field)
         if missing.field == "b_values_s_m2":
-            self.frames.collapsed = False
+            self.frames[0].folded = False
             return f"{lack} List them under “Frames” on the left."
         if missing.field == "tr_s":
             return f"{lack} Enter the time between frames on the left, or a list under “Frames”."

@@ -147,7 +147,13 @@ class KineticsPage(kit.Page):
 
     def _clear(self) -> None:
         plots = [self.spectra, self.curves, self.estimates, self.residuals, self.filter, self.ratio]
-        others = [self.scatter, self.residual_map, self.parameters, self.lines, self.verdicts]
+        others: list[Any] = [
+            self.scatter,
+            self.residual_map,
+            self.parameters,
+            self.lines,
+            self.verdicts,
+        ]
         for output in (*plots, *others, self.code, self.headline, self.remarks):
             output.clear()
 

@@ -73,7 +73,8 @@ class PeakPicker:
         heights = _staggered(chosen, above(chosen) + lift, 0.05 * (window[1] - window[0]))
         layers.append(kit.Labels(axis(chosen), heights, [peak.name for peak in peaks]))
         if dataset.frequency_mhz and (regions := self._regions()):
-            layers.insert(0, kit.Shade(*np.transpose(regions), kit.BOUND, "regions"))
+            lows, highs = np.transpose(regions)
+            layers.insert(0, kit.Shade(lows, highs, kit.BOUND, "regions"))
         self.plot.show(
             *layers,
             x=SHIFT[bool(dataset.frequency_mhz)],
@@ -94,7 +95,7 @@ class PeakPicker:
             return
         dataset, peaks = overview.dataset, self._settings.all_peaks()
         to_hz = dataset.to_hz if dataset.frequency_mhz else float
-        window = self.plot.window or self.plot.look.x_range
+        window: Any = self.plot.window or self.plot.look.x_range
         hz, reach = to_hz(x), _REACH * abs(to_hz(window[1]) - to_hz(window[0]))
         chosen = np.array([overview.offset(peak) for peak in peaks])
         targets = np.concatenate([chosen, overview.lines_hz])

@@ -112,7 +112,8 @@ def temporal_parameters(
     model: str, options: Mapping[str, Any], species: Sequence[str], dataset: Dataset
 ) -> list[Parameter]:
     """The parameters that a fit of these species can have; none if the model refuses them."""
-    kind, found = MODELS[model], {}
+    kind = MODELS[model]
+    found: dict[str, Parameter] = {}
     for chosen in variants(model).values() if "auto" in options.values() else [options]:
         with suppress(InputError):
             parameters = kind(species, kind.schedule_of(dataset), **chosen).parameters()

@@ -33,7 +33,7 @@ PAGES = {
             "curve. Hyperpolarized pyruvate, relaxation, diffusion and exchange, simulated or "
             "from your own files.",
             "Pyruvate to lactate at low SNR",
-            "seed=1",
+            "snr=12&seed=2",
         ),
         Entry(
             "design",
