@@ -61,7 +61,8 @@ class _Pairs:
         # A far lower component may also sit on the taller one's flank.
         faint = self.heights < 0.1 * self.heights[:, None]
         reach = np.where(faint, 1.0, 0.6) * np.maximum.outer(width2, width2)
-        comparable = (width2 < 6 * width2[:, None]) & (width1 < 6 * width1[:, None])
+        ratio1, ratio2 = np.exp(np.abs(np.log(self.widths[:, None] / self.widths[:, :, None])))
+        comparable = (ratio1 < 3) & (ratio2 < 4)
         distinct = self.apart[F1] > self._chance(F1) + 0.05 * np.minimum.outer(width1, width1)
         separate = (self._alike() | (distinct & ~faint & self._mirrored())) & ~rough[:, None]
         return self.level & (self.apart[F2] < reach) & comparable & ~separate
@@ -70,7 +71,7 @@ class _Pairs:
         """Narrow components that a Fourier transform would not part."""
         bin1, bin2 = self.resolution_hz
         narrow = (self.widths[0] < 3 * bin1) & (self.widths[1] < 3 * bin2)
-        return (self.apart[F1] < bin1) & (self.apart[F2] < 1.5 * bin2) & narrow
+        return (self.apart[F1] < bin1) & (self.apart[F2] < 1.5 * bin2) & np.outer(narrow, narrow)
 
     def _mirrored(self) -> np.ndarray:
         """Both have a mirror image of their own, each at its own shift."""

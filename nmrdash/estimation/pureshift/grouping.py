@@ -40,6 +40,10 @@ def group_lines(
     widths, widths1 = lines.width_hz, lines.values[DECAY1] / np.pi
     # A poorly determined line may miss by a bin, or by part of its own width, but no more.
     ceiling = np.maximum(bin_hz, np.minimum.outer(widths, widths) / 2)
+    # The lines of a multiplet decay alike in t1. Those that do not must agree all the better.
+    seen = np.log(widths1 + resolution_hz[0] / 2)
+    leniency = np.where(np.abs(seen - seen[:, None]) < np.log(2.5), 1.0, 1 / 3)
+    leniency = leniency if threshold_hz is None else 1.0
 
     def tolerance(errors: np.ndarray, floor: np.ndarray) -> np.ndarray:
         if threshold_hz is not None:
@@ -56,7 +60,7 @@ def group_lines(
 
     # A line and its mirror image are surely one multiplet, so they are paired first.
     ratio = np.abs(np.log(lines.amplitude / lines.amplitude[:, None]))
-    loose = np.maximum(tolerance(errors, 2 * floor), 1e-12)
+    loose = np.maximum(leniency * tolerance(errors, 2 * floor), 1e-12)
     mismatch = together**2 + mirrored**2 + ratio**2
     possible = (distance < loose) & (mirrored < 1) & (ratio < np.log(5))
     groups: list[list[int]] = []
@@ -67,7 +71,7 @@ def group_lines(
             paired[[first, second]] = True
             groups.append(sorted({first, second}))
 
-    groups = _joined(groups, shifts, errors, floor, ceiling, threshold_hz)
+    groups = _joined(groups, shifts, errors, floor, leniency * tolerance(errors, floor))
     # Where one side of a multiplet is resolved and the other is not, lines share an image.
     for index in np.flatnonzero(~paired).tolist():
         homes = [group for group in groups if possible[index, group].any()]
@@ -81,17 +85,14 @@ def _joined(
     shifts: np.ndarray,
     errors: np.ndarray,
     floor: np.ndarray,
-    ceiling: np.ndarray,
-    threshold_hz: float | None,
+    tolerance: np.ndarray,
 ) -> list[list[int]]:
     """Join the two groups whose shifts agree best, until no two agree."""
     weights = 1 / (errors**2 + (floor.diagonal() / 20) ** 2)
     while len(groups) > 1:
         centres = np.array([np.average(shifts[group], weights=weights[group]) for group in groups])
         best = [group[np.argmax(weights[group])] for group in groups]
-        pairs = np.ix_(best, best)
-        allowed = _SIGMAS * np.hypot(errors[best], errors[best, None]) + floor[pairs]
-        allowed = threshold_hz or np.minimum(allowed, ceiling[pairs])
+        allowed = tolerance[np.ix_(best, best)]
         distance = np.abs(centres - centres[:, None])
         distance[(distance >= allowed) | np.eye(len(groups), dtype=bool)] = np.inf
         first, second = sorted(np.unravel_index(np.argmin(distance), distance.shape))

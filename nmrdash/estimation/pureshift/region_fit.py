@@ -28,7 +28,7 @@ from nmrdash.estimation.pureshift.tilt import sweep_widths
 from nmrdash.models.jresolved.lines import PHASE, Lines
 
 _FEWEST_BINS = 28
-# Beside strong t1 noise, a line broader than this only mends the baseline.
+# Among much narrower ones, a line broader than this only mends the baseline.
 _WIDEST_HZ = 15.0
 
 
@@ -105,7 +105,7 @@ class RegionFitter:
         joint = joint * np.outer(units, units)[:, None, :, None]
         inside = np.abs(band.hz - np.mean(limits_hz)) <= np.ptp(limits_hz) / 2 + self.bin_hz / 2
         residual = (cost.residual(components) * cost.noise_sd)[:, inside]
-        rough = cost.noise_sd.max() > 10
+        narrow_hz = np.quantile(lines.width_hz, 0.25) if len(lines) else 0.0
         return RegionFit(
             limits_hz=limits_hz,
             lines=Lines(values),
@@ -114,7 +114,7 @@ class RegionFitter:
             hz=band.hz[inside],
             residual=residual * np.exp(1j * turned),
             misfit=float(np.sqrt(np.mean(np.abs(residual) ** 2) / 2)),
-            widest_hz=min(float(np.ptp(band.hz)) / 4, _WIDEST_HZ if rough else np.inf),
+            widest_hz=float(min(np.ptp(band.hz) / 4, max(_WIDEST_HZ, 5 * narrow_hz))),
             converged=converged,
             seconds=time.perf_counter() - started,
         )

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
@@ -21,6 +22,7 @@ from nmrdash.plain import to_plain
 from nmrdash.version import __version__
 
 _FORMAT_VERSION = 1
+_STEP_HZ = 0.16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,9 +152,11 @@ class PureShiftResult:
 
     @cached_property
     def ppm(self) -> np.ndarray:
-        """The rising axis of all the spectra below, four times finer than the data's."""
-        points = 4 * self.dataset.points
-        step = self.dataset.require("sweep_width_hz") / points
+        """The rising axis of all the spectra below, at least four times finer than the data's."""
+        sweep_width_hz = self.dataset.require("sweep_width_hz")
+        fine = min(int(sweep_width_hz / _STEP_HZ), 16 * self.dataset.points)
+        points = next_fast_len(max(fine, 4 * self.dataset.points))
+        step = sweep_width_hz / points
         return self.dataset.to_ppm((np.arange(points) - points // 2) * step)
 
     def spectrum(self, *, broadening_hz: float = 0.0) -> np.ndarray:

@@ -71,12 +71,17 @@ class Drawing:
 
     @cached_property
     def _first(self) -> tuple[np.ndarray, np.ndarray]:
-        """The shifts and the 1D spectrum. Only an estimate with lines tells its phase."""
+        """The shifts, and the 1D spectrum less a straight baseline. Its phase needs lines."""
         if not (self.result and self.result.lines):
             return np.empty(0), np.empty(0)
         shown = self._shown(self.result.ppm)
-        spectrum = self.result.first_spectrum(broadening_hz=self.broadening_hz)
-        return self.result.ppm[shown], spectrum[shown]
+        ppm, width = self.result.ppm[shown], {"broadening_hz": self.broadening_hz}
+        spectrum = self.result.first_spectrum(**width)[shown]
+        # Weak multiplets may stand on the tail of a strong line elsewhere.
+        rest = spectrum - self.result.multiplet_spectrum(*self.result.multiplets, **width)[shown]
+        halves = np.array_split(np.arange(len(ppm)), 2)
+        (x0, y0), (x1, y1) = ((ppm[half].mean(), np.median(rest[half])) for half in halves)
+        return ppm, spectrum - y0 - (y1 - y0) * (ppm - x0) / (x1 - x0)
 
     def figures(self) -> dict[str, plots.Figure]:
         return {
@@ -122,7 +127,7 @@ class Drawing:
         excluded = self.result.excluded if self.result else ()
         for by_hand, label, marker in ((False, "left out", "diamond"), (True, BY_HAND, "square")):
             if chosen := [line for line in excluded if (line.excluded == BY_HAND) == by_hand]:
-                color = plots.TRUTH if by_hand else plots.RESIDUAL
+                color = plots.TRUTH if by_hand else plots.DATA
                 layers.append(plots.Points(*_places(chosen), color, label, marker=marker, size=8))
         caption = "A multiplet's diagonal crosses f1 = 0 at its shift."
         f1_range = backdrop.f1_hz[0], backdrop.f1_hz[-1]

@@ -85,7 +85,7 @@ class PureShiftPage(kit.Page):
         four = kit.grid(
             plots["spectra"], plots["multiplets"], plots["map"], plots["residual"], columns=2
         )
-        four.styles = {**four.styles, "--plot-height": "clamp(170px, 50vh - 215px, 300px)"}
+        four.styles = {**four.styles, "--plot-height": "clamp(170px, 50vh - 215px, 250px)"}
         export = kit.stack(
             kit.row(*map(self._download, _FILES)),
             self._code,

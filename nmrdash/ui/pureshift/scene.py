@@ -62,7 +62,7 @@ def compose(backdrop: Backdrop, found: Estimate | None, state: PureShiftState) -
         drawing = Drawing(
             backdrop,
             result,
-            state.span(backdrop.whole),
+            state.span(backdrop.whole, [*(result.regions_ppm if result else ()), *waiting]),
             broadening_hz=state.broadening_hz,
             waiting=waiting,
             true_ppm=[spin.ppm for spin in spins],

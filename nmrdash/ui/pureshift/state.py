@@ -165,8 +165,8 @@ class PureShiftState(kit.PageState):
             "threshold_hz": self.threshold_hz or None,
         }
 
-    def span(self, whole: Span) -> Span:
-        """The shifts to draw: those asked for, the regions, the simulated spins, or all."""
+    def span(self, whole: Span, found: Iterable[Span]) -> Span:
+        """The shifts to draw: as asked, or the regions, the spins or the signal `found`."""
         ends = [end for span in _spans(self.shown, "The shifts shown") for end in span]
         if ends and (max(ends) <= whole[0] or min(ends) >= whole[1] or min(ends) == max(ends)):
             raise InputError(
@@ -176,6 +176,7 @@ class PureShiftState(kit.PageState):
         if not ends and self.source == "simulation":
             margin = 25 / self.frequency_mhz
             ends = [spin.ppm + way * margin for spin in parse_spins(self.spins) for way in (-1, 1)]
+        ends = ends or [end for span in found for end in span]
         low, high = max(min(ends or whole), whole[0]), min(max(ends or whole), whole[1])
         return (low, high) if low < high else whole
 
