@@ -98,6 +98,10 @@ def test_fitted_points_belong_to_their_curve():
 def test_a_design_is_exported_and_ends_with_its_settings():
     page = DesignPage(source="plan", model="bolus", tab=Tab.PROTOCOL, frames="12", draws=10)
     page.confirmation.start()
+    assert "first" in page.messages.text
+    page.optimiser.start()
+    assert not page.messages.text
+    page.confirmation.start()
     assert len(page.protocol.tables["check"].rows) == 2
     assert page.protocol.csv().startswith("frame,time_s,flip_deg")
     with pytest.raises(nmrdash.InputError, match=r"90° pulse.*on the left"):

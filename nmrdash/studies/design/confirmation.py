@@ -87,12 +87,12 @@ def confirmation_table(found: Confirmations) -> tuple[list[str], list[list[str]]
             figure(each.bound),
             f"{each.rmse:.3g}" if np.isfinite(each.rmse) else "",
             f"{each.ratio:.2f} ± {each.rmse_stderr / each.bound:.2f}" if each.ratio >= 0 else "",
-            f"{each.failed} of {each.draws}",
+            f"{each.failed}/{each.draws}",
         ]
         for label, targets in found.items()
         for name, each in targets.items()
     ]
-    return ["", "Bound", "RMSE of the fits", "RMSE/bound", "Failed"], rows
+    return ["", "Bound", "RMSE", "RMSE/bound", "Failed"], rows
 
 
 def _trial(

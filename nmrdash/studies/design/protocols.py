@@ -64,7 +64,7 @@ def chosen_variables(model: TemporalModel, vary: tuple[str, ...]) -> tuple[str, 
     if is_pulsed(model) and model.schedule.flip_deg is None:
         raise MissingMetadataError(
             "With no flip angle the relaxation rates include the present pulses, so no other "
-            "protocol can be predicted. Supply the present angle with --flip-deg.",
+            "protocol can be predicted. Supply it with --flip-deg.",
             "flip_deg",
         )
     return vary

@@ -42,6 +42,8 @@ def compute(state: DesignState) -> Shown:
         names, correlation, (columns, rows) = found.names, found.correlation, found.table()
         warnings, notes = [*subject.setup.warnings, *found.warnings], found.notes
         summary = found.to_dict()
+        # The ratio implies the 1D bound, for which the card has no room.
+        columns, *rows = ([*row[:4], row[5]] for row in (columns, *rows))
     if points and points.failed:
         notes = [*notes, f"{points.failed} of the fits did not converge. Their errors count too."]
     parts = {"sd_1d": bounds.sd_1d[:-1], "sd_2d": bounds.sd_2d[:-1], "ratio": bounds.ratio[:-1]}

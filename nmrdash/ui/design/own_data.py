@@ -1,6 +1,7 @@
 """The user's own data: opened, fitted, and then taken as the truth."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import param
@@ -27,6 +28,19 @@ _INVITATION = (
 )
 _SETTINGS = ("model", "peaks", "fix", "options")
 _HINTS = {"peaks": "water=4.7, fat=1.3", "fix": "r1_lactate=1/25", "options": "pulses=true"}
+
+
+@contextmanager
+def in_page_words() -> Iterator[None]:
+    """Name the box for what a file lacks, where the library names a command's option."""
+    try:
+        yield
+    except MissingMetadataError as missing:
+        remedy = "Enter it on the left."
+        if missing.field == "b_values_s_m2":
+            remedy = "List them on the Kinetics page, save the analysis, and drop that here."
+        lack = str(missing).partition(" Supply")[0]
+        raise MissingMetadataError(f"{lack} {remedy}", missing.field) from None
 
 
 def measured(result: FitResult, loading: str = "# Load your data as `data` here.") -> Measured:
@@ -76,6 +90,7 @@ class OwnData(param.Parameterized):
         self._live.request((loader.dataset, Source(loader.source, loader.metadata), saved, typed))
 
     @staticmethod
+    @in_page_words()
     def _fit(request: tuple[Dataset, Source, Analysis | None, list[str]]) -> tuple[Measured, str]:
         dataset, source, saved, (model, peaks, fix, options) = request
         settings: dict[str, Any] = {"fix": read_values(fix), "options": read_options(options)}

@@ -51,9 +51,7 @@ class DesignPage(kit.Page):
         asking: dict[str, Any] = {"cancel_on": (*EXPERIMENT, *SEARCH), "on_error": self.own.ask}
         self.optimiser = self.job("Optimise", protocol.optimise, keep, **asking)
         self.confirmation = self.job("Confirm by Monte Carlo", protocol.confirm, keep, **asking)
-        self.optimiser.param.watch(
-            lambda event: event.new and self.confirmation.cancel(), "running"
-        )
+        self.optimiser.param.watch(self._optimising, "running")
         self.fits = self.job(
             "Fit simulated data",
             points.fit_points,
@@ -61,6 +59,11 @@ class DesignPage(kit.Page):
             cancel_on=[name for name in (*EXPERIMENT, "over") if name != "distance"],
         )
         return self.layout(Sidebar(self).items(), self._main())
+
+    def _optimising(self, event: Any) -> None:
+        if event.new:
+            self.confirmation.cancel()
+            self.messages.resolve(self.confirmation)
 
     def _follow(self, tab: int, view: View, compute: Callable[[Any], Shown], *names: str) -> None:
         self.live(

@@ -145,7 +145,7 @@ class ModelSubject(Subject):
         self.target, self.targets = target, (target,)
         experiment = setup.experiment
         count = len(experiment.parameters.free) + len(experiment.lines.parameters.free)
-        sizes = (100, (30, 20)) if count <= 10 else (40, (18, 12)) if count <= 30 else (20, (11, 8))
+        sizes = (100, (30, 20)) if count <= 10 else (70, (18, 12)) if count <= 30 else (20, (11, 8))
         self.curve_points, self.map_points = sizes
 
     def span(self, name: str) -> Span:
