@@ -23,7 +23,7 @@ def executed(view):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"experiment": "fmrs", "distance": 0.6, "causal": True, "over": "k_b"},
+        {"distance": 0.6, "t2_a": 0.2, "over": "t2_b"},
         {
             "source": "plan",
             "model": "decay",
@@ -87,7 +87,7 @@ def test_what_is_not_identifiable_shows_no_number():
 
 
 def test_fitted_points_belong_to_their_curve():
-    page = DesignPage(draws=10, snr=1000)
+    page = DesignPage(draws=2, snr=1000)
     page.fits.start()
     page.state.distance = 2.0
     assert page.bounds.shown.record["monte_carlo"]["rmse_2d"].shape == (6, 2)
@@ -119,7 +119,7 @@ def test_a_design_is_exported_and_ends_with_its_settings():
 
 
 def test_a_link_restores_the_view():
-    first, second = DesignPage(), DesignPage()
+    first, second = DesignPage(tab=Tab.PINNED), DesignPage(tab=Tab.PINNED)
     first.follow_url({})
     state = first.state
     state.source, state.model, state.peaks = "plan", "recovery", "x=0, y=9"
@@ -127,6 +127,8 @@ def test_a_link_restores_the_view():
     state.move({"tau_y": 0.5})
     second.follow_url(dict(parse_qsl(first._status.query, keep_blank_values=True)))
     assert not second._notices.text
+    state.tab = second.state.tab = Tab.BOUNDS
+    assert first.bounds.json()
     assert second.bounds.json() == first.bounds.json()
     assert second.state.frames == "5:9"
 

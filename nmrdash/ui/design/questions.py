@@ -55,7 +55,7 @@ class Questions(kit.PageState):
     target = param.Selector(label="Parameter of interest")
     over = param.Selector(label="Along the horizontal axis")
     against = param.Selector(label="Along the vertical axis")
-    draws = param.Integer(100, bounds=(10, 10_000), softbounds=(20, 1000), label="Draws")
+    draws = param.Integer(100, bounds=(2, 10_000), softbounds=(20, 1000), label="Draws")
     figure = param.Selector(
         objects={f"Figure {n}": n for n in (2, 3, 4)}, default=3, label="Figure"
     )

@@ -77,11 +77,11 @@ class Sidebar:
         fits = kit.section("Monte Carlo", *self._controls("draws"), page.fits, page.new_noise())
         return [
             kit.choices(self._state, "source", _SOURCES, hints=_ABOUT),
-            when(lambda s: s.source == "file", *page.own.controls()),
             when(lambda s: s.source == "plan", "model"),
             when(lambda s: s.source == "paper", kit.choices(self._state, "experiment")),
             self._on(Tab.PROTOCOL, *self._search()),
             self._on(Tab.SAMPLE_SIZE, kit.section("Study", *self._controls("target", *SAMPLE))),
+            when(lambda s: s.source == "file", *page.own.controls()),
             when(lambda s: s.source == "paper", self._paper()),
             when(
                 lambda s: s.tab in (Tab.BOUNDS, Tab.MAP) and s.has_experiment(),
