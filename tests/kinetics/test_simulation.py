@@ -10,7 +10,7 @@ import nmrdash
 from nmrdash.studies.kinetics import separation_ratios
 from nmrdash.ui.kinetics import KineticsPage, scene
 from nmrdash.ui.kinetics.state import KineticsState
-from tests.kinetics.series import rerun, results
+from tests.kinetics.series import opened, rerun, results
 
 SLIDERS = (
     *("snr", "separation", "scatter", "flip", "duration", "rank", "frame"),
@@ -120,3 +120,11 @@ def test_monte_carlo_matches_its_python_and_its_own_draws(page):
 
     page.state.quantity = "r1_lactate"
     assert page.repeats.spread.look.y.startswith("r1_lactate")
+
+
+def test_a_saved_simulation_reopens_as_data(page, tmp_path):
+    page.state.bolus = "gamma"
+    page.headline.fitted.fits.save(tmp_path / "kept.nmrdash")
+    again = results(opened(tmp_path / "kept.nmrdash"))
+    for method, result in results(page).items():
+        assert again[method]["k_lactate"][:2] == pytest.approx(result["k_lactate"][:2], rel=1e-6)
