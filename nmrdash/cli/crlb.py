@@ -16,6 +16,7 @@ from nmrdash.models.experiment import Experiment
 from nmrdash.models.two_peaks import PEAKS, TwoPeaks
 from nmrdash.studies import design
 from nmrdash.studies.design.confirmation import confirmation_table
+from nmrdash.studies.design.paper import Comparison
 from nmrdash.studies.design.requirements import needs_table, true_value
 from nmrdash.studies.design.sweeps import main_parameters
 from nmrdash.studies.design.wording import figure, paper_remarks
@@ -111,7 +112,7 @@ def _paper(experiment: str, given: dict[str, Any]) -> tuple[list[dict[str, Any]]
     for row, distance in enumerate(distances.tolist()):
         record: dict[str, Any] = {"experiment": experiment, "distance": distance, "snr": snr}
         record |= {name: dict(zip(PEAKS, each[row], strict=True)) for name, each in columns.items()}
-        here = bounds._make(each[row] for each in bounds)
+        here = Comparison(bounds.sd_1d[row], bounds.sd_2d[row])
         peaks = peaks.replace(distance=distance)
         needed, more = _needs(peaks, 1 / snr, 0.0, targets, given)
         tables |= {f"d = {distance:.4g}, {heading}": table for heading, table in more.items()}

@@ -10,7 +10,7 @@ from nmrdash.io.tables import Table
 from nmrdash.plain import to_plain
 from nmrdash.plots import Figure, Layer, Look, method_color
 from nmrdash.ui import kit
-from nmrdash.ui.kit.outputs import record
+from nmrdash.ui.kit.outputs import Output, record
 from nmrdash.ui.kit.pins import Estimates
 from nmrdash.version import __version__
 
@@ -66,8 +66,9 @@ class View:
 
     def clear(self) -> None:
         self.shown = None
-        texts = (self.headline, self.warnings, self.notes, self.code)
-        for output in (*self.plots.values(), *self.tables.values(), *texts):
+        outputs: list[Output] = [*self.plots.values(), *self.tables.values()]
+        outputs += [self.headline, self.warnings, self.notes, self.code]
+        for output in outputs:
             output.clear()
 
     def csv(self) -> str | None:
