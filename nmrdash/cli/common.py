@@ -29,9 +29,12 @@ def metadata_options(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def gathered(**arguments: Any) -> Any:
         metadata = {name: arguments.pop(name) for name in _METADATA_OPTIONS}
+        # Like the others, it is None unless it was given.
+        metadata["mirror"] = arguments.pop("mirror") or None
         return function(metadata=metadata, **arguments)
 
-    command: Callable[..., Any] = gathered
+    mirror = "Reverse the sign of every frequency, if the spectrum comes out mirrored."
+    command: Callable[..., Any] = click.option("--mirror", is_flag=True, help=mirror)(gathered)
     for name, (flag, text) in reversed(_METADATA_OPTIONS.items()):
         command = click.option(flag, name, type=float, help=text)(command)
     return command

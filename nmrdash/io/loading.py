@@ -25,6 +25,7 @@ def load(
     tr_s: float | None = None,
     flip_deg: float | None = None,
     centre_ppm: float | None = None,
+    mirror: bool = False,
 ) -> Dataset:
     """Read a file, folder or zip of any known format, which is detected from its content.
 
@@ -32,6 +33,7 @@ def load(
     with the later ones in its folder that have its settings.
 
     The keywords supply or override metadata; what neither they nor the file give stays `None`.
+    `mirror` reverses the sign of every frequency, for data saved under the opposite convention.
     `Dataset.notes` says what was assumed. Bad input raises `InputError`.
     """
     recording = read(path)
@@ -41,6 +43,7 @@ def load(
         tr_s=tr_s,
         flip_deg=flip_deg,
         centre_ppm=centre_ppm,
+        mirror=mirror,
     )
     if recording.width_ppm:
         dataset.require("frequency_mhz")

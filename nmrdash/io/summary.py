@@ -25,18 +25,20 @@ def summarise(recording: Recording, **metadata: Any) -> dict[str, Any]:
         "b_values_s_m2": dataset.b_values_s_m2,
         "indirect_sweep_width_hz": dataset.indirect_sweep_width_hz,
         "labels": dataset.labels,
-        "strongest_peak_ppm": _strongest_peak_ppm(dataset, recording),
+        "strongest_peak_ppm": _strongest_peak_ppm(dataset, recording, bool(metadata.get("mirror"))),
         "notes": dataset.notes,
     }
 
 
-def _strongest_peak_ppm(dataset: Dataset, recording: Recording) -> float | None:
+def _strongest_peak_ppm(dataset: Dataset, recording: Recording, mirror: bool) -> float | None:
     width_ppm = recording.width_ppm
     if dataset.sweep_width_hz and dataset.frequency_mhz:
         width_ppm = dataset.sweep_width_hz / dataset.frequency_mhz
     if dataset.domain == "amplitudes" or not width_ppm:
         return None
-    return (dataset.centre_ppm or 0.0) + recording.strongest_peak * width_ppm
+    return (dataset.centre_ppm or 0.0) + recording.strongest_peak * width_ppm * (
+        -1 if mirror else 1
+    )
 
 
 def describe(summary: dict[str, Any]) -> dict[str, str]:

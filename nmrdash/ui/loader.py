@@ -41,6 +41,9 @@ class Loader(pn.viewable.Viewer):
     tr_s = param.Number(None, step=0.1, label="Time between frames (s)")
     flip_deg = param.Number(None, step=1, label="Flip angle (°), if hyperpolarized")
     centre_ppm = param.Number(None, step=0.1, label="Shift at the centre (ppm), if known")
+    mirror = param.Boolean(
+        False, label="Mirror the spectrum", doc="Reverse the sign of every frequency."
+    )
 
     def __init__(self, fields: Iterable[str] = _FIELDS, **parameters: Any) -> None:
         super().__init__(**parameters)
@@ -64,9 +67,8 @@ class Loader(pn.viewable.Viewer):
         self._chooser = kit.control(self, "experiment", visible=False)
         self._asked = {name: kit.control(self, name, visible=False) for name in _FIELDS}
         self._given = {name: kit.control(self, name, placeholder="as read") for name in _FIELDS}
-        self._corrections = kit.section(
-            "Correct the file's values", *self._given.values(), folded=True
-        )
+        corrections = [*self._given.values(), kit.control(self, "mirror")]
+        self._corrections = kit.section("Correct the file's values", *corrections, folded=True)
         self._corrections.visible = False
         self._root = settings.data_dir()
         browser = [FolderBrowser(self._root, self.open_served, self._refuse)] if self._root else []
@@ -79,7 +81,7 @@ class Loader(pn.viewable.Viewer):
             self.messages,
             self._corrections,
         )
-        self.param.watch(self._supplied, list(_FIELDS))
+        self.param.watch(self._supplied, [*_FIELDS, "mirror"])
         self.param.watch(self._chosen, "experiment")
         kit.on_session_end(self._discard_upload)
 
@@ -87,9 +89,10 @@ class Loader(pn.viewable.Viewer):
         return self._view
 
     @property
-    def metadata(self) -> dict[str, float]:
+    def metadata(self) -> dict[str, Any]:
         """What the user has supplied, as keyword arguments of `nmrdash.io.load`."""
-        return {name: getattr(self, name) for name in _FIELDS if getattr(self, name) is not None}
+        given = {name: getattr(self, name) for name in _FIELDS} | {"mirror": self.mirror or None}
+        return {name: value for name, value in given.items() if value is not None}
 
     @property
     def asked(self) -> list[str]:
@@ -160,7 +163,7 @@ class Loader(pn.viewable.Viewer):
         lacking = lacking_fields(recording) if recording else set()
         if recording:
             self._is_settling = True
-            self.param.update({name: None for name in _FIELDS if name not in lacking})
+            self.param.update({name: None for name in _FIELDS if name not in lacking}, mirror=False)
             self._is_settling = False
         for name in _FIELDS:
             is_asked = name in lacking and (name in self._fields or name in self.metadata)

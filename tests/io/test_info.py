@@ -33,6 +33,13 @@ def test_options_supply_what_the_file_lacks(tmp_path):
     assert full["times_s"] == [0, 3]
 
 
+def test_data_of_the_opposite_sign_can_be_mirrored(tmp_path):
+    path = npz(tmp_path / "a.npz", signal(2).conj())
+    assert records(path)[0]["strongest_peak_ppm"] == pytest.approx(2, abs=0.002)
+    assert records(path, "--mirror")[0]["strongest_peak_ppm"] == pytest.approx(PEAK_PPM, abs=0.002)
+    np.testing.assert_array_equal(load(path, mirror=True).samples, signal(2))
+
+
 def test_exit_status_and_plain_output(tmp_path):
     good, bad = npz(tmp_path / "[red]a.npz", signal(2)), tmp_path / "absent"
     alone, batch = run(bad), run(bad, good)

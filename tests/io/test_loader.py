@@ -44,6 +44,16 @@ def test_it_asks_only_for_what_the_file_lacks(tmp_path):
     assert (loader.asked, loader.metadata, loader.dataset.frequency_mhz) == ([], {}, 100)
 
 
+def test_mirroring_holds_for_one_file_only(tmp_path):
+    loader, path = Loader(), npz(tmp_path / "a.npz", signal().conj())
+    loader.open(path)
+    loader.mirror = True
+    np.testing.assert_array_equal(loader.dataset.samples, signal())
+    assert loader.metadata == {"mirror": True}
+    loader.open(path)
+    np.testing.assert_array_equal(loader.dataset.samples, signal().conj())
+
+
 def test_a_ppm_axis_waits_for_the_frequency(tmp_path):
     loader = Loader(fields=())
     loader.open(matlab(tmp_path / "a.mat", spectrum=np.arange(10.0), ppm=np.arange(10.0)))
