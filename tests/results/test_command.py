@@ -91,6 +91,16 @@ def test_options_supply_what_the_file_lacks(write_series, fit):
     assert is_near(record["parameters"]["tau_a"], 2.0)
 
 
+def test_a_mirrored_file_stays_righted_in_its_script_and_its_analysis(write_series, fit):
+    name = write_series(fid=np.load(write_series())["fid"].conj())
+    assert "--mirror" in fit(f"{name} {DECAY}", status=2).stderr
+    (record,) = fit(f"{name} {DECAY} --mirror --out out --json").records
+    assert is_near(record["parameters"]["tau_a"], 1.0)
+    again = runpy.run_path("out/reproduce.py")["results"]["hml"].to_dict()
+    assert again["parameters"] == record["parameters"]
+    assert fit("out --json").records[0]["parameters"] == record["parameters"]
+
+
 def test_peaks_are_suggested_and_are_used_when_none_is_named(write_series, fit):
     (found,) = fit(f"{write_series()} --suggest --json").records
     assert sorted(peak["ppm"] for peak in found["peaks"]) == pytest.approx([-1.5, 1], abs=0.01)
