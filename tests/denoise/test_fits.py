@@ -161,7 +161,7 @@ def test_advice_sees_a_filter_that_does_help(draws, helps, start):
     advice = Advice(montecarlo.run(trial, draws, truth={"k": 0}, workers=1), ("k",), (2,), 0.0)
     assert advice.helps is helps
     assert advice.verdict.startswith(start)
-    assert ("mle-svd at rank 2 lowers its error by 50%" in advice.verdict) == bool(helps)
+    assert ("mle-svd at rank 2 lowers the error of k by 50%" in advice.verdict) == bool(helps)
 
 
 @pytest.mark.parametrize("options", [{"snrs": [0]}, {"snrs": []}, {"ranks": [60]}, {"draws": 0}])

@@ -69,4 +69,6 @@ def test_own_data_get_a_filter_that_suits_them_and_an_answer(tmp_path, monkeypat
     answer = page.advice.answer
     assert not page.messages.text
     assert answer.advice.verdict in advice_report(*answer[:3])
-    assert "would_filtering_help" in executed(answer.code, tmp_path)
+    page.state.judged = "r1_lactate"
+    assert "r1_lactate" in page.advice.plots.plots[0].look.title
+    assert executed(answer.code, tmp_path)["advice"].verdict == answer.advice.verdict

@@ -48,7 +48,7 @@ def singular_values(seen: Inspection) -> Figure:
     index = np.arange(1, len(values) + 1)
     look = Look(
         "Singular values",
-        f"{choice.rank} of them stand above the threshold; the rest cannot be told from noise.",
+        f"{choice.rank} of them stand above the threshold; the rest are mostly noise.",
         "Component",
         "Singular value (a.u.)",
         log_x=True,
@@ -110,7 +110,8 @@ def error_by_rank(seen: Inspection) -> Figure:
         Line(ranks, errors, DATA),
         Points(ranks[here], errors[here], FIT, "this rank", size=9),
     ]
-    return Figure(Look(title, caption, "Rank", y, log_x=True, log_y=True), layers)
+    scale: dict[str, Any] = {"y_range": (0, None)} if seen.truth is None else {"log_y": True}
+    return Figure(Look(title, caption, "Rank", y, log_x=True, **scale), layers)
 
 
 def spectral_vectors(seen: Inspection) -> Figure:

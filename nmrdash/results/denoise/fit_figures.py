@@ -167,7 +167,7 @@ def advice_table(advice: Advice) -> Table:
             text = "failed" if row["failed"] == row["draws"] else text + failed
             cells.setdefault(label(row["method"], row["rank"]), []).append(text)
     return Table(
-        ["Fit and rank", *advice.parameters],
+        ["Fit", *advice.parameters],
         [[fit, *texts] for fit, texts in cells.items()],
         "Filtered against raw fits",
         "The RMSE over that of the raw fit. Better and worse mark changes of over 5% that pass a "

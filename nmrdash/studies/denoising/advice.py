@@ -24,6 +24,7 @@ from nmrdash.studies.denoising.trials import (
 # A change of the RMSE by less than this share is not worth a filter, however significant.
 _NOTABLE = 0.05
 _FEWEST_DRAWS = 30
+_ESTIMATED = ("free", "at bound")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,8 +78,8 @@ class Advice:
         draws = self.study.draws
         if self.helps is None:
             return (
-                f"Too early to tell: of {draws} replicas, fewer than {_FEWEST_DRAWS} have a raw "
-                "fit that determines every parameter. Run more, or fix what the data leave open."
+                f"Too early to tell: that takes {_FEWEST_DRAWS} replicas whose raw fit determines "
+                "every parameter. Run more draws, or fix what the data leave open."
             )
         harmed, tried = len(self._with_effect("worse")), sum(bool(r["rank"]) for r in self.rows)
         if self.helps:
@@ -86,9 +87,9 @@ class Advice:
             fit = (best["method"], best["rank"])
             others = [r for r in self._with_effect("worse") if (r["method"], r["rank"]) == fit]
             answer = (
-                f"Yes, for {best['parameter']}: in {draws} replicas, {fit[0]} at rank {fit[1]} "
-                f"lowers its error by {1 - best['rmse_ratio']:.0%}, and its 95% interval holds the "
-                f"truth in {best['coverage']:.0%}."
+                f"{'In part' if others else 'Yes'}: in {draws} replicas, {fit[0]} at rank {fit[1]} "
+                f"lowers the error of {best['parameter']} by {1 - best['rmse_ratio']:.0%}, and its "
+                f"95% interval holds the truth in {best['coverage']:.0%}."
             )
             if others:
                 answer += f" It makes {', '.join(row['parameter'] for row in others)} worse."
@@ -151,11 +152,11 @@ def would_filtering_help(
         options: Those of `montecarlo.run`, such as `seed` and `workers`.
     """
     experiment, species = result.experiment, len(result.species)
-    names = tuple(
-        p.name
-        for p in experiment.parameters
-        if p.reported and result[p.name].status in ("free", "at bound")
-    )
+    estimated = [
+        p for p in experiment.parameters if p.reported and result[p.name].status in _ESTIMATED
+    ]
+    # Sizes in arbitrary units are judged only if the model has nothing else.
+    names = tuple(p.name for p in [p for p in estimated if "a.u." not in p.unit] or estimated)
     if not (result.converged and names and 0 < result.noise_sd < math.inf):
         raise InputError(
             "Replicas need a converged fit to noisy data that determines at least one parameter. "

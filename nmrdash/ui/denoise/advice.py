@@ -7,7 +7,6 @@ from typing import NamedTuple
 from nmrdash.estimation.series.fitting import fit
 from nmrdash.io.tables import Table, to_csv
 from nmrdash.plain import to_plain
-from nmrdash.plots import Figure
 from nmrdash.results.denoise import advice_report, fit_figures
 from nmrdash.results.script import script
 from nmrdash.studies.denoising import Advice, would_filtering_help
@@ -20,6 +19,8 @@ _ABOUT = (
     "fitted raw and after filters of several ranks."
 )
 
+_UNBROKEN = str.maketrans(" -", "\N{NO-BREAK SPACE}\N{NON-BREAKING HYPHEN}")
+
 
 class _Answer(NamedTuple):
     advice: Advice
@@ -28,7 +29,6 @@ class _Answer(NamedTuple):
     warnings: tuple[str, ...]
     notes: list[str]
     table: Table
-    figures: list[Figure]
 
 
 class AdviceTab:
@@ -43,8 +43,11 @@ class AdviceTab:
             cancel_on=["source", "dataset", "snr", "seed", "model", "peaks"],
         )
         page.state.param.watch(lambda *events: self._clear(), ["source", "dataset"])
+        self._state = page.state
+        page.state.param.watch(lambda event: self._draw(), "judged")
         self._results = kit.stack(
             self.verdict,
+            *page.controls("judged"),
             self.plots,
             self.table,
             self.remarks,
@@ -67,10 +70,21 @@ class AdviceTab:
     def _show(self, answer: _Answer) -> None:
         self.answer, self._results.visible = answer, True
         self.verdict.show(answer.advice.verdict)
-        self.plots.show(answer.figures)
-        self.table.show(answer.table.columns, answer.table.rows, caption=answer.table.caption)
+        names, state = list(answer.advice.parameters), self._state
+        if state.param.judged.objects != names:
+            state.param.judged.objects = names
+            state.judged = names[0]
+        self._draw()
+        rows = [[name.translate(_UNBROKEN), *cells] for name, *cells in answer.table.rows]
+        self.table.show(answer.table.columns, rows, caption=answer.table.caption)
         self.remarks.show(warnings=answer.warnings, notes=answer.notes)
         self.code.show(answer.code)
+
+    def _draw(self) -> None:
+        if self.answer:
+            advice, name = self.answer.advice, self._state.judged
+            plots = (fit_figures.error_by_rank, fit_figures.coverage_by_rank)
+            self.plots.show([plot(advice.study, name, advice.ranks) for plot in plots])
 
     def _clear(self) -> None:
         self.answer, self._results.visible = None, False
@@ -83,16 +97,14 @@ def _run(state: DenoiseState, report: kit.Report) -> _Answer:
     code = (
         "from nmrdash.studies.denoising import would_filtering_help\n"
         f"{script(state.data_code(), analysis, ['hml']).rstrip()}\n"
-        f'print(would_filtering_help(results["hml"], draws={state.draws}, seed={state.seed}))'
+        f'advice = would_filtering_help(results["hml"], draws={state.draws}, seed={state.seed})\n'
+        "print(advice)"
     )
     fitted = f"Fitted the {analysis.model} model to {', '.join(result.species)}."
 
     def answer(advice: Advice) -> _Answer:
-        name = state.parameter if state.parameter in advice.parameters else advice.parameters[0]
-        plots = (fit_figures.error_by_rank, fit_figures.coverage_by_rank)
-        figures = [plot(advice.study, name, advice.ranks) for plot in plots]
         notes, table = [fitted, *advice.notes], fit_figures.advice_table(advice)
-        return _Answer(advice, result.dataset.name, code, result.warnings, notes, table, figures)
+        return _Answer(advice, result.dataset.name, code, result.warnings, notes, table)
 
     options = following(report, lambda advice: draws_done(advice.study), answer)
     return answer(would_filtering_help(result, draws=state.draws, seed=state.seed, **options))

@@ -20,7 +20,7 @@ from nmrdash.ui.denoise.state import DenoiseState
 from nmrdash.ui.loader import Loader
 
 SIGNAL, NOISE, RATES, ADVICE, PINNED = range(5)
-_FILTERS = {"svd": "Truncated SVD", "shrink": "Shrinkage", "cadzow": "Cadzow", "lora": "LORA"}
+_FILTERS = {"svd": "SVD", "shrink": "Shrinkage", "cadzow": "Cadzow", "lora": "LORA"}
 _ABOUT = {
     "svd": "Truncated SVD: keep the largest components of the series",
     "shrink": "Also scale each kept component down by the noise in it",
@@ -71,7 +71,7 @@ class DenoisePage(kit.Page):
         self.state.param.watch(self._fit_sliders, ["source", "dataset", "method"])
         self.headline, self.remarks, self.code = kit.Text(), kit.Messages(), kit.CodeBox()
         self.signal = Plots(6, height="clamp(160px, 50vh - 212px, 400px)")
-        self.noise = Plots(3, height="clamp(220px, 100vh - 450px, 460px)")
+        self.noise = Plots(3, height="clamp(220px, 100vh - 500px, 460px)")
         self.pins = kit.Pins(self._pinned)
         self.live(
             _scene,
@@ -101,7 +101,7 @@ class DenoisePage(kit.Page):
                 *self.controls("rank"),
                 self.pins.button(),
             ),
-            kit.section("What is drawn", *self.controls("frame", "magnitude", "parameter")),
+            kit.section("What is drawn", *self.controls("frame", "magnitude")),
             kit.section("Monte Carlo", *self.controls("draws")),
         ]
 
@@ -123,7 +123,7 @@ class DenoisePage(kit.Page):
         check = "Filter noisy copies, each with its own subspace, and measure the noise left."
         no_truth = "Errors need a known truth. For your own data, see “Would it help?”."
         tabs = {
-            "Signal": kit.stack(self.signal, self.remarks, downloads, self.code),
+            "Signal": self.signal,
             "Noise": kit.stack(self.noise, kit.Text(check), self.check),
             "Rates": kit.stack(
                 self._when(lambda state: state.simulated, self.rates.view),
@@ -137,6 +137,7 @@ class DenoisePage(kit.Page):
                 lambda state: not state.has_data, kit.Text("Open a series or a single FID.")
             ),
             self._when(lambda state: state.has_data, self.headline, self.tabs(tabs)),
+            self._when(lambda s: s.has_data and s.tab <= NOISE, self.remarks, downloads, self.code),
         ]
 
     def _download(self, label: str, name: str, write: Callable[[_Scene], str]) -> Any:
@@ -145,10 +146,10 @@ class DenoisePage(kit.Page):
     def _draw(self, scene: _Scene) -> None:
         self.scene = scene
         self.headline.show(reports.headline(scene.seen))
+        self.remarks.show(warnings=scene.seen.denoised.warnings)
+        self.code.show(scene.code)
         if scene.tab == SIGNAL:
             self.signal.show(scene.figures)
-            self.remarks.show(warnings=scene.seen.denoised.warnings)
-            self.code.show(scene.code)
         elif scene.tab == NOISE:
             self.noise.show(scene.figures)
 

@@ -33,6 +33,9 @@ class RatesTab:
         self.job = page.job("Run the grid", _run, self._receive, cancel_on=["seed"])
         page.state.param.watch(lambda *events: self._receive(self.grid), ["snr", "parameter"])
         self.view = kit.stack(
+            kit.grid(
+                *page.controls("parameter"), kit.Text("The filter here is the truncated SVD.")
+            ),
             self.plots,
             kit.Text("One data set proves little. The grid repeats these fits at six SNRs."),
             self.job,

@@ -70,7 +70,9 @@ class DenoiseState(kit.PageState):
         "to take the clearest lines.",
     )
 
-    private = ("model", "peaks")
+    judged = param.Selector(label="Parameter drawn")
+
+    private = ("model", "peaks", "judged")
 
     @property
     def simulated(self) -> bool:
