@@ -28,7 +28,7 @@ def run() -> str:
         rows.append([f"{stated:.4f}", found[0].text(), *differences, "; ".join(absent)])
     header = ["Stated", "Estimate (95%)", "Error", "Fourier error", "Not detected"]
     methods = zip(
-        ["Bayesian", "conditional", "Fourier"],
+        ["Bayes", "conditional", "Fourier"],
         zip(*errors, strict=True),
         zip(*held, strict=True),
         strict=True,

@@ -6,6 +6,7 @@ import csv
 import io
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from nmrdash.errors import InputError
@@ -23,6 +24,7 @@ _COLUMNS = {
 COLUMNS = tuple(_COLUMNS)
 _REQUIRED = ("species", "ppm", "intensity")
 _EMPTY = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null")
+_TOTALS = ("total", "totals", "sum")  # a spreadsheet's last row
 _LAYOUT = "The columns are species, ppm, intensity and, optionally, j_hz, weight and tolerance_ppm."
 
 
@@ -48,7 +50,7 @@ def parse_species(text: str | bytes, name: str = "The species table") -> Species
         raise InputError(f"{name} has {len(table.body)} rows. Give 1 to {MAX_GROUPS}.")
     spellings: dict[str, str] = {}
     rows: dict[tuple[str, float, tuple[float, ...]], int] = {}
-    groups = []
+    groups: list[Group] = []
     for index, (cells, line) in enumerate(zip(table.rows, table.lines, strict=True)):
         try:
             if len(cells) > len(table.header):
@@ -57,8 +59,11 @@ def parse_species(text: str | bytes, name: str = "The species table") -> Species
                     "couplings by spaces, and put quotes round a name or number that has a comma."
                 )
             named = {key: "" if at is None else cells[at] for key, at in columns.items()}
-            species = " ".join(named["species"].split())
-            group = _group(table, line, spellings.setdefault(species.casefold(), species), named)
+            species = _name(named["species"])
+            key = unicodedata.normalize("NFKC", species).casefold().rstrip(".:")
+            if key in _TOTALS and groups and index == len(table.body) - 1:
+                break
+            group = _group(table, line, spellings.setdefault(key, species), named)
             earlier = rows.setdefault((group.species, group.ppm, group.j_hz), line)
             if earlier != line:
                 raise InputError(f"It repeats line {earlier}. Remove it, or add the intensities.")
@@ -67,6 +72,11 @@ def parse_species(text: str | bytes, name: str = "The species table") -> Species
             raise InputError(f"{where}. {error}") from None
         groups.append(group)
     return SpeciesTable(groups)
+
+
+def _name(cell: str) -> str:
+    """Without the colour codes and control characters that exports leave."""
+    return " ".join(re.sub(r"\x1b\[[\d;]*m|[\x00-\x1f]", " ", cell).split())
 
 
 def _split(text: str, name: str) -> Table:
@@ -103,6 +113,9 @@ def _is_footer(line: str, delimiter: str | None) -> bool:
 
 def _group(table: Table, line: int, species: str, cells: dict[str, str]) -> Group:
     def number(field: str, cell: str) -> float:
+        # Nothing here runs to thousands. Only among couplings could a comma be a separator.
+        if re.fullmatch(r"-?\d+\.\d+" if field == "j_hz" else r"-?\d+[.,]\d+", cell):
+            return float(cell.replace(",", "."))
         try:
             return table.number(re.sub(r"(?i)\s*(ppm|hz)$", "", cell), line)
         except InputError as error:

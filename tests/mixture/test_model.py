@@ -90,8 +90,9 @@ def test_a_scan_is_the_matched_filter_at_every_frequency():
     problem, values, _ = at_truth()
     values[problem.amplitude] = 0
     (found,) = scan(problem, values, np.array([1]))
-    lines = np.exp(np.outer(-2j * np.pi * found.hz - 6, TRUTH.times_s))
-    assert np.abs(found.match - lines @ problem.fid).max() < 0.02 * np.abs(found.match).max()
+    lines = np.exp(np.outer(2j * np.pi * found.hz - 6, TRUTH.times_s))
+    expected = problem.bins.transform(lines).conj() @ problem.data
+    assert np.abs(found.match - expected).max() < 0.02 * np.abs(expected).max()
 
 
 def test_noise_is_measured_beside_tall_lines_and_tapering_is_noticed():

@@ -21,6 +21,9 @@ GROUPS = (
     [
         PLAIN,
         PLAIN.encode("utf-8-sig"),
+        PLAIN + "Total,19.303,4,\n",
+        PLAIN.replace(",", ";").replace("7.182", "7,182"),
+        PLAIN.replace("pred,6.015", "ｐｒｅｄ.,6.015"),
         PLAIN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         PLAIN.replace(",", ";").replace(".", ","),
         "Sample 12, in DMSO\n\n" + PLAIN.replace("species,ppm", " Species , PPM") + ",,,\n\n",

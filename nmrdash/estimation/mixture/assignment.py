@@ -106,12 +106,15 @@ def _candidates(problem: Problem, backgrounds: list[Background], group: int) -> 
                 score = (
                     REWARD
                     + min(len(members) - 1, len(offsets) + 1)
+                    + 1.5 * (min(len(members), len(offsets)) > 1)
                     - 40 * (1 - likeness)
                     - np.log1p((distance / 0.35) ** 2)
                     - 2 * max(np.log(np.pi * width / (4 * problem.first_decay)), 0)
                 )
                 decay = float(np.average(lines.decay[near], weights=np.abs(weights)))
                 snr = float(np.linalg.norm(lines.snr[near]))
+                # Faint lines are many (impurities, sidebands), so some match the table by chance.
+                score += 0.3 * np.log(min(snr / 200, 1))
                 found[members] = Candidate(members, float(hz), decay, area, snr, float(score))
     return sorted((each for each in found.values() if each.score > 0), key=lambda c: -c.score)[:40]
 
@@ -137,8 +140,6 @@ def _options(
         for proposer in candidates[first]:
             amplitude = abs(proposer.area) / problem.intensities[first]
             score, matches, missing = proposer.score, {first: proposer}, set()
-            # Faint lines are many, so that one of them is near the table by chance.
-            score += 0.3 * np.log(min(proposer.snr / 200, 1))
             taken = proposer.members
             for group in (group for group in groups if group != first):
                 expected = amplitude * problem.intensities[group]
@@ -192,5 +193,5 @@ def _unseen(
     nearby = np.abs(lines.amplitudes[np.abs(lines.hz - problem.table_hz[group]) < reach]).sum()
     faint = float(log_ndtr((DETECTION_SNR - 0.7 * snr) / 1.5))
     if nearby > 0.6 * area:
-        return max(faint, -REWARD - 0.5), False
+        return max(faint, -REWARD), False
     return max(faint, -1.5 * REWARD), faint < -1.5 * REWARD

@@ -42,7 +42,7 @@ def assignment_warnings(
     warnings = [
         f"Ambiguous assignment: another line could be {groups[group].label}, which would multiply "
         f"that species by {factors[problem.owners[group]]:.2g}. The intervals include both. "
-        "Correct the table's shift, narrow the tolerance, or list more groups of that species."
+        "Correct the row's shift and couplings, narrow the tolerance, or list more groups."
         for group, factors in rival_assignments(problem, solution)
         if shown[group]
     ]
@@ -100,7 +100,8 @@ def model_warnings(problem: Problem, values: np.ndarray, variances: np.ndarray) 
             warnings.append(
                 f"The groups of {name} disagree: for each nucleus the largest is "
                 f"{gains.max() / gains.min():.2f} times the smallest. The intervals are wider for "
-                "it. Check the intensities, overlap with unlisted lines, and the relaxation delay."
+                "it. Check the intensities and couplings, overlap with unlisted lines, and the "
+                "relaxation delay."
             )
     for region, variance in zip(problem.regions, variances, strict=True):
         misfit = np.sqrt(2 * len(region.bins) * (variance - 1))

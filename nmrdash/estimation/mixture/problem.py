@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from nmrdash.estimation.mixture.regions import Region, split_regions, within
 from nmrdash.estimation.mixture.spectrum import Bins, survey, without
 from nmrdash.estimation.solver import Evaluation, minimise
 from nmrdash.models.mixture import SpeciesTable
@@ -27,19 +27,6 @@ class GaussianPrior:
 
     mean: float | tuple[float, ...]
     sd: float | tuple[float, ...]
-
-
-@dataclass(eq=False)
-class Region:
-    """Adjacent bins. `background` spans whatever else they hold: `[rows, bins]`, orthonormal."""
-
-    bins: Bins
-    span: slice
-    groups: np.ndarray
-    lines: np.ndarray
-    background: np.ndarray
-    hidden: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)  # kept by `scan`
-    skirts: np.ndarray | None = None  # [cells] where a tall line's poor shape could pass for a line
 
 
 class Products(NamedTuple):
@@ -101,37 +88,17 @@ class Problem:
         self._lay_out_parameters(prior)
 
     def _choose_regions(self) -> None:
-        points = len(self.fid)
-        indices = np.arange(points) - points // 2
+        points, split = len(self.fid), len(self.line_group) > self.groups
         extent = self.reach_hz + [offsets[-1] for offsets, _ in self.multiplets]
-
-        def near(margin_hz: float) -> np.ndarray:
-            centres, reach = self.table_hz * self.duration_s, (extent + margin_hz) * self.duration_s
-            mask = np.zeros(points, bool)
-            for low, high in zip(centres - reach, centres + reach, strict=True):
-                mask[np.searchsorted(indices, low) : np.searchsorted(indices, high)] = True
-            return mask
-
-        split = len(self.line_group) > self.groups
-        self.first_decay, heights = survey(self.fid, self.duration_s, near(0), split)
+        inside = within(points, self.duration_s, self.table_hz, extent)
+        self.first_decay, heights = survey(self.fid, self.duration_s, inside, split)
         self.margin_hz = max(MARGIN_WIDTHS * self.first_decay / np.pi, 20 / self.duration_s)
-        kept = near(self.margin_hz)
+        kept = within(points, self.duration_s, self.table_hz, extent + self.margin_hz)
         tails = heights[1:][kept[1:] != kept[:-1]].max(initial=0)
         self.crowded = bool(heights[~kept].max(initial=0) > max(7, 2 * tails))
-        self.bins = Bins(indices[kept], points, self.duration_s)
+        self.bins = Bins(np.flatnonzero(kept) - points // 2, points, self.duration_s)
         self.data = self.bins.transform(self.fid)
-        cuts = [0, *(np.flatnonzero(np.diff(self.bins.indices) > 1) + 1), len(self.bins)]
-        self.homes = np.searchsorted(self.bins.hz[cuts[1:-1]], self.table_hz, "right")
-        self.regions = [
-            Region(
-                Bins(self.bins.indices[low:high], points, self.duration_s),
-                slice(low, high),
-                np.flatnonzero(self.homes == index),
-                np.flatnonzero(self.homes[self.line_group] == index),
-                np.empty((0, high - low), complex),
-            )
-            for index, (low, high) in enumerate(itertools.pairwise(cuts))
-        ]
+        self.regions, self.homes = split_regions(self.bins, self.table_hz, self.line_group)
 
     def _lay_out_parameters(self, prior: GaussianPrior | None) -> None:
         self.amplitude = np.arange(self.species)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmrdash.estimation.mixture.problem import MAX_DELAY_DWELLS, Problem, Region
+from nmrdash.estimation.mixture.problem import MAX_DELAY_DWELLS, Problem
+from nmrdash.estimation.mixture.regions import Region
 from nmrdash.estimation.mixture.spectrum import orthonormal, without
 
 HIDDEN = 0.25  # the share of a group's energy below which another line hides it

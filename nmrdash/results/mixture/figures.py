@@ -13,7 +13,7 @@ COLORS = {
     "conditional": plots.BOUND,
     "fourier": plots.method_color("fourier"),
 }
-LABELS = {"integrated": "Bayesian", "conditional": "conditional", "fourier": "Fourier"}
+LABELS = {"integrated": "Bayes", "conditional": "conditional", "fourier": "Fourier"}
 _SHIFT, _SIGNAL = "Shift (ppm)", "Signal (noise SDs)"
 _BINS = 160
 
@@ -66,7 +66,9 @@ def profile_figure(
     """The likelihood along a parameter. The others are held at `truth`, or at their best."""
     profile = result.profile(parameter, at=truth)
     is_shift = not isinstance(parameter, str)
-    name = parameter if isinstance(parameter, str) else result.table.groups[parameter].label
+    x = profile.label
+    if not isinstance(parameter, str):
+        x = f"Shift (ppm) of {result.table.groups[parameter].label.removesuffix(' ppm')}"
     caption = "One summit: this parameter is easy to find."
     if is_shift or parameter == "delay":
         caption = "A local search stops at any summit. Those within 3 of the top all matter."
@@ -78,10 +80,8 @@ def profile_figure(
         plots.Line(profile.axis, profile.log_likelihood, plots.FIT, "likelihood"),
         plots.Rule(x=profile.held, label=held),
     ]
-    title, y = f"Likelihood: {name}", "Log likelihood − maximum"
-    return Figure(
-        Look(title, caption, profile.label, y, reverse_x=is_shift, y_range=limits), layers
-    )
+    y = "Log likelihood"
+    return Figure(Look("Likelihood", caption, x, y, reverse_x=is_shift, y_range=limits), layers)
 
 
 def posterior_figure(result: MixtureResult, species: str, truth: Mixture | None = None) -> Figure:
@@ -110,8 +110,9 @@ def posterior_figure(result: MixtureResult, species: str, truth: Mixture | None 
         plots.Points(value, 1.1 * tallest, COLORS["fourier"], "Fourier", size=8),
     ]
     if truth is not None:
-        layers.append(plots.Rule(x=100 * truth.fractions[species], label="truth"))
-    caption = "Shaded: the 95% interval. The conditional curve takes the best shifts as certain."
+        layers.append(plots.Rule(x=100 * truth.fractions[species], width=1.5))
+    caption = "Shaded: 95%. The conditional curve takes the best shifts as certain."
+    caption += " Upright: the truth." * (truth is not None)
     return Figure(Look(title, caption, x, y, y_range=(0, 1.2 * tallest)), layers)
 
 

@@ -1,0 +1,50 @@
+"""The parts of the spectrum that the fit looks at: where listed groups may lie, and a margin."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nmrdash.estimation.mixture.spectrum import Bins
+
+
+@dataclass(eq=False)
+class Region:
+    """Adjacent bins. `background` spans whatever else they hold: `[rows, bins]`, orthonormal."""
+
+    bins: Bins
+    span: slice
+    groups: np.ndarray
+    lines: np.ndarray
+    background: np.ndarray
+    hidden: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)  # kept by `scan`
+    skirts: np.ndarray | None = None  # [cells] where a tall line's poor shape could pass for a line
+
+
+def within(points: int, duration_s: float, hz: np.ndarray, reach_hz: np.ndarray) -> np.ndarray:
+    """`[points]` a mask of the spectrum, in rising frequency, near some `[groups]`."""
+    indices, mask = np.arange(points) - points // 2, np.zeros(points, bool)
+    for low, high in zip((hz - reach_hz) * duration_s, (hz + reach_hz) * duration_s, strict=True):
+        mask[np.searchsorted(indices, low) : np.searchsorted(indices, high)] = True
+    return mask
+
+
+def split_regions(
+    bins: Bins, hz: np.ndarray, line_group: np.ndarray
+) -> tuple[list[Region], np.ndarray]:
+    """Runs of adjacent bins, and `[groups]` the index of the run that holds each of `hz`."""
+    cuts = [0, *(np.flatnonzero(np.diff(bins.indices) > 1) + 1), len(bins)]
+    homes = np.searchsorted(bins.hz[cuts[1:-1]], hz, "right")
+    regions = [
+        Region(
+            Bins(bins.indices[low:high], bins.points, bins.duration_s),
+            slice(low, high),
+            np.flatnonzero(homes == index),
+            np.flatnonzero(homes[line_group] == index),
+            np.empty((0, high - low), complex),
+        )
+        for index, (low, high) in enumerate(itertools.pairwise(cuts))
+    ]
+    return regions, homes
