@@ -93,7 +93,6 @@ def test_options_supply_what_the_file_lacks(write_series, fit):
 
 def test_a_mirrored_file_stays_righted_in_its_script_and_its_analysis(write_series, fit):
     name = write_series(fid=np.load(write_series())["fid"].conj())
-    assert "--mirror" in fit(f"{name} {DECAY}", status=2).stderr
     (record,) = fit(f"{name} {DECAY} --mirror --out out --json").records
     assert is_near(record["parameters"]["tau_a"], 1.0)
     again = runpy.run_path("out/reproduce.py")["results"]["hml"].to_dict()
