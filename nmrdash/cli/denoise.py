@@ -67,7 +67,7 @@ def command(
     if as_json:
         print_json({"file": path, "out": out, **result.to_dict()})
     else:
-        click.echo(printable(f"{result}\nWrote {out}."))
+        click.echo(printable(f"{result} Wrote {out}."))
     remark("Note", result.dataset.notes[-1])
 
 

@@ -39,7 +39,7 @@ def command(
     then fitted raw, and filtered to several ranks or to --rank alone.
     """
     settings = {name: value for name, value in options.items() if value is not None}
-    changes = {key: settings.pop(key) for key in ("times_s", "b_values_s_m2") if key in settings}
+    changes = {key: settings.pop(key) for key in settings.keys() & {"times_s", "b_values_s_m2"}}
     source = Source(path, metadata, changes, settings.pop("frames", None))
     rank, methods = settings.pop("rank", None), settings.pop("methods", ["hml"])
     if len(methods) > 1 or methods[0].endswith("-svd"):

@@ -73,7 +73,7 @@ def command(
         write_atomic(out, to_csv(list(rows[0]), [list(row.values()) for row in rows]))
         if not checkpoint:
             Path(f"{out}.checkpoint").unlink()
-    click.echo(f"{grid.fits:,} fits took {grid.cpu_seconds:.0f} s of processor time.", err=True)
+    click.echo(f"{grid.fits:,} fits took {grid.cpu_seconds:.1f} s of processor time.", err=True)
     if as_json:
         for row in rows:
             print_json(row)
