@@ -109,6 +109,12 @@ def test_a_mirrored_spectrum_is_named_as_the_cause():
     assert nmrdash.fit(data.with_metadata(mirror=True), **settings).converged
 
 
+def test_a_mirrored_pair_that_an_offset_would_explain_gets_a_warning():
+    data = dataset(noisy(fids(np.exp(-TIMES[:, None] / [9, 30]), [-80, 50]), 40), TIMES)
+    peaks = [nmrdash.Peak("a", hz=80), nmrdash.Peak("b", hz=-50)]
+    assert any("--mirror" in w for w in nmrdash.fit(data, model="decay", peaks=peaks).warnings)
+
+
 def test_data_with_no_noise_give_the_truth():
     result = fit(fids(AMPLITUDES, HZ))
     assert result.converged and result["k_lactate"].value == pytest.approx(0.02, rel=1e-5)

@@ -118,6 +118,12 @@ def place(
     return placements, others, notes
 
 
+def fit_mirrored(dataset: Dataset, peaks: Sequence[Peak], sightings: Sequence[Sighting]) -> bool:
+    """Whether in the mirror image of the spectrum every peak is on a line, with no offset."""
+    placements, _, moved = place(dataset, peaks, [s._replace(hz=-s.hz) for s in sightings])
+    return not moved and all(placement.seen for placement in placements)
+
+
 def are_crossed(dataset: Dataset, peaks: Sequence[Peak], lines: LineModel) -> bool:
     """Whether two fitted lines lie clearly the other way round than their peaks were given."""
     given, hz, widths = _given_hz(dataset, peaks), lines.frequencies_hz, lines.widths_hz
@@ -163,8 +169,7 @@ def check_found(
             )
     if not any(placement.snr for placement in placements if placement.peak.name in needed):
         names = ", ".join(needed)
-        other_way = [line._replace(hz=-line.hz) for line in sightings]
-        if all(p.seen for p in place(dataset, [p.peak for p in placements], other_way)[0]):
+        if fit_mirrored(dataset, [placement.peak for placement in placements], sightings):
             hint += ". They would fit if the spectrum were mirrored: try --mirror"
         strongest = ", ".join(position_text(dataset, line.hz) for line in sightings[:5])
         raise InputError(

@@ -118,7 +118,7 @@ def _result(
         scatter=None if scatter is None or only_floors else scatter.relative,
         drift=series.drift if series else None,
         verdicts=verdicts,
-        warnings=warnings,
+        warnings=(*warnings, *(series.warnings if series else ())),
         notes=(*(series.notes if series else ()), *model.notes(), *defaults, *estimation.notes),
         analysis=analysis,
         dataset=series.dataset if series else dataset,

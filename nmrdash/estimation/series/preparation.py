@@ -46,6 +46,7 @@ class Series:
     drift: Drift | None = None
     notes: tuple[str, ...] = ()
     sharing: Sequence[tuple[str, str]] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def observation(self) -> Observation:
@@ -70,8 +71,12 @@ def prepare(dataset: Dataset, analysis: Analysis) -> Series:
     species = tuple(dict.fromkeys(peak.name for peak in peaks))
     model = kind(species, kind.schedule_of(dataset), **analysis.options)
     dataset, white, sightings, shifts_hz, notes = first_look(dataset, analysis, len(peaks))
-    if analysis.preset:
-        peaks = _within_sweep(dataset, peaks, notes)
+    outside = [peak for peak in peaks if analysis.preset and _is_outside(dataset, peak)]
+    if outside:
+        notes += [
+            f"The line of {p.name} is outside the spectrum and was left out." for p in outside
+        ]
+        peaks = tuple(peak for peak in peaks if peak not in outside)
         model = kind(dict.fromkeys(p.name for p in peaks), model.schedule, **analysis.options)
     choice, fit, drift, moved = find_lines(dataset, analysis, white, peaks, sightings, model)
     unlisted = choice.unlisted
@@ -92,7 +97,10 @@ def prepare(dataset: Dataset, analysis: Analysis) -> Series:
     notes += moved + _notes(dataset, fit, unseen, unlisted, drift)
     found = (tuple(unseen), tuple(unlisted), drift, tuple(notes))
     sharing = sharing_pairs(choice.placements, model)
-    return Series(dataset, analysis, fit, lines, start, *found, sharing)
+    warnings = _folding_warnings(dataset, outside, lines)
+    if moved and assignment.fit_mirrored(dataset, peaks, sightings):
+        warnings.append("The peaks fit the mirror image of the spectrum better. Try --mirror.")
+    return Series(dataset, analysis, fit, lines, start, *found, sharing, tuple(warnings))
 
 
 def temporal_parameters(
@@ -103,16 +111,21 @@ def temporal_parameters(
     return parameters.constrained(analysis.fix, analysis.bounds, analysis.tie)
 
 
-def _within_sweep(dataset: Dataset, peaks: Sequence[Peak], notes: list[str]) -> tuple[Peak, ...]:
+def _is_outside(dataset: Dataset, peak: Peak) -> bool:
     edge = dataset.require("sweep_width_hz") / 2
-    outside = [p for p in peaks if p.ppm is not None and abs(dataset.to_hz(p.ppm)) > edge]
-    for peak in outside:
-        folded = (dataset.to_hz(peak.ppm) + edge) % (2 * edge) - edge
-        notes.append(
-            f"The line of {peak.name} is outside the spectrum and was left out. If no filter "
-            f"removed it, it adds to what is at {assignment.position_text(dataset, folded)}."
+    return peak.ppm is not None and abs(dataset.to_hz(peak.ppm)) > edge
+
+
+def _folding_warnings(dataset: Dataset, outside: Sequence[Peak], lines: LineModel) -> list[str]:
+    sweep = lines.sweep_width_hz
+    return [
+        f"Unless a filter removed it, the line of {peak.name} folds onto that of {label}."
+        for peak in outside
+        for label, hz, width in zip(
+            lines.labels, lines.frequencies_hz, lines.widths_hz, strict=True
         )
-    return tuple(peak for peak in peaks if peak not in outside)
+        if abs((dataset.to_hz(peak.ppm) - hz + sweep / 2) % sweep - sweep / 2) < 2 * width
+    ]
 
 
 def _of_dropped(analysis: Analysis, species: Sequence[str], model: TemporalModel) -> set[str]:
