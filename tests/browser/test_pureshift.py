@@ -1,0 +1,78 @@
+"""The pure-shift page in a browser: sliders, dragging, clicking, an upload and the report."""
+
+import re
+from pathlib import Path
+
+from nmrdash import save
+from nmrdash.models.jresolved import JResolvedExperiment, parse_spins
+
+SLIDERS = {
+    "SNR": (0.2, 200, 20),
+    "Line width": (0.4, 6, 1.6),
+    "Field": (60, 900, 500),
+    "t1 increments": (128, 8, 24),
+    "Line broadening": (5, 0),
+    "Phase penalty": (0, 4),
+    "Grouping threshold": (3, 0),
+}
+
+
+def test_the_page(dashboard, tmp_path):
+    page = dashboard.open("/pureshift?seed=1&increments=24&spins=A+0.1+X:9")
+    page.set_default_timeout(60_000)
+
+    def expect(text):
+        page.get_by_text(re.compile(text)).first.wait_for()
+        dashboard.settle(page)
+
+    expect("1 multiplet of 2 lines")
+    page.get_by_text("Spins and field").click()
+    page.get_by_text("The paper's options").click()
+    for label, values in SLIDERS.items():
+        for value in values:
+            painted = page.evaluate("probe.paints")
+            dashboard.slide(page, label, value)
+            if label in ("SNR", "Line width"):
+                page.wait_for_function(f"probe.paints > {painted}")
+            assert not page.get_by_role("alert").count(), (label, value)
+    expect("1 multiplet of 2 lines")
+
+    spins = parse_spins("A -0.2 X:9; B 0")
+    save(JResolvedExperiment(spins, shape=(24, 512)).simulate(), tmp_path / "jres.npz")
+    page.get_by_text("My data").click()
+    page.get_by_label("Data files").set_input_files(tmp_path / "jres.npz")
+    expect("2 multiplets of 3 lines")
+
+    area = page.get_by_label("J-resolved spectrum", exact=True)
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+
+    def point_at(ppm=None, f1_hz=None):
+        """Finds a place on the map from two readings of the pointer's position."""
+        readings = []
+        for share in (0.3, 0.6):
+            x, y = box["x"] + share * box["width"], box["y"] + share * box["height"]
+            page.mouse.move(x, y)
+            text = page.locator("output").filter(has_text=re.compile(r"\d")).first.inner_text()
+            numbers = re.findall(r"-?[\d.]+(?:e-?\d+)?", text.replace("−", "-"))
+            readings.append((x, y, *map(float, numbers)))
+        (x0, y0, ppm0, hz0), (x1, y1, ppm1, hz1) = readings
+        return (
+            x0 + (x1 - x0) * (ppm - ppm0) / (ppm1 - ppm0),
+            y0 + (y1 - y0) * (f1_hz - hz0) / (hz1 - hz0),
+        )
+
+    start, end = point_at(-0.13, 0), point_at(-0.27, 0)
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    page.mouse.up()
+    expect("1 multiplet of 2 lines in 1 region")
+    page.mouse.click(*point_at(-0.2 + 4.5 / 500, 4.5))
+    expect("was removed by hand")
+
+    page.get_by_role("tab", name="Tables and export").click()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Report (HTML)").click()
+    report = Path(download.value.path()).read_text(encoding="utf-8")
+    assert re.search(r"Line \d \(f1 4.5\d Hz.*removed by hand", report)
