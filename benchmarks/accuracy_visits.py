@@ -14,7 +14,7 @@ VISITS, STEP = 100, 20
 async def visit(server, seed: int) -> None:
     guest = Guest()
     await guest.open(f"{server.url}/kinetics?seed={seed}&draws=10000")
-    await guest.start_job("Run Monte Carlo")
+    await guest.start_job(tab=2)
     guest.socket.close()
 
 
@@ -22,7 +22,7 @@ def run() -> str:
     rows = []
     with Server() as server:
         for count in range(1, VISITS + 1):
-            asyncio.run(visit(server, count))
+            asyncio.run(asyncio.wait_for(visit(server, count), 300))
             if count == 1 or count % STEP == 0:
                 time.sleep(12)
                 share = cpu_share(server, 3)

@@ -14,7 +14,9 @@ def session_token(url, client=urllib.request.urlopen):
 
 
 async def open_socket(url, token, **headers):
-    request = HTTPRequest(url.replace("http", "ws", 1) + "/ws", headers=headers)
+    request = HTTPRequest(
+        "ws" + url.removeprefix("http").partition("?")[0] + "/ws", headers=headers
+    )
     return await websocket_connect(request, subprotocols=["bokeh", token], max_message_size=2**27)
 
 
@@ -24,6 +26,12 @@ def _objects(node):
     if isinstance(node, dict | list):
         for child in node.values() if isinstance(node, dict) else node:
             yield from _objects(child)
+
+
+def _component(message, name):
+    return next(
+        node for node in _objects(message) if node.get("attributes", {}).get("class_name") == name
+    )
 
 
 class Guest:
@@ -36,16 +44,14 @@ class Guest:
         await self._event("document_ready")
         await self.wait_for('"scene"')
 
-    async def start_job(self, label):
-        """Press the button of a job, and wait until it reports progress."""
-        for model in _objects(self._document):
-            attributes = model.get("attributes", {})
-            if attributes.get("class_name") == "Progress" and label in json.dumps(
-                attributes["data"]
-            ):
-                await self._event("data_event", model={"id": model["id"]}, data="start")
-                return await self.wait_for('"fraction"')
-        raise LookupError(label)
+    async def start_job(self, tab):
+        """Open a tab, press the button of its job, and wait until that reports progress."""
+        bar = _component(self._document, "TabBar")["attributes"]["data"]
+        change = {"kind": "ModelChanged", "model": {"id": bar["id"]}, "attr": "value", "new": tab}
+        await self._send("PATCH-DOC", {"events": [change]})
+        job = _component(json.loads(await self.wait_for('"Progress"')), "Progress")
+        await self._event("data_event", model={"id": job["id"]}, data="start")
+        await self.wait_for('"attr":"fraction"')
 
     async def wait_for(self, text):
         while (message := await self.socket.read_message()) is not None:

@@ -10,6 +10,15 @@ from pathlib import Path
 from tests.browser.driver import Server
 
 _OVERRIDES = Path(__file__).parents[2] / "binder" / "overrides.json"
+_KERNEL_READY = """() => {
+  const kernel = window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel
+  if (kernel?.connectionStatus != "connected") return false
+  window.asked ??= kernel.info.then(() => setTimeout(() => (window.answered = true), 1000))
+  return window.answered && kernel.status == "idle"
+}"""
+_RUN_ALL = """() => void jupyterapp.commands.execute("notebook:run-all-cells").then(
+  (success) => (window.outcome = success ? "ran" : "failed")
+)"""
 
 
 def start_jupyter(folder, root, command=(sys.executable, "-m", "jupyterlab"), env=None):
@@ -39,9 +48,12 @@ def run_notebook(dashboard, server, name):
     """A browser page in which all cells have run."""
     page = dashboard.visitor()
     page.goto(f"{server.url}/lab/tree/{name}?reset&token={server.token}")
-    idle = "document.querySelector('.jp-Notebook-ExecutionIndicator[data-status=idle]')"
-    page.wait_for_function(idle, polling=200)
-    assert page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')"), "A cell failed."
+    # Cells that are run before the kernel has answered are never executed.
+    page.wait_for_function(_KERNEL_READY, polling=200)
+    page.evaluate("async () => void await jupyterapp.shell.currentWidget.sessionContext.ready")
+    page.evaluate(_RUN_ALL)
+    outcome = page.wait_for_function("window.outcome", polling=200, timeout=900_000).json_value()
+    assert outcome == "ran", f"A cell of {name} failed."
     dashboard.settle(page, 1000)
     return page
 

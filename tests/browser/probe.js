@@ -8,7 +8,7 @@
     return root
   }
   const find = (selector) => roots.flatMap((root) => [...root.querySelectorAll(selector)]).filter((node) => node.isConnected)
-  let [status, bars] = [[], []]
+  let [status, bars, searched] = [[], [], 0]
   const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds))
   const now = () => performance.now()
 
@@ -32,7 +32,7 @@
 
     // A running job never leaves the websocket quiet for long.
     settle(enough = 250) {
-      if (!status[0]?.isConnected) [status, bars] = [find(".status"), find(".job progress")]
+      if (searched != roots.length || !status.length) [status, bars, searched] = [find(".status"), find(".job progress"), roots.length]
       return until(() => {
         const quiet = now() - probe.active
         if (quiet < (bars.some((bar) => !bar.hidden) ? 40 : enough)) return false

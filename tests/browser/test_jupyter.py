@@ -28,7 +28,7 @@ def test_a_slider_in_a_notebook_updates_its_plots(visit, jupyter):
     page = run_notebook(dashboard, jupyter, "page.ipynb")
     move_slider(dashboard, page, dashboard.slider(page, "SNR"))
 
-    # Outside the page, these keys would turn the cell into a heading.
+    # JupyterLab has commands of its own for these keys.
     page.get_by_role("textbox", name="SNR").first.select_text()
     page.keyboard.type("31\n")
     assert dashboard.value(page, "SNR") == 31

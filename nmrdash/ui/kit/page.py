@@ -158,12 +158,17 @@ class Page(pn.viewable.Viewer):
     def shown_when(
         self, item: Any, condition: Callable[[Any], object], *, on: Iterable[str] | None = None
     ) -> Any:
-        """`item`, visible only while `condition(state)` holds."""
-        holder = box("holder", item, visible=bool(condition(self.state)))
-        self.state.param.watch(
-            lambda *events: setattr(holder, "visible", bool(condition(self.state))),
-            [*self._names(None), "tab"] if on is None else list(on),
-        )
+        """`item`, visible only while `condition(state)` holds, and sent when it first does."""
+        holder = box("holder")
+
+        def follow(*events: Any) -> None:
+            holds = bool(condition(self.state))
+            if holds and not holder.objects:
+                holder.objects = [item]
+            holder.visible = holds
+
+        follow()
+        self.state.param.watch(follow, [*self._names(None), "tab"] if on is None else list(on))
         return holder
 
     def tabs(self, contents: Mapping[str, Any]) -> Any:
