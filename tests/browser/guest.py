@@ -45,13 +45,13 @@ class Guest:
         await self.wait_for('"scene"')
 
     async def start_job(self, tab):
-        """Open a tab, press the button of its job, and wait until that reports progress."""
+        """Open a tab, press the button of its job, and wait until that runs."""
         bar = _component(self._document, "TabBar")["attributes"]["data"]
         change = {"kind": "ModelChanged", "model": {"id": bar["id"]}, "attr": "value", "new": tab}
         await self._send("PATCH-DOC", {"events": [change]})
         job = _component(json.loads(await self.wait_for('"Progress"')), "Progress")
         await self._event("data_event", model={"id": job["id"]}, data="start")
-        await self.wait_for('"attr":"fraction"')
+        await self.wait_for('"attr":"running"')
 
     async def wait_for(self, text):
         while (message := await self.socket.read_message()) is not None:
