@@ -11,7 +11,7 @@ lab: .venv/notebooks-installed  ## Open the course in JupyterLab.
 	$(BIN)/jupyter lab notebooks/00_start.ipynb
 
 test: .venv/dev-installed  ## Run the tests and the notebooks; ARGS go to pytest.
-	$(BIN)/pytest $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 check: .venv/dev-installed  ## Lint, and check the types.
 	$(BIN)/ruff check .

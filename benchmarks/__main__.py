@@ -37,7 +37,7 @@ def replace_section(name: str, text: str, names: list[str]) -> None:
         f"Machine: {processor()}, {os.cpu_count()} cores, {platform.system()}, "
         f"Python {platform.python_version()}, BLAS on one thread.\n\n"
     )
-    body = "".join(f"<!-- {key} -->\n{sections[key]}" for key in names if key in sections)
+    body = "".join(f"<!-- {n} -->\n{sections[n].strip()}\n\n" for n in names if n in sections)
     PAGE.write_text((head + body).rstrip() + "\n", encoding="utf-8")
 
 
