@@ -42,8 +42,8 @@ def group_lines(
     ceiling = np.maximum(bin_hz, np.minimum.outer(widths, widths) / 2)
     # The lines of a multiplet decay alike in t1. Those that do not must agree all the better.
     seen = np.log(widths1 + resolution_hz[0] / 2)
-    leniency = np.where(np.abs(seen - seen[:, None]) < np.log(2.5), 1.0, 1 / 3)
-    leniency = leniency if threshold_hz is None else 1.0
+    unlike = (np.abs(seen - seen[:, None]) >= np.log(2.5)) & (threshold_hz is None)
+    leniency = np.where(unlike, 1 / 3, 1.0)
 
     def tolerance(errors: np.ndarray, floor: np.ndarray) -> np.ndarray:
         if threshold_hz is not None:

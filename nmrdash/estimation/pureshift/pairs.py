@@ -82,7 +82,7 @@ def split_lines(cost: Cost, lines: Lines, least_saving: float) -> Lines:
     values = lines.values.copy()
     values[AMPLITUDE, which] /= 2
     partners = values[:, which]
-    values[np.ix_([F1, F2], which)] += step
+    values[[[F1], [F2]], which] += step
     partners[[F1, F2]] -= step
     return Lines(np.hstack([values, partners]))
 

@@ -116,10 +116,10 @@ class Search:
         for rank in (12, 40, MOST_LINES)[: 2 if len(lines) else 3]:
             self.check()
             subspace = hankel_subspace(short, min(rank, most))
-            order = int(np.count_nonzero(subspace.values > edge))
-            if order < rank or rank >= most:
+            clear = int(np.count_nonzero(subspace.values > edge))
+            if clear < rank or rank >= most:
                 break
-        return pencil_lines(short, subspace, min(order + 1 + order // 8, len(subspace.values)))
+        return pencil_lines(short, subspace, min(clear + 1 + clear // 8, len(subspace.values)))
 
     def _with_additions(self, lines: Lines) -> Lines:
         more = with_amplitudes(self.cost, self._pencil(lines), lines)

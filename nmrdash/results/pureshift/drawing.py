@@ -103,8 +103,8 @@ class Drawing:
         height = np.sqrt(_scaled(backdrop.projection - backdrop.projection.min()))
         layers = [
             *(
-                plots.Shade(*limits.T, color, label * (len(limits) > 0), alpha=0.25)
-                for label, color, limits in states
+                plots.Shade(ends[:, 0], ends[:, 1], color, label * (len(ends) > 0), alpha=0.25)
+                for label, color, ends in states
             ),
             plots.Line(backdrop.ppm, height, plots.TRUTH, width=1),
             plots.Rule(self.span if self.span != backdrop.whole else []),

@@ -151,7 +151,7 @@ class PureShiftPage(kit.Page):
         self._backdrop = self._found = self._on_show = None
         self._job.outdate()
         self._drawer.withdraw()
-        texts = self._headline, self._remarks, self._code
+        texts: tuple[Any, ...] = self._headline, self._remarks, self._code
         for output in (*self._plots.values(), *self._tables.values(), *texts):
             output.clear()
 

@@ -180,7 +180,7 @@ class PureShiftState(kit.PageState):
         low, high = max(min(ends or whole), whole[0]), min(max(ends or whole), whole[1])
         return (low, high) if low < high else whole
 
-    def removed_lines(self) -> list[float]:
+    def removed_lines(self) -> list[Any]:
         text = self.removed.replace(",", " ").strip()
         return typed.numbers(text, "A removed line").tolist() if text else []
 
