@@ -210,7 +210,8 @@ def _gain(rows: np.ndarray, basis: np.ndarray, target: np.ndarray) -> float:
 
 def _raise_baseline(background: Background, target: np.ndarray, margin_hz: float) -> bool:
     before, bins = background.baseline_terms, background.bins
-    most = 2 + int(np.ptp(bins.hz) / (1.5 * margin_hz))
+    # A group that may take any shape is told from a wavy baseline by its tails alone.
+    most = (2 if background.corrections else 5) + int(np.ptp(bins.hz) / (1.5 * margin_hz))
     while background.baseline_terms < most:
         terms = background.baseline_terms
         if _gain(bins.polynomials(terms + 2)[terms:], background.basis(), target) < 9:
@@ -230,7 +231,9 @@ def _free_shapes(
             backgrounds[problem.homes[group]],
         )
         rows = _corrections(problem, values, background, group)
-        gain = _gain(rows, region.background, residual[region.span])
+        # The tail of a far, tall line is no fault of this group's shape.
+        smooth = orthonormal(np.vstack([region.background, region.bins.polynomials(6)]))
+        gain = _gain(rows, smooth, residual[region.span])
         if gain > 2 * len(rows) + 6 * np.sqrt(len(rows)) + 4:
             background.corrections[group], freed = rows, True
             # The correction now stands in for any change of position and width.
