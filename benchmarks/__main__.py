@@ -25,7 +25,12 @@ def processor() -> str:
     return found[1] if found else platform.processor()
 
 
-def replace_section(name: str, text: str, names: list[str]) -> None:
+def available() -> list[str]:
+    folder = Path(__file__).parent
+    return [p.stem for kind in ("speed", "accuracy") for p in sorted(folder.glob(f"{kind}_*.py"))]
+
+
+def replace_section(name: str, text: str) -> None:
     parts = MARK.split(PAGE.read_text(encoding="utf-8")) if PAGE.exists() else [""]
     sections = dict(zip(parts[1::2], parts[2::2], strict=True))
     sections[name] = f"{text.strip()}\n\nCommand: `python -m benchmarks {name}`\n\n"
@@ -37,7 +42,7 @@ def replace_section(name: str, text: str, names: list[str]) -> None:
         f"Machine: {processor()}, {os.cpu_count()} cores, {platform.system()}, "
         f"Python {platform.python_version()}, BLAS on one thread.\n\n"
     )
-    body = "".join(f"<!-- {n} -->\n{sections[n].strip()}\n\n" for n in names if n in sections)
+    body = "".join(f"<!-- {n} -->\n{sections[n].strip()}\n\n" for n in available() if n in sections)
     PAGE.write_text((head + body).rstrip() + "\n", encoding="utf-8")
 
 
@@ -49,8 +54,7 @@ def run_here(name: str, output: str) -> None:
 
 
 def main(prefixes: list[str]) -> int:
-    folder = Path(__file__).parent
-    names = [p.stem for kind in ("speed", "accuracy") for p in sorted(folder.glob(f"{kind}_*.py"))]
+    names = available()
     chosen = [name for name in names if name.startswith(tuple(prefixes) or "")]
     if not chosen:
         print("Choose from:", ", ".join(names))
@@ -65,7 +69,7 @@ def main(prefixes: list[str]) -> int:
             if output.exists():
                 text = output.read_text(encoding="utf-8")
                 print(text, flush=True)
-                replace_section(name, text, names)
+                replace_section(name, text)
     return int(failed)
 
 
