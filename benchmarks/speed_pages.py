@@ -68,9 +68,10 @@ def run() -> str:
 
 The time from a new value to the frame that shows the last repainted plot, over {MOVES} values.
 Headless Chromium, with no GPU and a 1366 × 768 window, shares the machine with the server. The
-target for `/kinetics` is a median of 150 ms. A drag sends 60 positions in a second; as no work
-queues up, the plots settle within two computations of its end. A first visit includes importing
-the page and loading its kernels.
+target for `/kinetics` is a median of 150 ms. A drag passes 60 positions in a second, and is
+timed from the last one, so queued work would show there. A first visit includes importing
+the page and loading its kernels. `/pureshift` draws the new data at once; its estimate follows
+as a job, which is not timed here.
 
 {table([*header, "First visit (s)"], rows)}
 

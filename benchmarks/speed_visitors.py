@@ -16,10 +16,14 @@ VISITORS, SECONDS = 10, 20
 # the next repaint, but by the one after it.
 MOVE = """(slider, [values, start]) => {
   const box = slider.previousElementSibling, latencies = []
-  let [computing, waiting] = [[], []]
+  let [arrived, computing, waiting] = [[], [], []]
+  probe.socket.addEventListener("message", ({data}) => {
+    if (!data.includes?.('"scene"')) return
+    arrived.push(...computing)
+    computing = waiting.splice(0)
+  })
   probe.find("figure").find((card) => card.offsetWidth).addEventListener("nmrdash:painted", () => {
-    latencies.push(...computing.map((moved) => performance.now() - moved))
-    ;[computing, waiting] = [waiting, []]
+    latencies.push(...arrived.splice(0).map((moved) => performance.now() - moved))
   })
   window.latencies = (async () => {
     for (const [index, value] of values.entries()) {
@@ -30,7 +34,8 @@ MOVE = """(slider, [values, start]) => {
     }
     await probe.pause(1500)
     await probe.settle()
-    return [...latencies, ...[...computing, ...waiting].map((moved) => performance.now() - moved)]
+    const unanswered = [...arrived, ...computing, ...waiting]
+    return [...latencies, ...unanswered.map((moved) => performance.now() - moved)]
   })()
 }"""
 

@@ -47,6 +47,9 @@
       box.value = value
       box.dispatchEvent(new Event("change"))
       await until(() => box.value == before || probe.received > received || now() > start + 60000)
+      // The first three frames only acknowledge the value.
+      const acknowledged = now()
+      await until(() => box.value == before || probe.received > received + 3 || now() > acknowledged + 2000)
       await probe.settle()
       return probe.painted > start ? probe.painted - start : null
     },
