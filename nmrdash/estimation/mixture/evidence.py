@@ -34,8 +34,8 @@ def log10_bayes_factor(
     hz = values[problem.hz[groups]]
     fitted = problem.phases(values)[groups] - values[problem.own_phase[groups]]
     agreement = np.cos(grid.phases[:, None] + np.outer(grid.slopes, hz) - fitted).sum(axis=1)
-    weights = np.bincount(np.searchsorted(cumulative, quantiles), minlength=len(cumulative))
-    weights = weights / _PHASINGS
+    counts = np.bincount(np.searchsorted(cumulative, quantiles), minlength=len(cumulative))
+    weights = counts / _PHASINGS
     near = np.argsort(-agreement)[:12]
     weights[near] = np.exp(grid.log_weights[near]) / cumulative[-1]
     used = np.flatnonzero(weights > 1e-9 * weights.max())

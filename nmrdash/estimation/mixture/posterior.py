@@ -40,8 +40,8 @@ def settled_draws(
     problem: Problem, values: np.ndarray, generator: np.random.Generator
 ) -> tuple[np.ndarray, float]:
     """`[draws, parameters]` and their effective number. A slow chain is run again, longer."""
-    if (states := _gaussian_draws(problem, values, generator)) is not None:
-        return states, float(DRAWS)
+    if (direct := _gaussian_draws(problem, values, generator)) is not None:
+        return direct, float(DRAWS)
     for effort in (1.0, 3.0):
         states = integrated_draws(problem, values, generator, effort)
         amplitudes = states[:, problem.amplitude]
@@ -104,10 +104,10 @@ def integrated_draws(
     weak = (problem.snr(values) < 2 * LOCATED_SNR) & problem.free[problem.hz]
     weak &= problem.intensities > 0
     faint = np.count_nonzero(weak & (problem.snr(values) < LOCATED_SNR))
-    thin = np.count_nonzero(_sampled(problem)) // 2 + np.count_nonzero(weak) // 2 + 2 * faint
+    steps = np.count_nonzero(_sampled(problem)) // 2 + np.count_nonzero(weak) // 2 + 2 * faint
     # Crowded spectra make each step dearer, and their strong lines need few.
     work = np.mean([len(r.bins) * (1 + len(r.background)) for r in problem.regions])
-    thin = max(int(effort * thin * np.clip(1000 / work, 0.15, 1)), 2)
+    thin = max(int(effort * steps * np.clip(1000 / work, 0.15, 1)), 2)
     moves = _moves(problem, values, scans, landings, weak, thin * (draws + _BURN_IN), generator)
     return run_chain(target, moves, values, thin)[_BURN_IN:]
 

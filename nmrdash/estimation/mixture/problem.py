@@ -119,19 +119,21 @@ class Problem:
         self.mean[self.hz] = self.table_hz
         self.lower[self.hz] = np.maximum(self.table_hz - self.reach_hz, self.bins.hz[0])
         self.upper[self.hz] = np.minimum(self.table_hz + self.reach_hz, self.bins.hz[-1])
-        for index, limit in [
+        limits: list[tuple[int | np.ndarray, float]] = [
             (self.delay, MAX_DELAY_DWELLS),
             (self.own_width, 3.0),
             (self.own_phase, 1.0),
-        ]:
+        ]
+        for index, limit in limits:
             self.lower[index], self.upper[index] = -limit, limit
         self.lower[self.own_gain] = -0.95
-        for index, sd in [
+        sds: list[tuple[int | np.ndarray, float]] = [
             (self.log_decay, 2.0),
             (self.own_width, 0.5),
             (self.own_phase, 0.1),
             (self.own_gain, 0.1),
-        ]:
+        ]
+        for index, sd in sds:
             self.precision[index] = sd**-2
 
     def start(self) -> np.ndarray:

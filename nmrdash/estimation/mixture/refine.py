@@ -110,7 +110,7 @@ def _solve_crowded(problem: Problem, widths: str) -> Solution:
         if not grew:
             break
     _mark_skirts(problem, fit.values, backgrounds)
-    for group in np.flatnonzero(problem.exposed):
+    for group in np.flatnonzero(problem.exposed).tolist():
         fit.values[:] = rescanned(problem, fit.values, group)
     fit = problem.polish(fit.values)
     fit = improve(problem, fit, ~matched & (problem.exposed | problem.free[problem.hz]))

@@ -118,9 +118,9 @@ def _move_species(
 def _move_groups(problem: Problem, values: np.ndarray, movable: np.ndarray) -> Iterator[np.ndarray]:
     """Each clear group in turn. Faint ones hardly disturb each other, so they move together."""
     snr = problem.snr(values)
-    for group in np.flatnonzero(movable & (snr >= LOCATED_SNR)):
+    for group in np.flatnonzero(movable & (snr >= LOCATED_SNR)).tolist():
         yield rescanned(problem, values, group)
-    for group in np.flatnonzero(movable & (snr > 0) & (snr < LOCATED_SNR)):
+    for group in np.flatnonzero(movable & (snr > 0) & (snr < LOCATED_SNR)).tolist():
         values = rescanned(problem, values, group)
     yield values
 
@@ -140,7 +140,7 @@ def rivals(problem: Problem) -> list[tuple[int, int]]:
     lower, upper = problem.lower[problem.hz], problem.upper[problem.hz]
     return [
         (one, other)
-        for one, other in itertools.combinations(np.flatnonzero(problem.intensities), 2)
+        for one, other in itertools.combinations(np.flatnonzero(problem.intensities).tolist(), 2)
         if lower[one] < upper[other] and lower[other] < upper[one]
     ]
 
