@@ -9,7 +9,7 @@ from benchmarks.tools import table
 from tests.browser.driver import Dashboard, Server
 from tests.browser.pages import SLIDERS
 
-MOVES = 15
+MOVES = 11
 
 # Sixty positions in one second. Returns the time from the last of them to the last repaint.
 DRAG = """async (slider) => {
@@ -21,8 +21,7 @@ DRAG = """async (slider) => {
     last = performance.now()
     await probe.pause(1000 / 60)
   }
-  await probe.settle()
-  return probe.painted - last
+  return probe.finished(last)
 }"""
 
 
@@ -46,13 +45,18 @@ def follow(dashboard, server, slug: str) -> list[str]:
     page = dashboard.open(f"/{slug}", viewport=LAPTOP)
     opened = page.evaluate("probe.painted") / 1000
     values = [float(f"{value:.3g}") for value in np.linspace(low, high, MOVES + 1)]
-    dashboard.slide(page, label, values[0])
+
+    def move(value: float) -> float:
+        dashboard.slide(page, label, value)
+        return page.evaluate("probe.finished(probe.moved)")
+
+    move(values[0])
     before = cpu_seconds(server)
-    seconds = np.array([dashboard.slide(page, label, value) for value in values[1:]])
+    milliseconds = [move(value) for value in values[1:]]
     cpu = (cpu_seconds(server) - before) / MOVES
     after_drag = dashboard.slider(page, label).evaluate(DRAG)
     dashboard.close()
-    times = (*(1000 * np.percentile(seconds, [50, 90])), 1000 * cpu, after_drag)
+    times = (*np.percentile(milliseconds, [50, 90]), 1000 * cpu, after_drag)
     return [f"`/{slug}`", label, *(f"{value:.0f}" for value in times), f"{opened:.1f}"]
 
 
@@ -70,8 +74,8 @@ The time from a new value to the frame that shows the last repainted plot, over 
 Headless Chromium, with no GPU and a 1366 × 768 window, shares the machine with the server. The
 target for `/kinetics` is a median of 150 ms. A drag passes 60 positions in a second, and is
 timed from the last one, so queued work would show there. A first visit includes importing
-the page and loading its kernels. `/pureshift` draws the new data at once; its estimate follows
-as a job, which is not timed here.
+the page and loading its kernels. On `/pureshift` a move starts the whole estimate as a job,
+which is timed to its end.
 
 {table([*header, "First visit (s)"], rows)}
 

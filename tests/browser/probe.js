@@ -40,10 +40,19 @@
       })
     },
 
+    // Waits for jobs too, and returns the milliseconds from `start` to the last repaint.
+    async finished(start) {
+      await probe.settle()
+      await until(() => bars.every((bar) => bar.hidden))
+      await probe.settle()
+      return probe.painted - start
+    },
+
     // Types a slider's value, and returns the milliseconds to the last repaint that follows.
     async move(slider, value) {
       const box = slider.previousElementSibling
       const [before, received, start] = [box.value, probe.received, now()]
+      probe.moved = start
       box.value = value
       box.dispatchEvent(new Event("change"))
       await until(() => box.value == before || probe.received > received || now() > start + 60000)
