@@ -182,7 +182,7 @@ def _triangle(matrix: np.ndarray) -> np.ndarray:
     *leading, rows, columns = matrix.shape
     if rows < columns:
         matrix = np.concatenate([matrix, np.zeros((*leading, columns - rows, columns))], axis=-2)
-    return np.linalg.qr(matrix, mode="r")
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _join_frames(array: np.ndarray) -> np.ndarray:

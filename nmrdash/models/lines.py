@@ -112,7 +112,8 @@ class LineModel:
         """Lay out one derivative row for each moving parameter and species that it touches."""
         self.parameters = parameters
         count = len(self.labels)
-        terms, owner, sources = [], [], []
+        owner: list[int] = []
+        terms, sources = [], []
         for position in np.flatnonzero(parameters.matrix.any(axis=1)).tolist():
             line, kind = divmod(position, PER_LINE)
             if line < count:
@@ -132,7 +133,8 @@ class LineModel:
     def _pack(self, terms: list[tuple[int, int, int]], positions: list[int]) -> None:
         """Turning the phase multiplies a row by i, and a decay is an imaginary frequency."""
         species = len(self.species)
-        sources, factors, kept = list(range(species)), [1 + 0j] * species, {}
+        sources, factors = list(range(species)), [1 + 0j] * species
+        kept: dict[int, int] = {}
         for row, position in enumerate(positions):
             line, kind = divmod(position, PER_LINE)
             if position == len(self.labels) * PER_LINE:

@@ -70,10 +70,10 @@ def to_svg(look: Look, layers: Sequence[Layer]) -> str:
     inside = _Scale(across, 0, right - left), _Scale(up, bottom - top, 0)
     parts = []
     for value, text in x_ticks:
-        at = left + inside[0](value)
+        at = left + float(inside[0](value))
         parts += [_grid(f"M{at:.1f} {top}V{bottom + 4}"), _text(at, bottom + 17, text)]
     for value, text in y_ticks:
-        at = top + inside[1](value)
+        at = top + float(inside[1](value))
         parts += [_grid(f"M{left - 4} {at:.1f}H{right}"), _text(left - 7, at + 4, text, "end")]
     box = f'x="{left}" y="{top}" width="{right - left}" height="{bottom - top}"'
     with np.errstate(all="ignore"):
@@ -214,7 +214,9 @@ def _cells(levels: np.ndarray, palette: Sequence[str], *box: float) -> str:
 def _color_bar(colors: dict[str, Any], left: float, top: float, bottom: float) -> str:
     scale, palette = _Scale({**colors, "reverse": False}, bottom, top), colors["palette"]
     parts = [_cells(np.arange(len(palette))[:, None], palette, left, bottom, 10, top - bottom)]
-    parts += [_text(left + 14, scale(at) + 4, text, "start") for at, text in _ticks(colors, 5)]
+    parts += [
+        _text(left + 14, float(scale(at)) + 4, text, "start") for at, text in _ticks(colors, 5)
+    ]
     return "".join(parts) + _text(_WIDTH - 4, (top + bottom) / 2, colors["title"], upright=True)
 
 

@@ -51,7 +51,8 @@ def fit_file(
     else:
         as_read = saved.dataset.with_metadata(**source.metadata)
         analysis, methods = analysis or saved.analysis, methods or saved.methods
-    dataset, analysis, warnings = source.edit(as_read), revised(analysis, settings), []
+    dataset, analysis = source.edit(as_read), revised(analysis, settings)
+    warnings: list[str] = []
     if not (analysis.peaks or analysis.preset or dataset.domain == "amplitudes"):
         analysis, warnings = _with_suggested_peaks(dataset, analysis)
     if flips_deg:

@@ -77,7 +77,7 @@ def prepare(dataset: Dataset, analysis: Analysis) -> Series:
             f"The line of {p.name} is outside the spectrum and was left out." for p in outside
         ]
         peaks = tuple(peak for peak in peaks if peak not in outside)
-        model = kind(dict.fromkeys(p.name for p in peaks), model.schedule, **analysis.options)
+        model = kind([*dict.fromkeys(p.name for p in peaks)], model.schedule, **analysis.options)
     choice, fit, drift, moved = find_lines(dataset, analysis, white, peaks, sightings, model)
     unlisted = choice.unlisted
     if shifts_hz is not None:

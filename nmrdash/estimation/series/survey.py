@@ -128,7 +128,7 @@ def _time_courses(fids: np.ndarray, noise_sd: float) -> np.ndarray:
     strong = spectra[:, bins].astype(complex)
     energies, vectors = np.linalg.eigh(strong.conj().T @ strong)
     edge = 3.2 * (np.sqrt(frames) + np.sqrt(strong.shape[1])) ** 2
-    count = min(np.count_nonzero(energies > max(edge, 1e-10 * energies[-1])), _MOST_CHANNELS)
+    count = min(int(np.sum(energies > max(edge, 1e-10 * energies[-1]))), _MOST_CHANNELS)
     if count:
         return strong @ vectors[:, -count:] / np.sqrt(energies[-count:])
     return smooth_courses(frames, 3)

@@ -69,7 +69,7 @@ class ConversionModel(PulsedModel):
         self, restored: np.ndarray, integral: np.ndarray, fixed: Mapping[str, float]
     ) -> dict[str, float]:
         """Regress each product on `initial + k ∫ substrate − r1 ∫ product`."""
-        start = {}
+        start: dict[str, float] = {}
         for column, name in enumerate(self.species[1:], start=1):
             design = np.column_stack([integral[:, 0], np.ones(len(integral)), -integral[:, column]])
             r1 = fixed.get(f"r1_{name}")

@@ -22,7 +22,7 @@ class AxisSearch:
         self.objective, self.limits = objective, limits
         model = objective.cases[0].model
         self.present = np.sort(model.schedule.axis)
-        self.low, self.high = limits.axis or (self.present[0], self.present[-1])
+        self.low, self.high = limits.axis or (float(self.present[0]), float(self.present[-1]))
         self.spacing, self.overhead = limits.spacing or 0.0, limits.overhead_s
         self.unit = "s" if model.axis_field == "times_s" else "s/m²"
         self.clocked = is_clocked(model)

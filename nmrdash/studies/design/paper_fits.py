@@ -75,7 +75,7 @@ def fit_approaches(
             truth=lambda index: dict(zip(PEAKS, cells[index].curve_values()[0], strict=True)),
             seed=seed,
             workers=workers,
-            progress=progress and (lambda studies: progress(gathered(studies))),
+            progress=(lambda studies: progress(gathered(studies))) if progress else None,
             cancelled=cancelled,
         )
     )
