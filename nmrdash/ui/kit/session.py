@@ -37,6 +37,9 @@ class Session:
         self._document = served_document()
         self._loop = _kernel_loop()
         self.served = self._document is not None
+        if self.served:
+            context = self._document.session_context.server_context
+            self._server_loop = context.application_context.io_loop
         self.interactive = self.served or self._loop is not None
         self.ended = False
         on_session_end(self._end)
@@ -53,10 +56,14 @@ class Session:
             with set_curdoc(document), pn.io.hold(document):
                 callback()
 
-        if self.served:
+        def schedule() -> None:
             # A document that is being torn down has lost its callback manager.
             with suppress(AttributeError):
                 document.add_next_tick_callback(held)
+
+        if self.served:
+            # Added from another thread while the document holds events back, it could get lost.
+            self._server_loop.add_callback(schedule)
         elif self._loop is not None:
             self._loop.call_soon_threadsafe(callback)
         else:

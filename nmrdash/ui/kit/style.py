@@ -65,6 +65,8 @@ class Display(Component):
         values = {event.name: event.new for event in events}
         is_served = len(models) == 1 and models[0].document is document and served_document()
         if is_served and not any(name in Component.param for name in values):
-            models[0].data.update(**values)
+            # Panel's queue of messages keeps them in order with those of other components.
+            with pn.io.unlocked():
+                models[0].data.update(**values)
         else:
             super()._param_change(*events)
