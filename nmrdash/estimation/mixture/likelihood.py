@@ -84,7 +84,8 @@ def profile(problem: Problem, values: np.ndarray, parameter: int | str, noise_sd
         )
     elif parameter == "phase":
         index, label, scale = problem.phase, "Phase (rad)", 1.0
-        axis = values[index] + np.linspace(-np.pi, np.pi, 120)
+        # Half a turn only changes the sign of the amplitudes.
+        axis = values[index] + np.linspace(-np.pi / 2, np.pi / 2, 120)
     elif parameter == "delay":
         index, label, scale = problem.delay, "Delay (µs)", 1e6 * problem.dwell_s
         axis = np.linspace(problem.lower[index], problem.upper[index], 300)
