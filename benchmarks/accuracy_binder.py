@@ -58,14 +58,14 @@ def take_lesson(dashboard, server, name: str) -> None:
 
 
 def use_page(dashboard, server, slug: str) -> None:
-    """Move a slider, and let the first job of each tab run for a while."""
+    """Move a slider, and let a job of each tab run for a while."""
     page = dashboard.open(f"/nmrdash/{slug}?token={server.token}")
     move_slider(dashboard, page, dashboard.slider(page, SLIDERS[slug][0]))
     for tab in page.get_by_role("tab").all():
         tab.click()
         dashboard.settle(page)
         if (job := page.locator(".job .primary:visible")).count():
-            job.first.click()
+            job.last.evaluate("(button) => button.click()")
             page.wait_for_timeout(8000)
     check(dashboard, server)
     dashboard.close()

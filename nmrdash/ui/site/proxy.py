@@ -6,7 +6,8 @@ from typing import Any
 
 
 def jupyter_entry() -> dict[str, Any]:
-    serve = [sys.executable, "-m", "nmrdash", "serve", "--no-browser"]
+    # Without -P, a checkout in Jupyter's folder would hide the package whose kernels are compiled.
+    serve = [sys.executable, "-P", "-m", "nmrdash", "serve", "--no-browser"]
     return {
         "command": [*serve, "--port", "{port}", "--prefix", "{base_url}nmrdash"],
         "absolute_url": True,
