@@ -27,7 +27,7 @@ def run() -> str:
                 time.sleep(12)
                 share = cpu_share(server, 3)
                 rows.append([count, f"{resident_megabytes(server):.0f}", f"{share:.1%}"])
-        if "Traceback" in server.log:
+        if server.failures():
             raise RuntimeError(server.log)
     return f"""## A hundred visits
 

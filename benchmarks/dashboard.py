@@ -38,5 +38,5 @@ def cpu_share(server, seconds: float) -> float:
 
 def check(dashboard, server) -> None:
     """A figure from a run with errors would mean nothing."""
-    if dashboard.problems or "Traceback" in server.log:
+    if dashboard.problems or server.failures():
         raise RuntimeError(f"{dashboard.problems}\n{server.log}")

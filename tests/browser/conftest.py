@@ -33,7 +33,7 @@ def visit(browser):
     for dashboard, server, logged in visits:
         problems = list(dashboard.problems)
         dashboard.close()
-        assert "Traceback" not in server.log[logged:], server.log[logged:]
+        assert not server.failures(logged), server.log[logged:]
         assert not problems
 
 

@@ -69,6 +69,16 @@ class Server:
     def log(self):
         return self._log.read_text() if self._log.exists() else self._last_log
 
+    def failures(self, start=0):
+        """The log's tracebacks, but for those of writing to a visitor who has just left."""
+        tracebacks = self.log[start:].split("Traceback (most recent call last)")[1:]
+        errors = (re.search(r"^\s*[\w.]+(Error|Exception)\b", text, re.M) for text in tracebacks)
+        return [
+            text
+            for text, error in zip(tracebacks, errors, strict=True)
+            if not (error and error[0].endswith(("WebSocketClosedError", "StreamClosedError")))
+        ]
+
     def __enter__(self):
         return self
 

@@ -14,12 +14,14 @@ from nmrdash.plots.palette import (
 )
 from nmrdash.ui.kit.choice import choices
 from nmrdash.ui.kit.controls import button, control, download
+from nmrdash.ui.kit.gallery import Plots, show_figures
 from nmrdash.ui.kit.jobs import Job, Report
 from nmrdash.ui.kit.layout import grid, row, section, stack
 from nmrdash.ui.kit.live import Live
 from nmrdash.ui.kit.page import Page, notebook
 from nmrdash.ui.kit.pins import Pins
 from nmrdash.ui.kit.plot import Plot
+from nmrdash.ui.kit.progress import draws_done, following, share_of
 from nmrdash.ui.kit.session import on_session_end
 from nmrdash.ui.kit.state import PageState
 from nmrdash.ui.kit.text import CodeBox, Messages, Table, Text
@@ -45,6 +47,7 @@ __all__ = [
     "PageState",
     "Pins",
     "Plot",
+    "Plots",
     "Points",
     "Report",
     "Rule",
@@ -55,6 +58,8 @@ __all__ = [
     "choices",
     "control",
     "download",
+    "draws_done",
+    "following",
     "grid",
     "method_color",
     "notebook",
@@ -62,6 +67,8 @@ __all__ = [
     "row",
     "section",
     "series_color",
+    "share_of",
+    "show_figures",
     "species_color",
     "stack",
 ]
