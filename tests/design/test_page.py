@@ -178,4 +178,4 @@ def test_every_panel_of_the_paper_is_drawn():
         page.state.figure = number
         titles = [plot.look.title[:2] for plot in page.paper.plots.values() if plot.layers]
         assert titles == [f"{number}{letter}" for letter in "abc"]
-    assert len(paper_plots(3)) == 3
+    assert len(paper_plots(3).plots) == 3

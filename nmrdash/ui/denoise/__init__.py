@@ -1,7 +1,6 @@
 """The denoise page: what a low-rank filter did to the signal, the noise and the rates."""
 
 from nmrdash.ui.denoise.page import DenoisePage
-from nmrdash.ui.denoise.parts import show_figures
 from nmrdash.ui.denoise.state import DenoiseState
 
-__all__ = ["DenoisePage", "DenoiseState", "show_figures"]
+__all__ = ["DenoisePage", "DenoiseState"]

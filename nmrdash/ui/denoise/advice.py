@@ -11,7 +11,6 @@ from nmrdash.results.denoise import advice_report, fit_figures
 from nmrdash.results.script import script
 from nmrdash.studies.denoising import Advice, would_filtering_help
 from nmrdash.ui import kit
-from nmrdash.ui.denoise.parts import Plots, draws_done, following
 from nmrdash.ui.denoise.state import DenoiseState
 
 _ABOUT = (
@@ -35,7 +34,7 @@ class AdviceTab:
     def __init__(self, page: kit.Page) -> None:
         self.answer: _Answer | None = None
         self.verdict, self.remarks, self.code = kit.Text(), kit.Messages(), kit.CodeBox()
-        self.table, self.plots = kit.Table("Filtered against raw fits"), Plots(2, 2)
+        self.table, self.plots = kit.Table("Filtered against raw fits"), kit.Plots(2, 2)
         self.job = page.job(
             "Would filtering help my data?",
             _run,
@@ -106,7 +105,7 @@ def _run(state: DenoiseState, report: kit.Report) -> _Answer:
         notes, table = [fitted, *advice.notes], fit_figures.advice_table(advice)
         return _Answer(advice, result.dataset.name, code, result.warnings, notes, table)
 
-    options = following(report, lambda advice: draws_done(advice.study), answer)
+    options = kit.following(report, lambda advice: kit.draws_done(advice.study), answer)
     return answer(would_filtering_help(result, draws=state.draws, seed=state.seed, **options))
 
 

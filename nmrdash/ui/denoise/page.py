@@ -14,7 +14,6 @@ from nmrdash.results.denoise import filter_figures, filter_report, reports
 from nmrdash.studies.denoising import Inspection
 from nmrdash.ui import kit
 from nmrdash.ui.denoise.advice import AdviceTab
-from nmrdash.ui.denoise.parts import Plots, draws_done, following
 from nmrdash.ui.denoise.rates import RatesTab
 from nmrdash.ui.denoise.state import DenoiseState
 from nmrdash.ui.loader import Loader
@@ -53,7 +52,7 @@ def _scene(state: DenoiseState) -> _Scene:
 def _measure_noise(state: DenoiseState, report: kit.Report) -> list[Figure]:
     seen = state.inspection()
     figures = partial(filter_figures.of_noise, seen)
-    options = following(report, draws_done, figures)
+    options = kit.following(report, kit.draws_done, figures)
     return figures(seen.measure_noise(state.draws, seed=state.seed, **options))
 
 
@@ -70,8 +69,8 @@ class DenoisePage(kit.Page):
         self.loader.param.watch(self._loaded, "dataset")
         self.state.param.watch(self._fit_sliders, ["source", "dataset", "method"])
         self.headline, self.remarks, self.code = kit.Text(), kit.Messages(), kit.CodeBox()
-        self.signal = Plots(6, height="clamp(160px, 50vh - 212px, 400px)")
-        self.noise = Plots(3, height="clamp(220px, 100vh - 500px, 460px)")
+        self.signal = kit.Plots(6, height="clamp(160px, 50vh - 212px, 400px)")
+        self.noise = kit.Plots(3, height="clamp(220px, 100vh - 500px, 460px)")
         self.pins = kit.Pins(self._pinned)
         self.live(
             _scene,

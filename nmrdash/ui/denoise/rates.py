@@ -11,7 +11,6 @@ from nmrdash.results.denoise import fit_figures
 from nmrdash.studies.denoising import Grid, filter_grid
 from nmrdash.studies.denoising.trials import ESTIMATORS, fit_at_ranks
 from nmrdash.ui import kit
-from nmrdash.ui.denoise.parts import Plots, following
 from nmrdash.ui.denoise.state import DenoiseState, experiment
 
 _RANKS = (1, 2, 3, 4, 6, 10, 20)
@@ -21,7 +20,7 @@ _SNRS = (2, 8, 32, 128, 512, 2048)
 class RatesTab:
     def __init__(self, page: kit.Page, tab: int) -> None:
         self.grid: Grid | None = None
-        self.plots, self.study_plots, self.code = Plots(2, 2), Plots(6), kit.CodeBox()
+        self.plots, self.study_plots, self.code = kit.Plots(2, 2), kit.Plots(6), kit.CodeBox()
         self._state = page.state
         page.live(
             _this_draw,
@@ -72,7 +71,7 @@ def _this_draw(state: DenoiseState) -> list[Figure]:
 
 
 def _run(state: DenoiseState, report: kit.Report) -> Grid:
-    options = following(report, lambda grid: (grid.progress, f"{grid.fits:,} fits"))
+    options = kit.following(report, lambda grid: (grid.progress, f"{grid.fits:,} fits"))
     return filter_grid(experiment(), _SNRS, _RANKS, state.draws, seed=state.seed, **options)
 
 

@@ -18,8 +18,7 @@ PLOTS = ("a", "b", "c")
 
 def paper_plots(number: int) -> Any:
     """The three panels of a figure side by side, for a notebook."""
-    figures = compute(number).figures.values()
-    return kit.grid(*(kit.Plot().show(*each.layers, **vars(each.look)) for each in figures))
+    return kit.show_figures(*compute(number).figures.values())
 
 
 @functools.cache

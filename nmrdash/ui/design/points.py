@@ -32,7 +32,7 @@ def fit_points(state: DesignState, report: kit.Report) -> Points:
     """The paper's peaks are fitted by both approaches, and any other model by the 2D one."""
     subject = state.subject()
     span = subject.span(state.over)
-    curve, done = curve_code(subject, span), 0
+    curve = curve_code(subject, span)
     values = span.values(subject.curve_points)
     # Peaks merge at the low end of the distance, where the fits are most likely to miss the bound.
     places = np.linspace(0.03, 0.95, _FITTED_POINTS) ** (1.4 if span.name == "distance" else 1)
@@ -47,14 +47,10 @@ def fit_points(state: DesignState, report: kit.Report) -> Points:
         both = (Comparison(np.nan * each, each) for each in (rmse, stderr))
         return Points(curve, values, next(both), next(both), int(draws.min()), int(failures.sum()))
 
-    def advance(found: Any = None) -> bool:
-        nonlocal done
-        partial = None if found is None else points(found)
-        done = partial.draws if partial else done
-        report(done / state.draws, partial, f"{done} of {state.draws} draws")
-        return False
-
-    how: dict[str, Any] = {"seed": state.seed, "progress": advance, "cancelled": advance}
+    how = kit.following(
+        report, lambda found: kit.share_of(points(found).draws, state.draws), points
+    )
+    how["seed"] = state.seed
     if isinstance(subject, PaperSubject):
         return points(
             design.fit_approaches(subject.peaks, subject.snr, span.name, values, state.draws, **how)

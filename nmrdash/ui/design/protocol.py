@@ -76,21 +76,18 @@ def _keywords(arguments: dict[str, Any]) -> str:
 def confirm(state: DesignState, report: kit.Report) -> Found:
     if (last := current(state)) is None:
         raise InputError("There is no protocol to confirm yet. Press “Optimise” first.")
-    done = 0
     code = f"{last.code.partition('print(found)')[0]}print(found)"
     found = last._replace(code=f"{code}\nprint(found.confirm({state.draws}, seed={state.seed}))")
 
-    def advance(checked: Confirmations | None = None) -> bool:
-        nonlocal done
-        done = checked["optimised"][state.target].draws if checked else done
-        partial = checked and found._replace(checked=checked)
-        report(done / state.draws, partial, f"{done} of {state.draws} draws")
-        return False
+    def present(checked: Confirmations) -> Any:
+        return found._replace(checked=checked)
 
-    checked = found.design.confirm(
-        state.draws, seed=state.seed, progress=advance, cancelled=advance
+    how = kit.following(
+        report,
+        lambda checked: kit.share_of(checked["optimised"][state.target].draws, state.draws),
+        present,
     )
-    return found._replace(checked=checked)
+    return present(found.design.confirm(state.draws, seed=state.seed, **how))
 
 
 def bruker_zip(state: DesignState) -> bytes | None:

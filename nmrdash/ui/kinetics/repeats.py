@@ -59,14 +59,9 @@ def run(state: KineticsState, report: kit.Report) -> Repeats:
         experiment, noise_sd, scatter = result.experiment, result.noise_sd, result.scatter or 0.0
     bounds = crlb(experiment, noise_sd, "2d", scatter).sd
     units = {parameter.name: parameter.unit for parameter in experiment.parameters}
-    done = 0
 
-    def advance(study: Study | None = None) -> bool:
-        nonlocal done
-        done = study.draws if study else done
-        partial = study and Repeats(study, methods, bounds, units, code)
-        report(done / state.draws, partial, f"{done} of {state.draws} draws")
-        return False
+    def present(study: Study) -> Repeats:
+        return Repeats(study, methods, bounds, units, code)
 
     study = compare_estimators(
         experiment,
@@ -76,10 +71,9 @@ def run(state: KineticsState, report: kit.Report) -> Repeats:
         scatter=scatter,
         analysis=experiment.analysis(rank=settings.rank or None),
         seed=state.seed,
-        progress=advance,
-        cancelled=advance,
+        **kit.following(report, kit.draws_done, present),
     )
-    return Repeats(study, methods, bounds, units, code)
+    return present(study)
 
 
 class RepeatsView:

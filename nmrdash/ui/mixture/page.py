@@ -13,7 +13,6 @@ from nmrdash.results.source import Source
 from nmrdash.studies import montecarlo
 from nmrdash.studies.mixture import mixture_trial
 from nmrdash.ui import kit
-from nmrdash.ui.denoise.parts import Plots, draws_done, following
 from nmrdash.ui.loader import Loader
 from nmrdash.ui.mixture.editor import SpeciesEditor
 from nmrdash.ui.mixture.state import FITTED_BY, MixtureState
@@ -46,7 +45,7 @@ def _figures(state: MixtureState, found: Quantification) -> list[Figure]:
 def _repeat(state: MixtureState, report: kit.Report) -> montecarlo.Study:
     truth = state.mixture()
     trial = mixture_trial(truth, state.snr, shift_ppm=0, tolerance_ppm=state.tolerance or None)
-    options = following(report, draws_done)
+    options = kit.following(report, kit.draws_done)
     return montecarlo.run(trial, state.draws, truth=truth.fractions, seed=state.seed, **options)
 
 
@@ -70,9 +69,9 @@ class MixturePage(kit.Page):
         self.loader.param.watch(self._loaded, "dataset")
         self.editor = SpeciesEditor(self.state)
         self.headline, self.remarks, self.code = kit.Text(), kit.Messages(), kit.CodeBox()
-        self.plots = Plots(6, height="clamp(160px, 50vh - 212px, 400px)")
+        self.plots = kit.Plots(6, height="clamp(160px, 50vh - 212px, 400px)")
         self.composition, self.groups = kit.Table("Composition"), kit.Table("Groups")
-        self.draws, self.accuracy = Plots(1, height="280px"), kit.Table("Summary")
+        self.draws, self.accuracy = kit.Plots(1, height="280px"), kit.Table("Summary")
         self.pins = kit.Pins(self._pinned)
         shown_by = [*FITTED_BY, "row", "along", "tab"]
         self.live(self._compute, self._draw, on=shown_by, on_error=self._refused)
