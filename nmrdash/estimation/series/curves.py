@@ -90,9 +90,10 @@ class CurveFit:
         for column in np.flatnonzero(counted.any(axis=0)):
             # Clipping keeps a few wild frames from hiding what all the others show.
             own = residuals[counted[:, column], column]
-            clipped[counted[:, column], column] = np.clip(
-                own / (np.median(np.abs(own)) + 1e-300), -2, 2
+            clipped[counted[:, column], column] = own / (
+                np.sort(np.abs(own))[len(own) // 2] + 1e-300
             )
+        clipped = clipped.clip(-2, 2)
         products = clipped[1:] * clipped[:-1]
         sums, squares = products.sum(axis=0), np.sum(products**2, axis=0) + 1e-300
         scores = sums / np.sqrt(squares)

@@ -11,7 +11,6 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series import auc, hml, joint, piecewise, svd_fit, varpro
 from nmrdash.estimation.series.estimation import Estimation
-from nmrdash.estimation.series.noise import is_white
 from nmrdash.estimation.series.overlap import is_confused
 from nmrdash.estimation.series.preparation import Series, prepare
 from nmrdash.estimation.series.result import FitResult
@@ -86,7 +85,7 @@ def _result(
     # Where the amplitudes are forced onto their curves, the residuals are the estimator's own.
     forced = np.array_equal(estimation.amplitudes, estimation.curves)
     if series and estimation.lines and white and forced and not estimation.follows_model:
-        white = is_white(series.observation.residuals(estimation.lines, estimation.curves))
+        white = series.line_fit.leaves_white(estimation.lines, estimation.curves)
     unseen = series.unseen if series else ()
     meaningless = {name for species in unseen for name in model.meaningless_without(species)}
     found, covariance, names = estimates(estimation, meaningless)

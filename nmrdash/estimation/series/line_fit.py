@@ -68,7 +68,12 @@ class LineFit:
 
     @cached_property
     def is_white(self) -> bool:
-        return self.is_exact or is_white(self.residuals)
+        return self.is_exact or self.leaves_white(self.lines, self.amplitudes)
+
+    def leaves_white(self, lines: LineModel, amplitudes: np.ndarray) -> bool:
+        """Whether these lines and amplitudes leave white residuals in the same data."""
+        seen, sd = self.observation, self.residual_variance**0.5
+        return is_white(seen.data, amplitudes, seen.view(lines.shapes()), sd)
 
     @cached_property
     def noise_variance(self) -> float:

@@ -12,12 +12,14 @@ from scipy import fft
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+from nmrdash.jit import kernel
 from nmrdash.models.lines import Fold
 
 FEWEST_POINTS = 16
 _QUANTILE = 0.3
 _WEAKEST_WINDOW = 0.02
 _FRAMES_USED = 16
+_SAMPLES_AT_FIRST = 16384
 
 
 class WhiteFids(NamedTuple):
@@ -51,7 +53,7 @@ def white_fids(dataset: Dataset) -> WhiteFids:
     if not energy.any():
         raise InputError(f"{dataset.name} holds only zeros. Export the data again.")
     quiet = samples[np.argsort(energy)[np.count_nonzero(energy == 0) :][:_FRAMES_USED]]
-    window, noise_sd = _noise_window(quiet)
+    window, noise_sd = _noise_window(quiet[: max(4, _SAMPLES_AT_FIRST // samples.shape[1])])
     if not energy.all() and noise_sd > 1e-5 * np.abs(samples).max():
         raise InputError(
             f"Frame {np.argmin(energy) + 1} of {dataset.name} holds only zeros, not even noise, so "
@@ -178,16 +180,38 @@ def rough_spectra(fids: np.ndarray, unit: float) -> np.ndarray:
     return fft.fft(scaled, norm="ortho", overwrite_x=True)
 
 
-def is_white(residuals: np.ndarray) -> bool:
-    """Whether no stretch of `[frames, points]`, or of its transform, has more than its share."""
-    along = column_power(residuals)
-    across = column_power(rough_spectra(residuals, np.sqrt(along.max())))
-    for power in (along / along.mean(), across / across.mean()):
+def is_white(data: np.ndarray, amplitudes: np.ndarray, shapes: np.ndarray, sd: float) -> bool:
+    """Whether no stretch of the residuals, or of their transform, has more than its share.
+
+    They are `data − amplitudes @ shapes`, `[frames, points]`, and of about the size `sd`.
+    """
+    rough = np.empty(data.shape, np.complex64)
+    rows = np.ascontiguousarray(shapes).view(float)
+    _subtract(data.view(float), np.ascontiguousarray(amplitudes), rows, sd, rough.view(np.float32))
+    along = column_power(rough)
+    for power in (along, column_power(fft.fft(rough, norm="ortho", overwrite_x=True))):
+        mean = power.mean()
         for width in (1, 8, 64):
             if width * 4 <= len(power):
-                means = power[: len(power) // width * width].reshape(-1, width).mean(axis=1)
+                sums = power[: len(power) // width * width].reshape(-1, width).sum(axis=1)
                 # The cube root of a chi-squared variable is close to normal.
-                spread = 1 / (9 * len(residuals) * width)
-                if np.cbrt(means.max()) > 1 - spread + 5.2 * np.sqrt(spread):
+                spread = 1 / (9 * len(data) * width)
+                if sums.max() > width * mean * (1 - spread + 5.2 * np.sqrt(spread)) ** 3:
                     return False
     return True
+
+
+@kernel
+def _subtract(
+    data: np.ndarray, amplitudes: np.ndarray, shapes: np.ndarray, unit: float, out: np.ndarray
+) -> None:
+    rest = np.empty(data.shape[1])
+    for j in range(len(data)):
+        for n in range(rest.size):
+            rest[n] = data[j, n]
+        for s in range(len(shapes)):
+            size = amplitudes[j, s]
+            for n in range(rest.size):
+                rest[n] -= size * shapes[s, n]
+        for n in range(rest.size):
+            out[j, n] = rest[n] * (1 / unit)

@@ -31,14 +31,18 @@ def find_lines(
 ) -> tuple[LineChoice, LineFit, Drift | None, list[str]]:
     """Put the peaks on the sighted lines and fit them; look closer where that is not enough."""
 
+    placed = assignment.place(dataset, peaks, sightings)
+
     def attempt(lines: list[Sighting]) -> tuple[LineChoice, LineFit, Drift | None, list[str]]:
-        placements, unlisted, notes = assignment.place(dataset, peaks, lines)
+        placements, unlisted, notes = (
+            placed if lines is sightings else assignment.place(dataset, peaks, lines)
+        )
         needed = model.species[:1] if isinstance(model, ConversionModel) else model.species
         assignment.check_found(dataset, placements, lines, needed)
         choice = LineChoice(placements, unlisted, analysis, model.signed)
         return choice, *_fit_shapes(dataset, analysis, white, choice), notes
 
-    if not analysis.preset and assignment.place(dataset, peaks, sightings)[1]:
+    if not analysis.preset and placed[1]:
         return attempt(closer_look(dataset, white) or sightings)
     first = attempt(sightings)
     fit = first[1]

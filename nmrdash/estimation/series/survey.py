@@ -1,5 +1,6 @@
 """A quick look for the lines of a series, which needs no phasing and no model."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +29,11 @@ def survey(fids: np.ndarray, sweep_width_hz: float, noise_sd: float) -> list[Sig
     """
     frames, points = fids.shape
     courses = _time_courses(fids, noise_sd)
-    bank = _Windows(courses.conj().T @ fids / (np.sqrt(2) * noise_sd))
-    timed = (courses.conj().T * np.arange(frames)) @ fids / (np.sqrt(2) * noise_sd)
+    weights = courses.conj().T / (np.sqrt(2) * noise_sd)
+    channels, timed = (np.vstack([weights, weights * np.arange(frames)]) @ fids).reshape(
+        2, -1, points
+    )
+    bank = _Windows(channels)
     rate = bank.rates[len(bank.rates) // 3]
     for _ in range(2):
         height = np.linalg.norm(bank.spectra(rate), axis=0)
@@ -74,23 +78,16 @@ class _Windows:
     """
 
     def __init__(self, channels: np.ndarray) -> None:
-        self.channels, points = channels, channels.shape[1]
-        self.n = np.arange(points)
-        self.ramp = self.n * np.cos(np.pi / 2 * self.n / points) ** 2
-        self.rates = np.geomspace(1 / points, 0.5, int(np.log2(points)))
-        self.bank = np.zeros((len(self.rates), points))
-        for row, window in zip(self.bank, map(self.window, self.rates), strict=True):
-            row[: len(window)] = window
+        self.channels = channels
+        self.ramp, self.rates, self.bank = _window_bank(channels.shape[1])
 
     def window(self, rate: float) -> np.ndarray:
-        kept = int(16 / rate)
-        window = self.ramp[:kept] * np.exp(-rate * self.n[:kept])
-        return window / np.sqrt(window @ window)
+        return _window(self.ramp, rate)
 
-    def wave(self, position: float | np.ndarray, rate: float) -> np.ndarray:
+    def wave(self, position: float, rate: float) -> np.ndarray:
         """The weights of the first points that give the spectrum at a position."""
         window = self.window(rate)
-        return window * np.exp(-2j * np.pi * position * self.n[: len(window)])
+        return window * _turns(position, len(window))
 
     def spectra(self, rate: float) -> np.ndarray:
         """`[channels, bins]` from −½ to just below ½."""
@@ -100,7 +97,7 @@ class _Windows:
 
     def best_rate(self, position: float, height: float) -> float:
         """The first maximum from the narrow side, which a neighbour cannot pull wider."""
-        wave = self.channels * np.exp(-2j * np.pi * position * self.n)
+        wave = self.channels * _turns(position, len(self.ramp))
         power = np.sum((np.concatenate([wave.real, wave.imag]) @ self.bank.T) ** 2, axis=0)
         falls = np.flatnonzero((power[1:] < power[:-1]) & (power[:-1] > 0.7 * height**2))
         top = min(max(falls[0] if len(falls) else len(power), 1), len(power) - 2)
@@ -110,9 +107,32 @@ class _Windows:
 
     def is_summit(self, position: float, rate: float) -> bool:
         """Whether at this resolution the spectrum falls to both sides of the position."""
-        waves = self.wave(position + rate * np.array([[-0.11], [0], [0.11]]), rate).T
+        waves = np.array([self.wave(position + rate * step, rate) for step in (-0.11, 0, 0.11)]).T
         low, middle, high = np.linalg.norm(self.channels[:, : len(waves)] @ waves, axis=0)
         return bool(middle > max(low, high))
+
+
+def _window(ramp: np.ndarray, rate: float) -> np.ndarray:
+    window = ramp[: int(16 / rate)]
+    window = window * np.exp(-rate * np.arange(len(window)))
+    return window / np.sqrt(window @ window)
+
+
+@lru_cache(maxsize=2)
+def _window_bank(points: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What all windows have in common, rates about an octave apart, and their windows."""
+    n = np.arange(points)
+    ramp = n * np.cos(np.pi / 2 * n / points) ** 2
+    rates = np.geomspace(1 / points, 0.5, int(np.log2(points)))
+    windows = [_window(ramp, rate) for rate in rates]
+    return ramp, rates, np.array([np.pad(window, (0, points - len(window))) for window in windows])
+
+
+def _turns(position: float, points: int) -> np.ndarray:
+    """`exp(−2πi position n)` as an outer product, which needs few exponentials."""
+    step = -2j * np.pi * position
+    coarse, fine = np.exp(step * np.arange(0, points, 64)), np.exp(step * np.arange(64))
+    return (coarse[:, None] * fine).ravel()[:points]
 
 
 def _time_courses(fids: np.ndarray, noise_sd: float) -> np.ndarray:
@@ -120,7 +140,8 @@ def _time_courses(fids: np.ndarray, noise_sd: float) -> np.ndarray:
     frames = len(fids)
     if frames <= 2:
         return np.eye(frames)
-    spectra = rough_spectra(fids, noise_sd)
+    # Most of the signal is in the first half.
+    spectra = rough_spectra(fids[:, : max(512, fids.shape[1] // 2)], noise_sd)
     power = column_power(spectra)
     summits = np.where((power > np.roll(power, 1)) & (power > np.roll(power, -1)), power, 0)
     most = min(_STRONG_BINS, len(power) - 1)

@@ -12,6 +12,8 @@ from nmrdash.models.temporal.propagation import propagate_doses, unit_quadrature
 
 _NODES, _WEIGHTS = unit_quadrature(6)
 _TYPICAL_SHAPE = 3.0
+# Arrivals and durations to start from, in units of the time that the substrate takes to rise.
+_LEADS, _LENGTHS = np.geomspace(0.7, 3.1, 12), np.geomspace(0.6, 4.1, 12)
 # Edges of the pieces of a gamma variate, in units of its mean: closest where it starts.
 _GAMMA_EDGES = np.array([0, 1e-4, 2e-3, 0.02, 0.1, 0.3, 0.6, 0.8, 1, 1.2, 1.5, 2, 3, 5, 9, 16])
 
@@ -113,7 +115,7 @@ class Bolus(ConversionModel):
         axis, step = self.schedule.axis, self.steps.min()
         top = axis[np.argmax(substrate)]
         rise = max(top - axis[np.argmax(substrate > 0.3 * substrate.max())], step)
-        arrivals = top - rise * np.geomspace(0.7, 3.1, 12)
-        durations = rise * np.geomspace(0.6, 4.1, 12)
+        arrivals = top - rise * _LEADS
+        durations = rise * _LENGTHS
         grids = np.meshgrid(fixed.get("arrival", arrivals), fixed.get("duration", durations))
         return [grid.ravel() for grid in grids]

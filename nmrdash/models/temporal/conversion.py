@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from nmrdash.errors import InputError
 from nmrdash.models.parameters import Parameter
@@ -28,7 +29,7 @@ class PulsedModel(TemporalModel):
                 "Correct the times, or supply --tr."
             )
         self.read, self.left = schedule.pulses(len(self.species))
-        self.fastest_rate = 10 / float(np.median(self.steps))
+        self.fastest_rate = 10 / float(np.sort(self.steps)[len(self.steps) // 2])
 
     def notes(self) -> list[str]:
         if self.schedule.flip_deg is None:
@@ -84,5 +85,8 @@ class ConversionModel(PulsedModel):
 
 def regress(design: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Least squares whose columns may differ in size by many orders of magnitude."""
-    size = np.linalg.norm(design, axis=0) + 1e-300
-    return np.linalg.lstsq(design / size, target, rcond=1e-10)[0] / size
+    size = np.sqrt(np.vecdot(design.T, design.T)) + 1e-300
+    unit = design / size
+    products = unit.T @ unit
+    products.flat[:: len(size) + 1] += 1e-12
+    return dposv(products, target @ unit)[1] / size
