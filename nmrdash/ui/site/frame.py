@@ -2,6 +2,7 @@
 
 import threading
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import jinja2
 import panel as pn
 from threadpoolctl import threadpool_limits
 
+import nmrdash
 from nmrdash.ui.site.imports import importing
 from nmrdash.ui.site.pages import PAGES
 from nmrdash.ui.site.sketches import sketches
@@ -63,6 +65,9 @@ def show_page(slug: str) -> None:
 
 
 def compile_kernels() -> None:
-    """Compute the first view of every page, which leaves its kernels in numba's cache."""
+    """Compute every page's first view, and what else has kernels, to fill numba's cache."""
     for entry in PAGES.values():
         entry.load()()
+    experiment = nmrdash.pyruvate_experiment(points=512)
+    nmrdash.fit(experiment.simulate(snr=50, seed=0), model="inputless", preset="pyruvate")
+    import_module("nmrdash.studies.denoising").filter_grid(snrs=[50], ranks=[4], draws=1, workers=1)
