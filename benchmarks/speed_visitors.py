@@ -10,7 +10,7 @@ from benchmarks.dashboard import LAPTOP, browser, check, cpu_seconds, resident_m
 from benchmarks.tools import table
 from tests.browser.driver import Dashboard, Server
 
-VISITORS, SECONDS = 10, 20
+CROWDS, SECONDS = (5, 10), 20
 
 # Moves keep to the clock, answered or not. One that is made during a computation is not shown by
 # the next repaint, but by the one after it.
@@ -47,12 +47,12 @@ def shows_its_own_result(page, seed: int, snr: float) -> bool:
     return page.locator(".scores").text_content() in html.unescape(re.sub("<.*?>", "", alone))
 
 
-def run() -> str:
+def crowd(visitors: int) -> list[object]:
     random = np.random.default_rng(0)
-    values = 8 + np.cumsum(random.uniform(0.2, 2, (VISITORS, SECONDS)), axis=1).round(1)
+    values = 8 + np.cumsum(random.uniform(0.2, 2, (visitors, SECONDS)), axis=1).round(1)
     with browser() as chromium, Server() as server:
         dashboard = Dashboard(chromium, server.url)
-        pages = [dashboard.open(f"/kinetics?seed={i}", viewport=LAPTOP) for i in range(VISITORS)]
+        pages = [dashboard.open(f"/kinetics?seed={i}", viewport=LAPTOP) for i in range(visitors)]
         sliders = [dashboard.slider(page, "SNR").element_handle() for page in pages]
         study = dashboard.open("/kinetics?tab=2&draws=10000", viewport=LAPTOP)
         progress = study.locator(".job [role=status]:visible")
@@ -71,22 +71,20 @@ def run() -> str:
         right = sum(shows_its_own_result(page, i, values[i, -1]) for i, page in enumerate(pages))
         check(dashboard, server)
         dashboard.close()
-    times = [f"{value:.0f} ms" for value in np.percentile(latencies, [50, 95, 100])]
-    rows = [
-        ["Updates", len(latencies)],
-        ["Median, 95th percentile (target: 1 s) and longest", ", ".join(times)],
-        [
-            "Browsers that ended on the result of their own settings",
-            f"{right} of {VISITORS}",
-        ],
-        ["Monte Carlo draws made meanwhile", draws],
-        ["The server's use of one core, and its memory", f"{cpu / SECONDS:.0%}, {memory:.0f} MB"],
-    ]
+    times = [f"{value:.0f}" for value in np.percentile(latencies, [50, 95])]
+    load = [f"{cpu / SECONDS:.0%}", f"{memory:.0f}"]
+    return [visitors, len(latencies), *times, f"{right} of {visitors}", draws, *load]
+
+
+def run() -> str:
+    header = ["Visitors", "Moves", "Median (ms)", "95% (ms)", "Ended on their own result"]
+    header += ["Monte Carlo draws", "Server's use of a core", "Server (MB)"]
     return f"""## Ten visitors at once
 
-{VISITORS} Chromium profiles each move the SNR slider of `/kinetics` once a second for {SECONDS} s,
-while one more watches a Monte Carlo study fill in. The browsers share the server's machine.
-The run fails on any error in a browser's console or in the server's log.
+Chromium profiles each move the SNR slider of `/kinetics` once a second for {SECONDS} s, while one
+more watches a Monte Carlo study fill in. The browsers share the server's machine. The run fails on
+any error in a browser's console or in the server's log. The target is that with ten visitors, 95%
+of the moves show within 1000 ms.
 
-{table(["", "Measured"], rows)}
+{table(header, map(crowd, CROWDS))}
 """

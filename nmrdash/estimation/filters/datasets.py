@@ -97,17 +97,18 @@ def denoise(
     if iterations != 1 and method != "cadzow":
         raise InputError(f"Only cadzow iterates, and the filter is {method}. Leave that out.")
     options: dict = {"noise_sd": noise_sd}
+    ruled: dict = options | ({"rule": rule} if rule else {})
     samples = dataset.samples
     if method == "hosvd":
         tensor = _tensor(dataset, voxels)
         if not isinstance(rank, Sequence | None):
             rank = [min(rank, length, tensor.size // length) for length in tensor.shape]
-        made = [hosvd(tensor, rank, **options, **{"rule": rule} if rule else {})]
+        made = [hosvd(tensor, rank, **ruled)]
     elif voxels or isinstance(rank, Sequence):
         raise InputError(f"{method} takes one rank and no voxels. Use hosvd for tensors.")
     elif method in ("svd", "shrink"):
         make = truncated_svd if method == "svd" else shrunk_svd
-        made = [make(samples, rank, **options, **{"rule": rule} if rule else {})]
+        made = [make(samples, rank, **ruled)]
     elif dataset.domain != "fid":
         raise InputError(
             f"{dataset.name} holds spectra, and {method} needs FIDs. Give the FIDs or, for a "

@@ -89,7 +89,7 @@ def decompose(samples: np.ndarray) -> Decomposition:
         squares, left = np.linalg.eigh(gram, UPLO="U")
         if squares[0] > _GRAM_SPREAD * squares[-1]:
             return Decomposition(samples, left[:, ::-1].copy(), np.sqrt(squares[::-1]))
-    left, values, _ = np.linalg.svd(np.linalg.qr(samples.T, mode="r").T)
+    left, values, _ = np.linalg.svd(np.transpose(np.linalg.qr(samples.T, mode="r")))
     return Decomposition(samples, left, values)
 
 

@@ -29,7 +29,7 @@ from nmrdash.studies.denoising.trials import ESTIMATORS, RAW, label
 from nmrdash.studies.montecarlo import Study
 
 _SNR = "SNR (largest FID point / σ)"
-_LOGARITHMIC = {"log_x": True, "log_y": True}
+_LOGARITHMIC: dict = {"log_x": True, "log_y": True}
 
 
 def true_curves(experiment: Experiment) -> Figure:

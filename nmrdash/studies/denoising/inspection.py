@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -22,7 +23,12 @@ from nmrdash.estimation.filters import (
 from nmrdash.estimation.filters.modes import shrunk_svd, truncated_svd
 from nmrdash.studies import montecarlo
 
-FILTERS = {"svd": truncated_svd, "shrink": shrunk_svd, "cadzow": cadzow, "lora": lora}
+FILTERS: dict[str, Callable[..., Filter]] = {
+    "svd": truncated_svd,
+    "shrink": shrunk_svd,
+    "cadzow": cadzow,
+    "lora": lora,
+}
 _PROBES = 40
 
 
@@ -89,7 +95,7 @@ class Inspection:
         """`[ranks]` the same for a series truncated to rank 1, 2, ..., if the truth is known."""
         left, values = self._parts.left, self._parts.singular_values
         # A component of noise `n` and signal `s` changes the error by `|n|² − |s|²` if it is kept.
-        shared = np.vecdot(left, self.samples @ self._noise.conj().T @ left, axis=0).real
+        shared = np.vecdot(left.T, (self.samples @ self._noise.conj().T @ left).T).real
         change, whole = 2 * shared - values**2, np.vdot(self._noise, self._noise).real
         return 1 - np.append(np.cumsum(change[:0:-1])[::-1], 0) / whole
 
