@@ -5,9 +5,9 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.tools import table
-from nmrdash.results.mixture.paper import table_2
+from nmrdash.papers.wilson import simulations as paper
+from nmrdash.papers.wilson.figures import table_2
 from nmrdash.results.mixture.repeats import summary_table
-from nmrdash.studies.mixture import paper
 
 DRAWS = 200
 

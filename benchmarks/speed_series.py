@@ -9,9 +9,9 @@ from scipy.optimize import least_squares
 
 import nmrdash
 from benchmarks.tools import median_seconds, peak_megabytes, table
+from nmrdash.estimation.series.fit_region import View
 from nmrdash.estimation.series.likelihood import solve
 from nmrdash.estimation.series.line_fit import Observation
-from nmrdash.estimation.series.view import View
 
 SNR, DRAWS = 32, 5
 

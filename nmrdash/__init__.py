@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from nmrdash.estimation.filters import Denoised, denoise
     from nmrdash.estimation.fisher import crlb
     from nmrdash.estimation.mixture import MixtureResult, quantify
-    from nmrdash.estimation.proposals import propose_peaks
     from nmrdash.estimation.pureshift import PureShiftResult, pure_shift
     from nmrdash.estimation.series.fitting import METHODS, compare, fit
     from nmrdash.estimation.series.result import FitResult
@@ -35,6 +34,7 @@ if TYPE_CHECKING:
     )
     from nmrdash.models.mixture import Group, Mixture, SpeciesTable
     from nmrdash.results import Fits, fit_file, fit_files
+    from nmrdash.signal.peak_resolution import propose_peaks
     from nmrdash.studies import design, montecarlo
     from nmrdash.studies.denoising import would_filtering_help
 
@@ -44,7 +44,7 @@ _HOMES = {
     "estimation.filters": "Denoised denoise",
     "estimation.fisher": "crlb",
     "estimation.mixture": "MixtureResult quantify",
-    "estimation.proposals": "propose_peaks",
+    "signal.peak_resolution": "propose_peaks",
     "estimation.pureshift": "PureShiftResult pure_shift",
     "estimation.series.fitting": "METHODS compare fit",
     "estimation.series.result": "FitResult",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import weakref
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,11 +15,11 @@ from nmrdash.errors import InputError, MissingMetadataError
 Domain = Literal["fid", "spectrum", "amplitudes"]
 
 _REMEDIES = {
-    "sweep_width_hz": ("sweep width", "--sweep-width-hz"),
-    "frequency_mhz": ("spectrometer frequency", "--frequency-mhz"),
-    "times_s": ("frame times", "--tr"),
-    "flip_deg": ("flip angle", "--flip-deg"),
-    "b_values_s_m2": ("b-values", "an .npz file that has the key b_values_s_m2"),
+    "sweep_width_hz": ("sweep width", "sweep_width_hz="),
+    "frequency_mhz": ("spectrometer frequency", "frequency_mhz="),
+    "times_s": ("frame times", "tr_s="),
+    "flip_deg": ("flip angle", "flip_deg="),
+    "b_values_s_m2": ("b-values", "b_values_s_m2="),
 }
 
 
@@ -83,6 +84,8 @@ class Dataset:
                 "Give the complex samples."
             )
         samples = np.ascontiguousarray(samples, complex if samples.dtype.kind == "c" else float)
+        if np.may_share_memory(samples, self.samples) and not _is_sealed(samples):
+            samples = samples.copy()
         finite = np.isfinite(samples)
         if not finite.all():
             frame, point = np.argwhere(~finite)[0]
@@ -197,7 +200,19 @@ class Dataset:
         return np.fft.fftshift(np.fft.fft(self.samples), axes=1)
 
 
+# The arrays that hold the samples of datasets. Nobody else has them, so datasets may share them.
+_SEALED: weakref.WeakValueDictionary[int, np.ndarray] = weakref.WeakValueDictionary()
+
+
+def _is_sealed(array: np.ndarray) -> bool:
+    return array.base is not None and _SEALED.get(id(array.base)) is array.base
+
+
 def _read_only(array: np.ndarray) -> np.ndarray:
-    view = array.view()
-    view.flags.writeable = False
-    return view
+    """A view that cannot be made writeable, of an array that only this module has."""
+    if _is_sealed(array):
+        return array
+    array = array if array.base is None else array.copy()
+    array.flags.writeable = False
+    _SEALED[id(array)] = array
+    return array.view()

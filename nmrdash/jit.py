@@ -14,7 +14,16 @@ def kernel(function: Function) -> Function:
     The machine code is cached where a folder is writable. numba's cache does not notice edits
     in other files, so a kernel calls only kernels of its own file.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    return _compiled(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A `kernel` that may reorder its sums, which lets it use vector instructions for them."""
+    return _compiled(function, fastmath={"reassoc", "contract"})
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:

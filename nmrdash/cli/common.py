@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from nmrdash.plain import to_plain
+from nmrdash.serialise import to_plain
 
 json_option = click.option("--json", "as_json", is_flag=True, help="One JSON object per line.")
 

@@ -15,11 +15,11 @@ from nmrdash.io import typed
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.two_peaks import PEAKS, TwoPeaks
 from nmrdash.studies import design
+from nmrdash.studies.design.approaches import Comparison
+from nmrdash.studies.design.bounds_summary import figure, paper_remarks
 from nmrdash.studies.design.confirmation import confirmation_table
-from nmrdash.studies.design.paper import Comparison
 from nmrdash.studies.design.requirements import needs_table, true_value
 from nmrdash.studies.design.sweeps import main_parameters
-from nmrdash.studies.design.wording import figure, paper_remarks
 
 _OF_PAPER = ("distance", "t2", "delta", "k", "amplitude", "causal")
 _OF_NEEDS = ("precision", "effect", "between", "alpha", "power")

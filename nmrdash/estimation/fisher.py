@@ -1,14 +1,16 @@
 """Fisher information and Cramér–Rao bounds, for fitting all at once (2D) or frame by frame (1D)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.covariance import Covariance
-from nmrdash.estimation.roots import Inverse, Shapes, frame_roots, invert_root
+from nmrdash.estimation.objective import prior_root
+from nmrdash.estimation.sqrt_information import Inverse, Shapes, frame_roots, invert_root
 from nmrdash.models.experiment import Experiment
-from nmrdash.models.lines import Basis
+from nmrdash.models.spectral import Basis
 
 FAINT = 1e-60
 """Stands in for a size of exactly zero, so that a bound there is the limit of a faint effect."""
@@ -56,7 +58,11 @@ def frame_precisions(basis: Basis, amplitudes: np.ndarray) -> np.ndarray:
 
 
 def crlb(
-    experiment: Experiment, noise_sd: float, approach: str = "2d", scatter: float = 0.0
+    experiment: Experiment,
+    noise_sd: float,
+    approach: str = "2d",
+    scatter: float = 0.0,
+    priors: Mapping[str, tuple[float, float]] | None = None,
 ) -> Bounds:
     """The Cramér–Rao bounds of an experiment's unknown parameters.
 
@@ -68,7 +74,9 @@ def crlb(
         approach: `"2d"` shares the line shapes between frames. `"1d"` frees them in every frame
             and bounds the temporal parameters alone.
         scatter: The relative scatter of the amplitudes about their curves.
+        priors: As for `Experiment.with_priors`. Their information adds to the data's.
     """
+    experiment = experiment.with_priors(priors) if priors else experiment
     check_settings(noise_sd, approach, scatter)
     sets = [experiment.parameters] + [experiment.lines.parameters] * (approach == "2d")
     names = tuple(parameters.names[i] for parameters in sets for i in parameters.free)
@@ -76,7 +84,8 @@ def crlb(
         raise InputError("Every parameter is known, so there is nothing to bound. Free one.")
     amplitudes, jacobian = faint_jacobian(experiment)
     shapes = Shapes.of(experiment.lines.basis())
-    inverse = invert_model(shapes, amplitudes, jacobian, noise_sd, approach, scatter)
+    known = prior_information(experiment, approach)
+    inverse = invert_model(shapes, amplitudes, jacobian, noise_sd, approach, scatter, known)
     directions = inverse.open_directions
     alone = ~inverse.identifiable & (np.sum(directions**2, axis=1) < 1e-7)
     directions = np.hstack([directions[:, directions.any(axis=0)], np.eye(len(names))[:, alone]])
@@ -100,12 +109,19 @@ def faint_jacobian(experiment: Experiment) -> tuple[np.ndarray, np.ndarray]:
     parameters = experiment.parameters
     values = np.where(parameters.values == 0, FAINT, parameters.values)
     with np.errstate(all="ignore"):
-        amplitudes, jacobian = experiment.model.jacobian(values)
+        amplitudes, jacobian = experiment.acquired.jacobian(values)
     if not (np.isfinite(amplitudes).all() and np.isfinite(jacobian).all()):
         raise InputError(
             f"The {experiment.model.name} model is not finite at these values. Check them."
         )
     return amplitudes, jacobian @ parameters.matrix
+
+
+def prior_information(experiment: Experiment, approach: str) -> np.ndarray:
+    """`[priors, unknowns]` a root of the information in an experiment's priors."""
+    if approach == "2d":
+        return prior_root(experiment.parameters, experiment.lines.parameters)[0]
+    return prior_root(experiment.parameters)[0]
 
 
 def invert_model(
@@ -115,10 +131,17 @@ def invert_model(
     noise_sd: float,
     approach: str,
     scatter: float = 0.0,
+    known: np.ndarray | None = None,
 ) -> Inverse:
-    """What `crlb` computes, for any number of experiments along leading axes."""
+    """What `crlb` computes, for any number of experiments along leading axes.
+
+    `known` is their `prior_information`.
+    """
     variance = (scatter * amplitudes / noise_sd) ** 2 if scatter else None
     root = frame_roots(shapes, amplitudes, approach, variance).stacked(jacobian)
+    if known is not None and len(known):
+        rows = np.broadcast_to(known * noise_sd, (*root.shape[:-2], *known.shape))
+        root = np.concatenate([root, rows], axis=-2)
     inverse = invert_root(root / noise_sd)
     # An effect that is itself `FAINT` is none, in whatever units.
     felt = np.abs(root).max(axis=-2) > FAINT**0.5 * noise_sd

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmrdash.jit import kernel
-from nmrdash.models.lines import Basis, PackedBasis
+from nmrdash.models.spectral import Basis, FactoredBasis
 
 # A variance this many times an amplitude's own error leaves it free, and yet keeps two
 # coincident lines from making the equations singular.
@@ -19,86 +19,126 @@ _UNLIMITED = 1e11
 class Reduction(NamedTuple):
     """The least-squares problem that is left when the amplitudes are integrated out.
 
-    A descent is `Jᵀr` and an information is `JᵀJ`, neither divided by the noise variance.
+    A score is `Jᵀr` and an information is `JᵀJ`, neither divided by the noise variance.
 
     Attributes:
-        cost: The squared residual and penalty, less the squared norm of the data.
-        line_descent, line_information: `[lines]` and `[lines, lines]`, by free line parameter.
-        curve_descent: `[frames, species]`, by the curve's value in each frame.
+        costs: `[frames]` the squared residual and penalty, less the squared norm of the data.
+        row_scores, row_information: `[frames, derivatives]` and `[frames, derivatives,
+            derivatives]`, by the derivative rows of the basis.
+        curve_score: `[frames, species]`, by the curve's value in each frame.
         curve_information: `[frames, species, species]`.
-        cross_information: `[frames, species, lines]`.
+        cross_information: `[frames, species, free line parameters]`.
         amplitudes: `[frames, species]` the posterior means.
     """
 
-    cost: float
-    line_descent: np.ndarray
-    line_information: np.ndarray
-    curve_descent: np.ndarray
+    costs: np.ndarray
+    row_scores: np.ndarray
+    row_information: np.ndarray
+    curve_score: np.ndarray
     curve_information: np.ndarray
     cross_information: np.ndarray
     amplitudes: np.ndarray
+    parameter_jacobian: np.ndarray
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs.sum())
+
+    def frame_equations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each frame's score and information by the free line parameters."""
+        jacobian = self.parameter_jacobian
+        scores = (self.row_scores[:, None] @ jacobian)[:, 0]
+        return scores, jacobian.mT @ self.row_information @ jacobian
+
+    def line_equations(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same for all frames together."""
+        jacobian = self.parameter_jacobian
+        if jacobian.ndim == 3:
+            scores, information = self.frame_equations()
+            return scores.sum(axis=0), information.sum(axis=0)
+        information = jacobian.T @ self.row_information.sum(axis=0) @ jacobian
+        return self.row_scores.sum(axis=0) @ jacobian, information
 
     def normal_equations(self, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Descent and information by the temporal parameters and then the line parameters.
+        """Score and information by the temporal parameters and then the line parameters.
 
         `jacobian` is `[frames, species, temporal parameters]`.
         """
         frames, species, count = jacobian.shape
         flat = jacobian.reshape(frames * species, count).T
-        size = count + len(self.line_descent)
+        line_score, line_information = self.line_equations()
+        size = count + len(line_score)
         information = np.empty((size, size))
-        information[:count, :count] = flat @ (self.curve_information @ jacobian).reshape(
-            flat.T.shape
-        )
+        weighted = self.curve_information @ jacobian
+        information[:count, :count] = flat @ weighted.reshape(flat.T.shape)
         cross = flat @ self.cross_information.reshape(frames * species, size - count)
         information[:count, count:], information[count:, :count] = cross, cross.T
-        information[count:, count:] = self.line_information
-        return np.concatenate([flat @ self.curve_descent.ravel(), self.line_descent]), information
+        information[count:, count:] = line_information
+        return np.concatenate([flat @ self.curve_score.ravel(), line_score]), information
 
 
 class Gram(NamedTuple):
     """All that a fit needs of a basis and the data: their inner products.
 
     Attributes:
-        products: `[rows, rows]` of the basis with itself.
+        products: `[frames or 1, rows, rows]` of the basis with itself.
         projections: `[frames, rows]` of the data with the basis.
     """
 
     products: np.ndarray
     projections: np.ndarray
-    owner: np.ndarray
-    chain: np.ndarray
+    species_index: np.ndarray
+    parameter_jacobian: np.ndarray
 
     @classmethod
     def of(cls, basis: Basis, data: np.ndarray) -> "Gram":
         """One pass over `data`, `[frames, points]` and C-ordered."""
         rows = basis.real_rows()
-        return cls(rows @ rows.T, data.view(float) @ rows.T, basis.owner, basis.chain)
+        return cls((rows @ rows.T)[None], data.view(float) @ rows.T, *basis[1:])
 
     @classmethod
-    def of_packed(cls, basis: PackedBasis, data: np.ndarray) -> "Gram":
-        """The same for complex data, at half the cost."""
-        rows, sources, factors, owner, chain = basis
-        adjoint, turn = rows.conj().T, factors.conj()
-        products = (rows @ adjoint).take(sources, 0).take(sources, 1) * turn * factors[:, None]
-        projections = (data @ adjoint).take(sources, 1) * turn
-        return cls(products.real.copy(), projections.real.copy(), owner, chain)
+    def of_factored(cls, basis: FactoredBasis, data: np.ndarray) -> "Gram":
+        """The same from the atoms. A basis for several sets of values has one for each frame."""
+        atoms, mixing, interpolation = basis.atoms, basis.mixing, basis.interpolation
+        flat = atoms.reshape(*atoms.shape[:-4], -1, atoms.shape[-1])
+        adjoint = flat.conj().mT
+        products = flat @ adjoint
+        projections = data @ adjoint if flat.ndim == 2 else (data[:, None] @ adjoint)[:, 0]
+        if interpolation is not None:
+            products, projections = _interpolated(products, projections, interpolation)
+        mixing = mixing.reshape(*mixing.shape[:-2], -1)
+        back = mixing.conj().mT
+        products = (mixing @ products @ back).real
+        projections = projections @ back if flat.ndim == 2 else (projections[:, None] @ back)[:, 0]
+        return cls(
+            np.ascontiguousarray(products).reshape(-1, *products.shape[-2:]),
+            projections.real.copy(),
+            basis.species_index,
+            basis.parameter_jacobian,
+        )
 
     @classmethod
     def expected(cls, basis: Basis, amplitudes: np.ndarray) -> "Gram":
         """For data that are exactly `amplitudes` times the basis, as bounds assume."""
         rows = basis.real_rows()
         products = rows @ rows.T
-        return cls(products, amplitudes @ products[: basis.species], basis.owner, basis.chain)
+        return cls(products[None], amplitudes @ products[: basis.species], *basis[1:])
+
+    def weighted(self, weights: np.ndarray) -> "Gram":
+        """With each frame's noise variance divided by its weight, `[frames]`."""
+        return self._replace(
+            products=self.products * weights[:, None, None],
+            projections=self.projections * weights[:, None],
+        )
 
     @property
     def species(self) -> int:
-        return len(self.products) - len(self.owner)
+        return self.products.shape[1] - len(self.species_index)
 
     @property
     def overlaps(self) -> np.ndarray:
-        """`[species, species]` the inner products of the line shapes."""
-        return self.products[: self.species, : self.species]
+        """`[frames or 1, species, species]` the inner products of the line shapes."""
+        return self.products[:, : self.species, : self.species]
 
     def reduce(
         self, curves: np.ndarray, scatter: np.ndarray | None = None, noise_variance: float = 0.0
@@ -108,39 +148,53 @@ class Gram(NamedTuple):
         `scatter` is their variance divided by the noise variance. The likelihood's
         log-determinant is weighted by `noise_variance`, so 0 leaves it out.
         """
-        cost, descent, information, curve_descent, curve_information, cross, amplitudes = _reduce(
+        *first, cross, amplitudes = _reduce(
             self.products,
             self.projections,
-            self.owner,
+            self.species_index,
             np.ascontiguousarray(curves),
             np.zeros(curves.shape) if scatter is None else np.ascontiguousarray(scatter),
             float(noise_variance),
         )
-        frames, species, rows = cross.shape
-        chain = self.chain
-        cross = (cross.reshape(frames * species, rows) @ chain).reshape(frames, species, -1)
-        return Reduction(
-            cost,
-            descent @ chain,
-            chain.T @ information @ chain,
-            curve_descent,
-            curve_information,
-            cross,
-            amplitudes,
-        )
+        jacobian = self.parameter_jacobian
+        if jacobian.ndim == 2:
+            flat = cross.reshape(curves.size, len(jacobian)) @ jacobian
+            cross = flat.reshape(*curves.shape, jacobian.shape[1])
+        else:
+            cross = cross @ jacobian
+        return Reduction._make((*first, cross, amplitudes, jacobian))
 
     def project(self) -> Reduction:
         """Variable projection: every amplitude is free in every frame."""
-        shape = (len(self.projections), self.species)
-        return self.reduce(np.zeros(shape), np.tile(self._unlimited, (shape[0], 1)))
+        curves = np.zeros((len(self.projections), self.species))
+        return self.reduce(curves, curves + self._unlimited)
 
     def amplitude_sensitivity(self, projection: Reduction) -> np.ndarray:
         """`[frames, species, lines]` how the amplitudes of `project()` move with the lines."""
-        return -self._unlimited[:, None] * projection.cross_information
+        return -self._unlimited[..., None] * projection.cross_information
 
     @property
     def _unlimited(self) -> np.ndarray:
-        return _UNLIMITED / np.maximum(np.diag(self.overlaps), 1e-200)
+        return _UNLIMITED / np.maximum(self.overlaps.diagonal(axis1=1, axis2=2), 1e-200)
+
+
+def _interpolated(
+    products: np.ndarray, projections: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's own inner products, from those of the nodes. See `FactoredBasis`."""
+    frames, groups, nodes = weights.shape
+    atoms = len(products) // (groups * nodes)
+    by_pair = products.reshape(groups, nodes, atoms, groups, nodes, atoms).transpose(
+        0, 3, 1, 4, 2, 5
+    )
+    own = weights.transpose(1, 0, 2)
+    pairs = own[:, None, :, :, None] * own.conj()[None, :, :, None, :]
+    mixed = pairs.reshape(groups, groups, frames, -1) @ by_pair.reshape(
+        groups, groups, nodes**2, -1
+    )
+    mixed = mixed.reshape(groups, groups, frames, atoms, atoms).transpose(2, 0, 3, 1, 4)
+    seen = weights.conj()[:, :, None] @ projections.reshape(frames, groups, nodes, atoms)
+    return mixed.reshape(frames, groups * atoms, -1), seen.reshape(frames, -1)
 
 
 @kernel
@@ -167,58 +221,57 @@ def _invert(matrix: np.ndarray, inverse: np.ndarray) -> float:
 
 @kernel
 def _reduce(
-    products: np.ndarray,
+    all_products: np.ndarray,
     projections: np.ndarray,
-    owner: np.ndarray,
+    species_index: np.ndarray,
     curves: np.ndarray,
     scatter: np.ndarray,
     noise_variance: float,
-) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The fields of `Reduction`, by derivative row where that has them by line parameter."""
+) -> tuple[np.ndarray, ...]:
+    """The fields of `Reduction`, with the cross information by derivative row."""
     frames, species = curves.shape
-    rows = owner.size
-    cost, descent, information = 0.0, np.zeros(rows), np.zeros((rows, rows))
-    curve_descent, amplitudes = np.zeros((frames, species)), np.zeros((frames, species))
+    rows = species_index.size
+    costs, scores = np.zeros(frames), np.zeros((frames, rows))
+    information = np.empty((frames, rows, rows))
+    curve_score, amplitudes = np.zeros((frames, species)), np.zeros((frames, species))
     curve_information = np.zeros((frames, species, species))
     cross = np.zeros((frames, species, rows))
     work, damping = np.zeros((species, species)), np.zeros((species, species))
-    residual = np.zeros(species)
+    residual, sizes = np.zeros(species), np.zeros(rows)
     for j in range(frames):
+        products = all_products[min(j, len(all_products) - 1)]
         for s in range(species):
             residual[s] = projections[j, s]
             for t in range(species):
                 residual[s] -= products[s, t] * curves[j, t]
                 work[s, t] = products[s, t] * scatter[j, t] + (1.0 if s == t else 0.0)
-            cost -= curves[j, s] * (projections[j, s] + residual[s])
-        cost += noise_variance * _invert(work, damping)
+            costs[j] -= curves[j, s] * (projections[j, s] + residual[s])
+        costs[j] += noise_variance * _invert(work, damping)
         for s in range(species):
             for t in range(species):
-                curve_descent[j, s] += damping[s, t] * residual[t]
+                curve_score[j, s] += damping[s, t] * residual[t]
                 for u in range(species):
                     curve_information[j, s, u] += damping[s, t] * products[t, u]
-            shift = scatter[j, s] * curve_descent[j, s]
+            shift = scatter[j, s] * curve_score[j, s]
             amplitudes[j, s] = curves[j, s] + shift
-            cost -= shift * residual[s]
+            costs[j] -= shift * residual[s]
         for r in range(rows):
-            size, along = amplitudes[j, owner[r]], projections[j, species + r]
+            sizes[r], along = amplitudes[j, species_index[r]], projections[j, species + r]
             for s in range(species):
                 along -= amplitudes[j, s] * products[s, species + r]
                 damped = 0.0
                 for t in range(species):
                     damped += damping[s, t] * products[t, species + r]
-                cross[j, s, r] = size * damped
-                if s == owner[r]:
-                    descent[r] -= noise_variance * scatter[j, s] * damped
-            descent[r] += size * along
+                cross[j, s, r] = sizes[r] * damped
+                if s == species_index[r]:
+                    scores[j, r] -= noise_variance * scatter[j, s] * damped
+            scores[j, r] += sizes[r] * along
         for r in range(rows):
-            size = amplitudes[j, owner[r]]
             for q in range(rows):
-                information[r, q] += (
-                    size * amplitudes[j, owner[q]] * products[species + r, species + q]
-                )
+                information[j, r, q] = sizes[r] * sizes[q] * products[species + r, species + q]
             for s in range(species):
-                factor = size * products[s, species + r] * scatter[j, s]
+                factor = sizes[r] * products[s, species + r] * scatter[j, s]
                 if factor != 0.0:
                     for q in range(rows):
-                        information[r, q] -= factor * cross[j, s, q]
-    return cost, descent, information, curve_descent, curve_information, cross, amplitudes
+                        information[j, r, q] -= factor * cross[j, s, q]
+    return costs, scores, information, curve_score, curve_information, cross, amplitudes

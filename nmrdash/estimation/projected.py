@@ -16,9 +16,11 @@ from nmrdash.estimation.covariance import Covariance, invert_information
 from nmrdash.estimation.filters import Filter
 from nmrdash.estimation.fisher import Bounds
 from nmrdash.estimation.gram import Gram
+from nmrdash.estimation.objective import Objective, prior
 from nmrdash.estimation.solver import Evaluation, minimise
 from nmrdash.models.experiment import Experiment
-from nmrdash.models.lines import Basis, LineModel
+from nmrdash.models.lines import LineModel
+from nmrdash.models.spectral import Basis
 
 _PROBE_POINTS = 12
 
@@ -68,11 +70,15 @@ class ProjectedFit(NamedTuple):
 class ProjectedModel:
     """The model of an experiment, to be fitted to filtered data from the values that it holds.
 
-    `view` is any linear map along the points that the data have been through.
+    `view` is any linear map along the points that the data have been through. Priors count
+    beside data of `noise_variance`.
     """
 
     def __init__(
-        self, experiment: Experiment, view: Callable[[Basis], Basis] = lambda basis: basis
+        self,
+        experiment: Experiment,
+        view: Callable[[Basis], Basis] = lambda basis: basis,
+        noise_variance: float = 0.0,
     ) -> None:
         self._experiment, self._view = experiment, view
         sets = (experiment.parameters, experiment.lines.parameters)
@@ -82,6 +88,7 @@ class ProjectedModel:
             for field in ("value", "lower", "upper", "kinked")
         )
         self._kinked, self._count = kinked > 0, len(sets[0].free)
+        self._prior = prior(*sets, noise_variance=noise_variance)
         self._basis = experiment.lines.basis()
         self._species = self._basis.species
         self._distinct, self._multiples = _distinct_rows(experiment.lines)
@@ -97,7 +104,7 @@ class ProjectedModel:
         return products, products[:0] if scores is None else scores @ conjugate @ back
 
     def _curves(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        model, parameters = self._experiment.model, self._experiment.parameters
+        model, parameters = self._experiment.acquired, self._experiment.parameters
         return parameters.differentiate(model.jacobian, values[: self._count])
 
     def _likelihood(
@@ -109,7 +116,9 @@ class ProjectedModel:
         # Each derivative of the filtered model, as `[rank, rows]` multiples of the basis's rows.
         slopes = np.zeros((len(mixing), len(products), len(values)), dtype=complex)
         slopes[:, :species, :count] = np.tensordot(mixing, jacobian, 1)
-        slopes[:, species:, count:] = sizes[:, self._basis.owner, None] * self._basis.chain
+        slopes[:, species:, count:] = (
+            sizes[:, self._basis.species_index, None] * self._basis.parameter_jacobian
+        )
         modelled, adjoint = sizes @ products[:species], slopes.reshape(-1, len(values)).conj().T
         seen = modelled if scores is None else seen
         cost = np.vdot(sizes, modelled[:, :species] - 2 * seen[:, :species]).real
@@ -127,7 +136,7 @@ class ProjectedModel:
             seen = data.mixing.conj().T @ seen
         else:
             products, seen = self._inner_products(values, data)
-        gram = Gram(products.real.copy(), seen.real.copy(), self._basis.owner, self._basis.chain)
+        gram = Gram(products.real[None].copy(), seen.real.copy(), *self._basis[1:])
         reduction = gram.reduce(curves, scatter)
         return Evaluation(reduction.cost, *reduction.normal_equations(jacobian), curves)
 
@@ -138,7 +147,8 @@ class ProjectedModel:
         tolerance: float,
     ) -> ProjectedFit:
         start = self.values if start is None else start
-        found = minimise(evaluate, start, self.lower, self.upper, tolerance, self._kinked)
+        objective = Objective(evaluate) + self._prior
+        found = minimise(objective, start, self.lower, self.upper, tolerance, self._kinked)
         last = found.evaluation
         return ProjectedFit(found.values, last.information, found.converged, last.detail)
 
@@ -162,7 +172,8 @@ class ProjectedModel:
 
     def information(self, mixing: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
         """The Fisher matrix of the filtered data at unit noise, with the filter held fixed."""
-        return self._likelihood(self.values if values is None else values, mixing, None).information
+        objective = Objective(lambda at: self._likelihood(at, mixing, None)) + self._prior
+        return objective(self.values if values is None else values).information
 
 
 def _distinct_rows(lines: LineModel) -> tuple[np.ndarray, np.ndarray]:
@@ -192,7 +203,7 @@ def crlb_after_filter(experiment: Experiment, noise_sd: float, basis: np.ndarray
     frames = len(experiment.model.schedule.axis)
     if not noise_sd > 0 or basis.ndim != 2 or len(basis) != frames:
         raise InputError(f"Give a positive noise level and a subspace of shape [{frames}, rank].")
-    model = ProjectedModel(experiment)
+    model = ProjectedModel(experiment, noise_variance=noise_sd**2)
     information = model.information(basis.conj().T)
     return Bounds(model.names, invert_information(information).scaled(noise_sd**2))
 

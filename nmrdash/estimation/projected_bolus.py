@@ -1,7 +1,7 @@
-"""The fits of `projected`, compiled whole for Lorentzian lines after a known boxcar injection.
+"""The fits of `projected`, compiled for Lorentzian lines after a known boxcar injection.
 
 That is the model of Francischello et al., whose studies need it by the hundred thousand. Its curves
-and the overlaps of its lines have closed forms, and its solver never returns to Python.
+and the overlaps of its lines have closed forms.
 
 With `n` species the values are `n − 1` rates `k`, `n` rates `r1`, the injection rate, each line's
 frequency and `r2`, and the phase.
@@ -14,16 +14,16 @@ from collections.abc import Callable
 import numpy as np
 
 from nmrdash.estimation.projected import ProjectedFit, ProjectedModel, Projection
+from nmrdash.estimation.solver import Evaluation, minimise
 from nmrdash.jit import kernel
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.temporal import Bolus
 
 # The closed forms divide by rates, and by their differences (1/s).
 _SLOWEST, _CLOSEST, _NARROWEST = 1e-6, 1e-6, 1e-2
-_MOST_EVALUATIONS = 200
 
 
-def fastest_model(experiment: Experiment) -> ProjectedModel:
+def fastest_model(experiment: Experiment, noise_variance: float = 0.0) -> ProjectedModel:
     """The compiled model if the experiment is of its kind, and else the general one."""
     model, lines = experiment.model, experiment.lines
     species, parameters = lines.species, [*experiment.parameters, *lines.parameters]
@@ -36,10 +36,15 @@ def fastest_model(experiment: Experiment) -> ProjectedModel:
         and lines.labels == species
         and not any(lines.couplings_hz)
         and [p.name for p in parameters if not p.fixed] == free
-        and not any(p.tie for p in parameters)
+        and not any(p.tie or p.prior for p in parameters)
+        and not experiment.acquisition.lags_s
         and all(p.value == p.name.startswith("weight_") for p in lines.parameters if p.fixed)
     )
-    return BolusModel(experiment) if suits else ProjectedModel(experiment)
+    return (
+        BolusModel(experiment)
+        if suits
+        else ProjectedModel(experiment, noise_variance=noise_variance)
+    )
 
 
 class BolusModel(ProjectedModel):
@@ -72,11 +77,13 @@ class BolusModel(ProjectedModel):
         tolerance: float,
         start: np.ndarray | None,
     ) -> ProjectedFit:
-        start = np.clip(self.values if start is None else start, *self._limits)
+        start, (lower, upper) = self.values if start is None else start, self._limits
         problem = (*_arrays(data), likelihood, self._timing, self._dwell)
-        values, information, converged = _solve(start, self._limits, float(tolerance), problem)
+        values, last, converged, _ = minimise(
+            lambda at: Evaluation(*_evaluate(at, problem)), start, lower, upper, tolerance
+        )
         curves = _curves(values, self._timing)[: self._species].T
-        return ProjectedFit(values, information, converged, curves)
+        return ProjectedFit(values, last.information, converged, curves)
 
     def cost(
         self, data: Projection | np.ndarray, likelihood: bool
@@ -215,7 +222,7 @@ def _term(index: int, s: int, count: int) -> tuple[int, int, complex]:
 
 @kernel
 def _evaluate(values: np.ndarray, problem: tuple) -> tuple[float, np.ndarray, np.ndarray]:
-    """The cost, descent and information, as in `solver.Evaluation`."""
+    """The first three fields of `solver.Evaluation`."""
     _, _, scores, _, timing, dwell = problem
     size, count, vectors = len(values), len(values) // 4, _curves(values, timing)
     seen, turn = _seen(values, range(count), True, problem), np.exp(-1j * values[-1])
@@ -223,7 +230,7 @@ def _evaluate(values: np.ndarray, problem: tuple) -> tuple[float, np.ndarray, np
         _frame_products(vectors, problem),
         _overlaps(values, scores.shape[1], dwell),
     )
-    cost, descent, information = 0.0, np.zeros(size), np.zeros((size, size))
+    cost, slope, information = 0.0, np.zeros(size), np.zeros((size, size))
     for p in range(size):
         for s in range(count):
             vector, power, factor = _term(p, s, count)
@@ -239,57 +246,7 @@ def _evaluate(values: np.ndarray, problem: tuple) -> tuple[float, np.ndarray, np
                     product = products[vector, other] * overlaps[power + more, s, t]
                     information[p, q] += (factor.conjugate() * weight * product).real
                     information[q, p] = information[p, q]
-            descent[p] += (factor.conjugate() * (turn * measured - modelled)).real
+            slope[p] += (factor.conjugate() * (turn * measured - modelled)).real
             if p == size - 1:  # The terms of the phase are those of the model itself.
                 cost += (modelled - 2 * turn * measured).real
-    return cost, descent, information
-
-
-@kernel
-def _step(
-    values: np.ndarray, limits: np.ndarray, here: tuple, damping: float
-) -> tuple[np.ndarray, float]:
-    """Where the damped step leads, without what a bound holds back, and the gain it promises."""
-    _, descent, information = here
-    size, matrix, step = len(values), information.copy(), descent.copy()
-    for i in range(size):
-        blocked = values[i] >= limits[1, i] if descent[i] > 0 else values[i] <= limits[0, i]
-        matrix[i, i] = np.inf if blocked or matrix[i, i] < 1e-290 else matrix[i, i] * (1 + damping)
-    for i in range(size):
-        for row in range(i + 1, size):
-            share = matrix[i, row] / matrix[i, i]
-            step[row] -= share * step[i]
-            for column in range(row, size):
-                matrix[row, column] -= share * matrix[i, column]
-    trial, promised = values.copy(), 0.0
-    for i in range(size - 1, -1, -1):
-        for column in range(i + 1, size):
-            step[i] -= matrix[i, column] * step[column]
-        step[i] /= matrix[i, i]
-        trial[i] = min(max(values[i] + step[i], limits[0, i]), limits[1, i])
-        promised += step[i] * (descent[i] + damping * information[i, i] * step[i])
-    return trial, promised
-
-
-@kernel
-def _solve(
-    values: np.ndarray, limits: np.ndarray, tolerance: float, problem: tuple
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The optimum, its information and whether it was reached, by the rules of `minimise`."""
-    here = _evaluate(values, problem)
-    damping, growth, recent_gain = 1e-6, 4.0, np.inf
-    for _ in range(_MOST_EVALUATIONS):
-        if 0 <= _step(values, limits, here, 1e-10)[1] <= tolerance:
-            return values, here[2], True
-        if damping > 1e8 or recent_gain < tolerance:
-            return values, here[2], _step(values, limits, here, 1e-3)[1] < 1e3 * tolerance
-        trial, promised = _step(values, limits, here, max(damping, 1e-10))
-        there = _evaluate(trial, problem)
-        gain = here[0] - there[0]
-        if 0 < gain < np.inf:
-            values, here, growth = trial, there, 4.0
-            damping *= max(0.1, 1 - (2 * gain / promised - 1) ** 3)
-            recent_gain = gain if recent_gain == np.inf else 0.3 * recent_gain + gain
-        else:
-            damping, growth = max(damping * growth, 1e-4), 2 * growth
-    return values, here[2], False
+    return cost, slope, information

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from nmrdash.errors import InputError
 from nmrdash.io import archive, files, series
+from nmrdash.io.read_errors import explained
 from nmrdash.io.readers import is_last_resort, reader_for
-from nmrdash.io.refusals import explained
 
 _DEPTH = 8
 _NOT_DATA = ("license", "licence", "readme", "notes", "title")

@@ -10,9 +10,9 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io import archive, files, series
 from nmrdash.io.folders import experiments, is_archive
+from nmrdash.io.read_errors import explained, unrecognised
 from nmrdash.io.readers import reader_for
 from nmrdash.io.recording import Recording
-from nmrdash.io.refusals import explained, unrecognised
 
 _MOST_LISTED = 6
 

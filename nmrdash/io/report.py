@@ -10,8 +10,8 @@ from importlib import metadata, resources
 from typing import Any, NamedTuple
 
 from nmrdash.io.tables import cell_text, encodable
-from nmrdash.plain import to_plain
 from nmrdash.plots.svg import figure_html
+from nmrdash.serialise import to_plain
 from nmrdash.version import __version__
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"

@@ -18,7 +18,7 @@ from nmrdash.io.loading import load
 from nmrdash.io.tables import encodable
 from nmrdash.io.writers import save
 from nmrdash.models.analysis import Analysis
-from nmrdash.plain import to_plain
+from nmrdash.serialise import to_plain
 from nmrdash.version import __version__
 
 SUFFIX = ".nmrdash"

@@ -12,10 +12,11 @@ import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.models.analysis import Analysis, Peak
+from nmrdash.models.analysis import Analysis, Peak, checked_prior
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet, check_names
 from nmrdash.models.temporal import Schedule, TemporalModel
+from nmrdash.models.temporal.acquisition import AcquiredModel, Acquisition
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,7 @@ class Experiment:
     frequency_mhz: float | None = None
     centre_ppm: float | None = None
     nucleus: str | None = None
+    acquisition: Acquisition = Acquisition()  # noqa: RUF009  (It is immutable.)
 
     @classmethod
     def of(
@@ -68,18 +70,41 @@ class Experiment:
         """Mark parameters as known or, with `known=False`, as to be estimated."""
         return self._changed({name: {"fixed": known} for name in names})
 
+    def with_priors(self, priors: Mapping[str, tuple[float, float]]) -> Experiment:
+        """Give parameters the `(mean, sd)` of a Gaussian prior, which makes them unknown.
+
+        `flip_scale` is a common factor on all flip angles. The true values stay as they are.
+        """
+        checked = {name: checked_prior(name, prior) for name, prior in priors.items()}
+        changes = {n: {"prior": p, "fixed": False, "tie": None} for n, p in checked.items()}
+        return self._with(self.model, self.acquisition.estimating(*priors))._changed(changes)
+
+    def with_lags(self, lags_s: Mapping[str, float]) -> Experiment:
+        """Read these species that many seconds after each frame's time."""
+        lags_s = Analysis(self.model.name, lags_s=lags_s).lags_s
+        return self._with(self.model, self.acquisition._replace(lags_s=lags_s))
+
     def rescheduled(self, schedule: Schedule) -> Experiment:
         """The same sample under other times, b-values or flip angles."""
-        model = self.model.rescheduled(schedule)
+        return self._with(self.model.rescheduled(schedule), self.acquisition)
+
+    def _with(self, model: TemporalModel, acquisition: Acquisition) -> Experiment:
         parameters = ParameterSet(
             self.parameters[p.name] if p.name in self.parameters else p  # noqa: SIM401
-            for p in model.parameters()
+            for p in AcquiredModel(model, acquisition).parameters()
         )
-        return dataclasses.replace(self, model=model, parameters=parameters)
+        return dataclasses.replace(
+            self, model=model, parameters=parameters, acquisition=acquisition
+        )
+
+    @cached_property
+    def acquired(self) -> AcquiredModel:
+        """The model whose values `parameters` holds."""
+        return AcquiredModel(self.model, self.acquisition)
 
     def amplitudes(self) -> np.ndarray:
         """`[frames, species]`."""
-        return self.model.amplitudes(self.parameters.values)
+        return self.acquired.amplitudes(self.parameters.values)
 
     def signal(self) -> np.ndarray:
         """`[frames, points]` the FIDs with no noise."""
@@ -157,10 +182,12 @@ class Experiment:
             group = [shapes[f"{kind}_{label}"] for label in lines.labels]
             return any(parameter.value != 0 or not parameter.fixed for parameter in group)
 
-        parameters = [*self.parameters, *shapes]
+        parameters = [*self.parameters, *(p for p in shapes if not p.name.startswith("envelope_"))]
+        named = {p.name for p in parameters if not p.fixed and p.tie is None}
+        shape = ("voigt" if used("r2") else "gaussian") if used("g2") else "lorentzian"
         settings: dict[str, Any] = {
             "peaks": peaks,
-            "line_shape": ("voigt" if used("r2") else "gaussian") if used("g2") else "lorentzian",
+            "line_shape": "auto" if lines.components else shape,
             "phasing": "lines" if used("phase") else "common" if shapes["delay"].fixed else "delay",
             "fix": {
                 p.name: p.value
@@ -172,11 +199,13 @@ class Experiment:
                 for p in parameters
                 if p.tie is not None
             },
+            "priors": {p.name: p.prior for p in parameters if p.prior and p.name in named},
+            "lags_s": self.acquisition.lags_s,
             "options": self.model.options,
             "baseline": False,
             "drift": False,
         }
-        return Analysis(self.model.name, **(settings | changes))
+        return Analysis.of(**({"model": self.model.name} | settings | changes))
 
 
 def _is_neutral(name: str, value: float) -> bool:

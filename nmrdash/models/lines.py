@@ -1,15 +1,20 @@
-"""Lorentzian, Gaussian and Voigt lines, and their derivatives as rows of a basis."""
+"""Lorentzian, Gaussian and Voigt lines, under a shared envelope and moving through a series."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from nmrdash.models.line_kernels import DELAY, FREQUENCY, G2, PER_LINE, PHASE, R2, fill_rows
+from nmrdash.models import line_basis
+from nmrdash.models.line_basis import DELAY, FREQUENCY, G2, PER_COMPONENT, PER_LINE, PHASE, R2
+from nmrdash.models.line_kernels import waves
 from nmrdash.models.parameters import Parameter, ParameterSet
+from nmrdash.models.spectral import Basis, FactoredBasis
+from nmrdash.signal.fids import Fold
 
 LINE_SHAPES = ("lorentzian", "gaussian", "voigt")
 
@@ -30,45 +35,25 @@ class Line(NamedTuple):
     j_hz: tuple[float, ...] = ()
 
 
-class Basis(NamedTuple):
-    """The point vectors from which a model and all its derivatives are built.
+class Trend(NamedTuple):
+    """A line's `FREQUENCY` or `R2` changes in proportion to a covariate of the frames."""
 
-    Attributes:
-        rows: `[species + derivatives, points]`, real or complex; first one row per species.
-        owner: `[derivatives]` the species whose row each further row is a derivative of.
-        chain: `[derivatives, free parameters]` what each of those rows adds to the derivative
-            by each free line-shape parameter.
-    """
-
-    rows: np.ndarray
-    owner: np.ndarray
-    chain: np.ndarray
-
-    @property
-    def species(self) -> int:
-        return len(self.rows) - len(self.owner)
-
-    def real_rows(self) -> np.ndarray:
-        """The rows with real and imaginary parts side by side, for real inner products."""
-        return np.ascontiguousarray(self.rows).view(float)
+    line: int
+    kind: int
+    covariate: str
 
 
-class PackedBasis(NamedTuple):
-    """A `Basis` whose row `r` is `factors[r] * rows[sources[r]]`, in about half as many rows."""
-
-    rows: np.ndarray
+class _Layout(NamedTuple):
+    terms: np.ndarray
+    species_index: np.ndarray
+    parameter_jacobian: np.ndarray
+    powers: int
+    fits_envelope: bool
     sources: np.ndarray
-    factors: np.ndarray
-    owner: np.ndarray
-    chain: np.ndarray
 
 
-class Fold(NamedTuple):
-    """What a real spectrum keeps of a FID: `early[n] fid[n] + late[n] conj(fid[points − n])`."""
-
-    points: int
-    early: np.ndarray
-    late: np.ndarray
+_NONE = np.zeros(0, np.int64)
+_SHAPES_ONLY = _Layout(_NONE.reshape(0, 4), _NONE, np.zeros((0, 0)), 1, False, _NONE)
 
 
 class LineModel:
@@ -76,7 +61,12 @@ class LineModel:
 
     Each line has `frequency_<line>`, `r2_<line>`, `g2_<line>`, `phase_<line>` and
     `weight_<line>`. `<line>` is the species, with `_2`, `_3`, ... for its further lines. All
-    lines share `phase`, and `delay`, the time of the first sample.
+    lines share `phase`, and `delay`, the time of the first sample. This is a `SpectralModel`.
+
+    Attributes:
+        components: The number of components of the envelope, which multiplies every line by
+            `1 + Σ w (exp((2πi shift − broadening) t) − 1)` and so leaves its area alone.
+        trends: How lines change from frame to frame, by `covariates`, each `[frames]`.
     """
 
     def __init__(
@@ -88,11 +78,12 @@ class LineModel:
         self.species = tuple(dict.fromkeys(line.species for line in lines))
         self.species_of_line = np.array([self.species.index(line.species) for line in lines])
         self.couplings_hz = tuple(line.j_hz for line in lines)
-        self._couplings = np.zeros((len(lines), max(map(len, self.couplings_hz))))
+        self.components = 0
+        self.trends: tuple[Trend, ...] = ()
+        self.covariates: Mapping[str, np.ndarray] = {}
         seen: Counter[str] = Counter()
         labels, parameters = [], []
-        for position, line in enumerate(lines):
-            self._couplings[position, : len(line.j_hz)] = line.j_hz
+        for line in lines:
             seen[line.species] += 1
             first = seen[line.species] == 1
             label = line.species if first else f"{line.species}_{seen[line.species]}"
@@ -109,46 +100,80 @@ class LineModel:
         self._set_parameters(ParameterSet(parameters))
 
     def _set_parameters(self, parameters: ParameterSet) -> None:
-        """Lay out one derivative row for each moving parameter and species that it touches."""
         self.parameters = parameters
-        count = len(self.labels)
-        owner: list[int] = []
-        terms, sources = [], []
-        for position in np.flatnonzero(parameters.matrix.any(axis=1)).tolist():
-            line, kind = divmod(position, PER_LINE)
-            if line < count:
-                terms.append((len(owner), line, kind))
-                owner.append(self.species_of_line[line])
-                sources.append(position)
-            else:
-                kind = (PHASE, DELAY)[kind]
-                terms += [(len(owner) + s, i, kind) for i, s in enumerate(self.species_of_line)]
-                owner += range(len(self.species))
-                sources += [position] * len(self.species)
-        self._terms = np.array(terms, dtype=np.int64).reshape(-1, 3)
-        self._owner = np.array(owner, dtype=np.int64)
-        self._chain = parameters.matrix[np.array(sources, dtype=int)]
-        self._pack(terms, sources)
+        self.__dict__.pop("_layout", None)
 
-    def _pack(self, terms: list[tuple[int, int, int]], positions: list[int]) -> None:
-        """Turning the phase multiplies a row by i, and a decay is an imaginary frequency."""
-        species = len(self.species)
-        sources, factors = list(range(species)), [1 + 0j] * species
-        kept: dict[int, int] = {}
-        for row, position in enumerate(positions):
-            line, kind = divmod(position, PER_LINE)
-            if position == len(self.labels) * PER_LINE:
-                source, factor = self._owner[row], 1j
-            elif kind == R2 and line < len(self.labels) and positions[row - 1] == position - 1:
-                source, factor = sources[-1], 0.5j / np.pi
-            else:
-                kept[row] = len(kept)
-                source, factor = species + kept[row], 1
-            sources.append(source)
-            factors.append(factor)
-        packed = [(kept[row], line, kind) for row, line, kind in terms if row in kept]
-        self._packed_terms = np.array(packed, dtype=np.int64).reshape(-1, 3), len(kept)
-        self._packing = np.array(sources), np.array(factors)
+    @cached_property
+    def _layout(self) -> _Layout:
+        """One derivative row for each moving parameter and species that it touches."""
+        count, of_line = len(self.labels), self.species_of_line.tolist()
+        shared, first_trend = count * PER_LINE, len(self.parameters) - len(self.trends)
+        moves = self.parameters.moving.tolist()
+        trend_rows = [trend.line * PER_LINE + trend.kind for trend in self.trends]
+        for position, row in enumerate(trend_rows, first_trend):
+            moves[row] = moves[row] or moves[position]
+        powers = 3 if any(moves[G2:shared:PER_LINE]) else 2
+        species_index, terms, sources = [], [], []
+        for position in (position for position in range(first_trend) if moves[position]):
+            if position < shared:
+                line, kind = divmod(position, PER_LINE)
+                terms.append((len(sources), line, kind, 0))
+                species_index.append(of_line[line])
+                sources.append(position)
+                continue
+            extra = position - shared - 2
+            kind = (PHASE, DELAY)[extra + 2] if extra < 0 else line_basis.ENVELOPE + extra
+            atom = powers + 2 * (max(extra, 0) // PER_COMPONENT)
+            terms += [(len(sources) + s, line, kind, atom) for line, s in enumerate(of_line)]
+            species_index += range(len(self.species))
+            sources += [position] * len(self.species)
+        matrix = self.parameters.matrix
+        jacobian = matrix[np.array(sources, dtype=int)]
+        if self.trends:
+            frames = len(self.covariates[self.trends[0].covariate])
+            jacobian = np.tile(jacobian, (frames, 1, 1))
+        for position, (trend, row) in enumerate(zip(self.trends, trend_rows, strict=True)):
+            if row in sources:
+                slope = np.outer(self.covariates[trend.covariate], matrix[first_trend + position])
+                jacobian[:, sources.index(row)] += slope
+        fits_envelope = any(moves[shared + 2 : first_trend])
+        table = np.array(terms, dtype=np.int64).reshape(-1, 4)
+        index = np.array(species_index, np.int64)
+        return _Layout(table, index, jacobian, powers, fits_envelope, np.array(sources, int))
+
+    def derivative_rows(self, name: str) -> np.ndarray:
+        """`[derivatives]` which derivative rows of the basis are those by this parameter."""
+        return self._layout.sources == self.parameters.index[name]
+
+    def with_component(self, weight: complex, shift_hz: float, broadening: float) -> LineModel:
+        """The same lines with one more component of the envelope, all four numbers of it free."""
+        name, at = f"envelope_{self.components + 1}", len(self.parameters) - len(self.trends)
+        added = [
+            Parameter(f"{name}_real", weight.real),
+            Parameter(f"{name}_imaginary", weight.imag),
+            Parameter(f"{name}_shift", shift_hz, "Hz"),
+            Parameter(f"{name}_broadening", broadening, "1/s"),
+        ]
+        listed = list(self.parameters)
+        other = self.with_parameters(ParameterSet([*listed[:at], *added, *listed[at:]]))
+        other.components += 1
+        return other
+
+    def with_trends(
+        self, trends: Mapping[Trend, Parameter], covariates: Mapping[str, np.ndarray]
+    ) -> LineModel:
+        """The same lines with these further trends, and with new values of the covariates."""
+        other = self.with_parameters(ParameterSet([*self.parameters, *trends.values()]))
+        other.trends, other.covariates = (*self.trends, *trends), {**self.covariates, **covariates}
+        return other
+
+    def stationary(self) -> LineModel:
+        """The lines where every covariate is zero, the same in all frames."""
+        if not self.trends:
+            return self
+        other = self.with_parameters(ParameterSet(list(self.parameters)[: -len(self.trends)]))
+        other.trends, other.covariates = (), {}
+        return other
 
     def with_parameters(self, parameters: ParameterSet) -> LineModel:
         """The same lines with other values or constraints."""
@@ -179,41 +204,111 @@ class LineModel:
         other.__dict__.update(self.__dict__)
         return other
 
+    def factored_basis(
+        self, free_values: np.ndarray | None = None, derivatives: bool = True
+    ) -> FactoredBasis:
+        """The species' FIDs at unit amplitude, and their derivatives.
+
+        Stationary lines take `[sets, free]` values too, which share the first set's envelope.
+        """
+        parameters, layout = self.parameters, self._layout if derivatives else _SHAPES_ONLY
+        values = parameters.values if free_values is None else parameters.expand(free_values)
+        table, count = values.reshape(-1, values.shape[-1]), len(self.labels)
+        own = table[:, : count * PER_LINE].reshape(-1, count, PER_LINE)
+        poles = (2j * np.pi * own[..., FREQUENCY] - own[..., R2])[..., None]
+        points, dwell = self.fold.points + 1 if self.fold else self.points, 1 / self.sweep_width_hz
+        interpolation = None
+        if self.trends and values[-len(self.trends) :].any():
+            nodes, interpolation = line_basis.interpolated_poles(
+                self.pole_changes(values), own[0, :, R2], own[0, :, G2], points * dwell
+            )
+            poles = poles + nodes
+        delay = table[:, count * PER_LINE + 1, None, None]
+        lines = waves(poles, own[..., G2, None], points, dwell, delay)
+        # Multiplets are centred on the first sample, so that `delay` leaves their pattern alone.
+        for line, couplings in enumerate(self.couplings_hz):
+            for coupling in couplings:
+                lines[:, line] *= np.cos(np.pi * coupling * dwell * np.arange(points))
+        atoms = lines[..., None, :] * self._factors(table[0], layout, points)
+        rows = len(self.species) + len(layout.species_index)
+        mixing = np.zeros((len(table), rows, count, atoms.shape[-2]), complex)
+        line_basis.fill_mixing(
+            mixing, np.ascontiguousarray(table), self.species_of_line, layout.terms
+        )
+        if self.fold:  # Its second part is conjugated, and so makes groups of its own.
+            first, last = atoms[..., : self.points], atoms[..., : -self.points - 1 : -1]
+            atoms = np.concatenate([self.fold.early * first, self.fold.late * last.conj()], axis=1)
+            mixing = np.concatenate([mixing, mixing.conj()], axis=2)
+            if interpolation is not None:
+                interpolation = np.concatenate([interpolation, interpolation.conj()], axis=1)
+        if values.ndim == 1:
+            atoms, mixing = atoms[0], mixing[0]
+        return FactoredBasis(
+            atoms, mixing, layout.species_index, layout.parameter_jacobian, interpolation
+        )
+
+    def _factors(self, values: np.ndarray, layout: _Layout, points: int) -> np.ndarray:
+        """`[atoms of a line, points]` what each line's wave is multiplied by."""
+        powers = _time_powers(points, self.sweep_width_hz)
+        if not self.components:
+            return powers[: layout.powers]
+        weights, poles = self.envelope(values)
+        parts = waves(poles, 0.0, points, 1 / self.sweep_width_hz)
+        factors = powers[: layout.powers] * (1 - weights.sum() + weights @ parts)
+        if not layout.fits_envelope:
+            return factors
+        return np.vstack([factors, np.stack([parts - 1, parts * powers[1]], 1).reshape(-1, points)])
+
+    def envelope(self, values: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """`[components]` twice: the complex weights, and the poles relative to each line's."""
+        first = len(self.labels) * PER_LINE + 2
+        values = self.parameters.values if values is None else values
+        table = values[first : first + PER_COMPONENT * self.components].reshape(-1, PER_COMPONENT)
+        real, imaginary, shift, broadening = table.T
+        return real + 1j * imaginary, 2j * np.pi * shift - broadening
+
+    def pole_changes(self, values: np.ndarray | None = None) -> np.ndarray:
+        """`[frames, lines]` what the trends add to `2πi frequency − r2`."""
+        values = self.parameters.values if values is None else values
+        frames = len(next(iter(self.covariates.values()), ()))
+        changes = np.zeros((frames, len(self.labels)), complex)
+        for trend, slope in zip(self.trends, values[len(values) - len(self.trends) :], strict=True):
+            unit = 2j * np.pi if trend.kind == FREQUENCY else -1
+            changes[:, trend.line] += unit * slope * self.covariates[trend.covariate]
+        return changes
+
     def basis(self, free_values: np.ndarray | None = None) -> Basis:
-        """The species' FIDs at unit amplitude, and their derivatives."""
-        parameters = self.parameters
-        values = parameters.values if free_values is None else parameters.expand(free_values)
-        return Basis(self._rows(values, self._terms, len(self._owner)), self._owner, self._chain)
+        """The same as `factored_basis` row by row, for stationary lines."""
+        factored = self.factored_basis(free_values)
+        return Basis(factored.rows(), factored.species_index, factored.parameter_jacobian)
 
-    def packed_basis(self, free_values: np.ndarray | None = None) -> PackedBasis:
-        """The same in fewer rows. Not for folded lines, where a factor of i changes its sign."""
-        parameters = self.parameters
-        values = parameters.values if free_values is None else parameters.expand(free_values)
-        rows = self._rows(values, *self._packed_terms)
-        return PackedBasis(rows, *self._packing, self._owner, self._chain)
+    def shapes(self, envelope: bool = True) -> np.ndarray:
+        """`[species, points]` the FIDs at unit amplitude; of moving lines, the stationary ones."""
+        lines = self.stationary()._copy()
+        lines.components = self.components if envelope else 0
+        return lines.factored_basis(derivatives=False).rows()
 
-    def shapes(self) -> np.ndarray:
-        """`[species, points]` the FIDs at unit amplitude."""
-        return self._rows(self.parameters.values, self._terms[:0], 0)
+    def line_shapes(self) -> np.ndarray:
+        """`[lines, points]` the same line by line, each with its weight and phase."""
+        factored = self.stationary().factored_basis(derivatives=False)
+        groups = factored.mixing.sum(axis=0) * factored.atoms[:, 0, 0]
+        return groups.reshape(-1, len(self.labels), self.points).sum(axis=0)
 
-    def _rows(self, values: np.ndarray, terms: np.ndarray, derivatives: int) -> np.ndarray:
-        fold, points = self.fold, self.fold.points + 1 if self.fold else self.points
-        rows = np.zeros((len(self.species) + derivatives, points), dtype=complex)
-        dwell = 1.0 / self.sweep_width_hz
-        fill_rows(rows, values, self.species_of_line, self._couplings, terms, dwell)
-        if fold is None:
-            return rows
-        first, last = rows[:, : self.points], rows[:, : -self.points - 1 : -1]
-        return fold.early * first + fold.late * last.conj()
+    def _of_lines(self, kind: int) -> np.ndarray:
+        return self.parameters.values[kind : len(self.labels) * PER_LINE : PER_LINE]
 
     @property
     def frequencies_hz(self) -> np.ndarray:
-        return self.parameters.values[FREQUENCY:-2:PER_LINE]
+        return self._of_lines(FREQUENCY)
 
     @property
     def widths_hz(self) -> np.ndarray:
-        """Each line's full width at half maximum (Olivero and Longbothum's approximation)."""
-        values = self.parameters.values
-        lorentzian = values[R2:-2:PER_LINE] / np.pi
-        gaussian_squared = 4 * np.log(2) * values[G2:-2:PER_LINE] / np.pi**2
+        """Each Voigt profile's full width at half maximum (Olivero and Longbothum's formula)."""
+        lorentzian = self._of_lines(R2) / np.pi
+        gaussian_squared = 4 * np.log(2) * self._of_lines(G2) / np.pi**2
         return 0.5346 * lorentzian + np.sqrt(0.2166 * lorentzian**2 + gaussian_squared)
+
+
+@lru_cache(maxsize=4)
+def _time_powers(points: int, sweep_width_hz: float) -> np.ndarray:
+    return (np.arange(points) / sweep_width_hz) ** np.arange(3)[:, None] + 0j

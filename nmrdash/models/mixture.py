@@ -11,6 +11,7 @@ import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+from nmrdash.models.line_kernels import oscillations
 
 MAX_GROUPS = 200
 MAX_COUPLINGS = 10
@@ -155,16 +156,14 @@ class Mixture:
 
     def unit_signals(self) -> np.ndarray:
         """`[groups, points]` each group's FID at unit concentration."""
-        times = self.times_s
+        decays = np.broadcast_to(self.decay_per_s, len(self.table.groups))
         signals = np.empty((len(self.table.groups), self.points), complex)
         for row, (group, centre) in enumerate(zip(self.table.groups, self.offsets_hz, strict=True)):
             offsets, shares = group.multiplet()
-            signals[row] = shares @ np.exp(
-                2j * np.pi * np.outer(centre + offsets, times + self.delay_s)
-            )
-        decays = np.reshape(self.decay_per_s, (-1, 1))
-        scale = self.table.intensities[:, None] * np.exp(1j * self.phase_rad)
-        return scale * signals * np.exp(-decays * times)
+            hz = centre + offsets
+            waves = oscillations(hz, decays[row], self.points, self.sweep_width_hz)
+            signals[row] = (shares * np.exp(2j * np.pi * hz * self.delay_s)) @ waves
+        return self.table.intensities[:, None] * np.exp(1j * self.phase_rad) * signals
 
     def signal(self) -> np.ndarray:
         """`[points]` the FID without noise."""

@@ -29,6 +29,7 @@ class Parameter(NamedTuple):
     Attributes:
         reported: False for the per-frame unknowns that a result does not list.
         kinked: The model has corners in this parameter, as at the edges of a boxcar.
+        prior: The mean and the standard deviation of what is known of it beforehand.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Parameter(NamedTuple):
     tie: Tie | None = None
     reported: bool = True
     kinked: bool = False
+    prior: tuple[float, float] | None = None
 
 
 class ParameterSet:
@@ -47,14 +49,13 @@ class ParameterSet:
 
     def __init__(self, parameters: Iterable[Parameter]) -> None:
         self._parameters = tuple(parameters)
-        self.names = tuple(parameter.name for parameter in self._parameters)
-        self.index = {name: position for position, name in enumerate(self.names)}
+        self.names = tuple([parameter.name for parameter in self._parameters])
+        self.index = dict(zip(self.names, range(len(self.names)), strict=True))
         if len(self.index) < len(self.names):
             twice = next(name for name in self.names if self.names.count(name) > 1)
             raise InputError(f"Two parameters would be called {twice}. Rename a species.")
-        self.free = np.array(
-            [i for i, p in enumerate(self._parameters) if not p.fixed and p.tie is None], dtype=int
-        )
+        self._free = [p for p in self._parameters if not p.fixed and p.tie is None]
+        self.free = np.array([self.index[p.name] for p in self._free], dtype=int)
 
     def __iter__(self) -> Iterator[Parameter]:
         return iter(self._parameters)
@@ -69,16 +70,18 @@ class ParameterSet:
         return self._parameters[self.index[name]]
 
     @cached_property
-    def _affine(self) -> tuple[np.ndarray, np.ndarray]:
-        matrix = np.zeros((len(self), len(self.free)))
-        matrix[self.free, np.arange(len(self.free))] = 1.0
+    def _affine(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each value is `factor * free[source] + constant`; a fixed one has the factor 0."""
+        source, factor = np.zeros(len(self), int), np.zeros(len(self))
+        source[self.free], factor[self.free] = np.arange(len(self.free)), 1.0
         constant = np.array([p.value if p.fixed else 0.0 for p in self], dtype=float)
         for position, parameter in enumerate(self):
             if parameter.tie is not None:
-                root, factor, offset = self._root(parameter)
-                matrix[position] = factor * matrix[self.index[root]]
-                constant[position] = factor * constant[self.index[root]] + offset
-        return matrix, constant
+                name, scale, offset = self._root(parameter)
+                root = self.index[name]
+                source[position], factor[position] = source[root], scale * factor[root]
+                constant[position] = scale * constant[root] + offset
+        return source, factor, constant
 
     def _root(self, parameter: Parameter) -> Tie:
         factor, offset, start = 1.0, 0.0, parameter.name
@@ -90,23 +93,47 @@ class ParameterSet:
             parameter = self[parameter.tie.target]
         raise InputError(f"The ties of {start} form a circle. Leave one of them free.")
 
-    @property
+    @cached_property
     def matrix(self) -> np.ndarray:
         """`[all, free]` the derivative of every value by the free ones."""
-        return self._affine[0]
+        source, factor, _ = self._affine
+        return (source[:, None] == np.arange(len(self.free))) * factor[:, None]
+
+    @property
+    def moving(self) -> np.ndarray:
+        """`[all]` which parameters are free, or tied to a free one."""
+        return self._affine[1] != 0
 
     def expand(self, free_values: np.ndarray) -> np.ndarray:
-        """All values, with the ties applied, from the free ones."""
-        matrix, constant = self._affine
-        return matrix @ free_values + constant
+        """All values, with the ties applied, from the free ones along the last axis."""
+        source, factor, constant = self._affine
+        if not len(self.free):
+            return constant + np.zeros((*np.shape(free_values)[:-1], 1))
+        return np.asarray(free_values).take(source, axis=-1) * factor + constant
+
+    def spread(self, stderr: np.ndarray) -> np.ndarray:
+        """`[all]` the standard errors that follow from those of the free parameters."""
+        source, factor, _ = self._affine
+        return np.abs(factor) * np.where(factor != 0, np.append(stderr, 0.0)[source], 0.0)
 
     def free_field(self, field: str) -> np.ndarray:
         """One attribute of the free parameters, such as `"value"` or `"lower"`."""
-        return np.array([getattr(self._parameters[i], field) for i in self.free])
+        column = Parameter._fields.index(field)
+        return np.array([parameter[column] for parameter in self._free])
+
+    @cached_property
+    def prior_root(self) -> tuple[np.ndarray, np.ndarray]:
+        """`[priors, free]` and `[priors]`, whose `‖root @ free − target‖²` is −2 log prior."""
+        known = [(i, *p.prior) for i, p in enumerate(self) if p.prior and self.moving[i]]
+        if not known:
+            return np.zeros((0, len(self.free))), np.zeros(0)
+        positions, means, sds = map(np.array, zip(*known, strict=True))
+        return self.matrix[positions] / sds[:, None], (means - self._affine[2][positions]) / sds
 
     def search_space(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The free parameters' values, lower bounds and upper bounds."""
-        return self.free_field("value"), self.free_field("lower"), self.free_field("upper")
+        table = np.array([(p.value, p.lower, p.upper) for p in self._free], float).reshape(-1, 3)
+        return table[:, 0].copy(), table[:, 1].copy(), table[:, 2].copy()
 
     def differentiate(
         self, jacobian: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], at: np.ndarray
@@ -130,9 +157,11 @@ class ParameterSet:
 
     def at(self, free_values: np.ndarray) -> ParameterSet:
         """The same set with the free parameters moved."""
-        values = self.expand(free_values).tolist()
-        moved = ParameterSet(Parameter(p[0], v, *p[2:]) for p, v in zip(self, values, strict=True))
-        moved._affine = self._affine
+        moved = object.__new__(ParameterSet)
+        moved.__dict__.update(self.__dict__, values=self.expand(free_values))
+        pairs = zip(self._parameters, moved.values.tolist(), strict=True)
+        moved._parameters = tuple([_with_value(p, value) for p, value in pairs])
+        moved._free = [moved._parameters[position] for position in self.free.tolist()]
         return moved
 
     def changed(self, changes: Mapping[str, Mapping[str, Any]]) -> ParameterSet:
@@ -146,7 +175,7 @@ class ParameterSet:
     def starting_at(self, values: Mapping[str, float]) -> ParameterSet:
         """Move the free parameters that `values` names, keeping each inside its bounds."""
         return ParameterSet(
-            p._replace(value=min(max(float(values[p.name]), p.lower), p.upper))
+            _with_value(p, min(max(float(values[p.name]), p.lower), p.upper))
             if p.name in values and not p.fixed
             else p
             for p in self
@@ -157,6 +186,7 @@ class ParameterSet:
         fix: Mapping[str, float],
         bounds: Mapping[str, tuple[float, float]],
         tie: Mapping[str, str],
+        priors: Mapping[str, tuple[float, float]] | None = None,
     ) -> ParameterSet:
         """Apply those of a user's constraints that name parameters of this set."""
         changes: dict[str, dict[str, Any]] = {}
@@ -172,6 +202,12 @@ class ParameterSet:
                 value = min(max(parameter.value, lower), upper)
                 changes[name] = {"value": value, "lower": lower, "upper": upper}
                 changes[name] |= {"fixed": False, "tie": None}
+        for name in self.index.keys() & (priors or {}):
+            mean, sd = (priors or {})[name]
+            _check_physical(self[name], mean)
+            own = changes.setdefault(name, {"fixed": False, "tie": None})
+            lower, upper = bounds.get(name, (self[name].lower, self[name].upper))
+            own |= {"value": min(max(mean, lower), upper), "prior": (mean, sd)}
         return self.changed(changes) if changes else self
 
     def _parse_tie(self, name: str, text: str) -> Tie:
@@ -185,6 +221,11 @@ class ParameterSet:
             )
         offset = float(match[3] + match[4]) if match[4] else 0.0
         return Tie(match[2], float(match[1] or 1.0), offset)
+
+
+def _with_value(parameter: Parameter, value: float) -> Parameter:
+    """Three times as fast as `_replace`, and a fit does it a thousand times."""
+    return tuple.__new__(Parameter, (parameter[0], value, *parameter[2:]))
 
 
 def check_names(names: Iterable[str], *sets: ParameterSet) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.models.experiment import Experiment
-from nmrdash.models.lines import Basis, Line, LineModel
+from nmrdash.models.lines import Line, LineModel
+from nmrdash.models.spectral import Basis
 from nmrdash.models.temporal import Block, CurveModel, Decay, Schedule
 
 PEAKS = ("A", "B")

@@ -20,12 +20,12 @@ from nmrdash.io.report import Section, report_html, section_html, table_html, ve
 from nmrdash.io.saved import SUFFIX, SavedAnalysis
 from nmrdash.io.tables import to_csv
 from nmrdash.models.analysis import Analysis
-from nmrdash.plain import to_plain
 from nmrdash.plots.figure import Figure
 from nmrdash.results import tables
 from nmrdash.results.figures import fit_figures
 from nmrdash.results.script import script
 from nmrdash.results.source import Source
+from nmrdash.serialise import to_plain
 
 JSON_VERSION = 1
 

@@ -10,7 +10,7 @@ import numpy as np
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io.loading import load
-from nmrdash.plain import to_plain
+from nmrdash.serialise import to_plain
 
 _PER_FRAME = ("samples", "times_s", "flip_deg", "b_values_s_m2")
 

@@ -46,7 +46,11 @@ def test_line_derivatives_match_finite_differences():
     for position, step in enumerate(np.diag(1e-6 * (np.abs(values) + 1e-2))):
         change = model.basis(values + step).rows[:2] - model.basis(values - step).rows[:2]
         slopes = np.zeros_like(change)
-        np.add.at(slopes, basis.owner, basis.chain[:, position, None] * basis.rows[2:])
+        np.add.at(
+            slopes,
+            basis.species_index,
+            basis.parameter_jacobian[:, position, None] * basis.rows[2:],
+        )
         error = np.abs(slopes - change / (2 * step[position])).max()
         assert error < 1e-5 * np.abs(slopes).max()
 

@@ -8,7 +8,7 @@ from nmrdash.dataset import Dataset
 from nmrdash.models import Analysis
 from nmrdash.models.two_peaks import TwoPeaks
 from nmrdash.studies import design
-from nmrdash.studies.design.paper import joint_correlation
+from nmrdash.studies.design.approaches import joint_correlation
 
 PEAKS = {"A": 0.0, "B": [14.0, 40.0]}
 

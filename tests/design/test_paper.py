@@ -12,7 +12,7 @@ from scipy.special import erf
 from nmrdash import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.two_peaks import TwoPeaks
-from nmrdash.studies.design.paper import compare_approaches
+from nmrdash.studies.design.approaches import compare_approaches
 
 MTE, FMRS = TwoPeaks("mte"), TwoPeaks("fmrs", delta_a=1e-4)
 

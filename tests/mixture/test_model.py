@@ -13,8 +13,9 @@ from nmrdash.estimation.mixture.fourier import fourier_estimate
 from nmrdash.estimation.mixture.likelihood import log_marginal_likelihood
 from nmrdash.estimation.mixture.preparation import prepare
 from nmrdash.estimation.mixture.scan import scan
-from nmrdash.estimation.mixture.spectrum import Bins, estimate_noise
+from nmrdash.estimation.mixture.spectrum import Bins
 from nmrdash.models.mixture import Group, Mixture, SpeciesTable
+from nmrdash.signal.noise import estimate_noise
 from nmrdash.studies.mixture import fraction_crlb
 
 TABLE = SpeciesTable([Group("a", 1.0, 3, (7, 7)), Group("a", 1.2, 1), Group("b", 1.1, 2, (5,))])
@@ -98,9 +99,9 @@ def test_a_scan_is_the_matched_filter_at_every_frequency():
 def test_noise_is_measured_beside_tall_lines_and_tapering_is_noticed():
     truth = dataclasses.replace(TRUTH, points=8192, sweep_width_hz=5000.0)
     fid = truth.simulate(seed=2, noise_sd=0.05).samples[0]
-    noise_sd, tapered = estimate_noise(np.fft.fftshift(np.fft.fft(fid, norm="ortho")))
+    noise_sd, _, tapered = estimate_noise(fid[None])
     assert (noise_sd, tapered) == (pytest.approx(0.05, rel=0.04), False)
-    assert estimate_noise(np.fft.fft(fid * np.exp(-2 * truth.times_s), norm="ortho"))[1]
+    assert estimate_noise(fid[None] * np.exp(-2 * truth.times_s)).fades
 
 
 def test_bound_of_two_far_lines_has_a_closed_form():

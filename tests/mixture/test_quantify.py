@@ -10,7 +10,8 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.mixture import GaussianPrior, posterior, quantify
 from nmrdash.io.species import read_species
 from nmrdash.models.mixture import Group, Mixture, SpeciesTable, butanone_mixture
-from nmrdash.studies.mixture import fraction_crlb, paper
+from nmrdash.papers.wilson import simulations as paper
+from nmrdash.studies.mixture import fraction_crlb
 
 PROTONS = {"points": 4096, "sweep_width_hz": 4000.0, "frequency_mhz": 400.0, "centre_ppm": 4.5}
 ETHANOL = [Group("ethanol", 1.18, 3, (7, 7)), Group("ethanol", 3.65, 2, (7, 7, 7))]

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nmrdash import Dataset, InputError
-from nmrdash.estimation.pencil import matrix_pencil
-from nmrdash.estimation.proposals import propose_peaks
+from nmrdash.signal.peak_resolution import propose_peaks
+from nmrdash.signal.pencil import matrix_pencil
 
 HZ = np.array([-1500.0, 310.0, 330.0, 2100.0])
 WIDTHS = np.array([3.0, 2.0, 2.0, 60.0])

@@ -16,11 +16,11 @@ from nmrdash.estimation.filters.hankel_matrix import MOST_AUTOMATIC_RANK
 from nmrdash.estimation.filters.linear import Filter
 from nmrdash.estimation.filters.modes import hosvd, shrunk_svd, truncated_svd
 from nmrdash.estimation.filters.rank import Rule
+from nmrdash.signal.noise import noise_floor
 
 METHODS = ("auto", "svd", "shrink", "hosvd", "cadzow", "lora")
 _MARK = "Low-rank filtered"
 # The median of the square of a standard normal number, real and complex.
-_MEDIAN_POWER = {False: 0.4549, True: math.log(2)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,7 +160,10 @@ def _removed_noise(dataset: Dataset, filtered: np.ndarray) -> tuple[float, float
     some, is_complex = removed[:: -(-len(removed) // 16)], np.iscomplexobj(removed)
     if dataset.domain == "fid":
         some = np.fft.fft(some, norm="ortho")
-    floors = np.median(np.abs(some) ** 2, axis=1) / _MEDIAN_POWER[is_complex]
+    elif not is_complex:  # The halves of a real spectrum make complex noise of their power.
+        half = some.shape[1] // 2
+        some = (some[:, :half] + 1j * some[:, half : 2 * half]) / np.sqrt(2) if half else some
+    floors = noise_floor(np.abs(some) ** 2, 0.5)
     powers = np.vdot(removed, removed).real / removed.size, floors.mean()
     return math.sqrt(powers[0] / (1 + is_complex)), math.sqrt(powers[1] / (1 + is_complex))
 

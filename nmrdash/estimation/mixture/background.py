@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from nmrdash.estimation.mixture.spectrum import Bins, orthonormal, without
+from nmrdash.estimation.mixture.spectrum import Bins
 from nmrdash.estimation.solver import Evaluation, minimise
+from nmrdash.signal.peak_detection import local_maxima
+from nmrdash.signal.regions import orthonormal, polynomials, without
 
 DETECTION_SNR = 5.5
 MAX_LINES = 60  # in one region
@@ -24,20 +26,20 @@ class Background:
         baseline_terms: The length of a polynomial for the tails of far lines.
         hz, decay, amplitudes, snr: `[lines]` Lorentzian lines that the table does not list.
         corrections: Group to `[rows, bins]` changes of its shape, each of zero area.
-        leashed: Lines move only a little in each refit, so that they cannot run to a listed
+        bounded: Lines move only a little in each refit, so that they cannot run to a listed
             group and take its area.
     """
 
     def __init__(self, bins: Bins, decay: float) -> None:
         self.bins, self.usual_decay = bins, decay
         self.baseline_terms = 3
-        self.leashed = False
+        self.bounded = False
         self.hz, self.decay, self.snr = np.empty((3, 0))
         self.amplitudes = np.empty(0, complex)
         self.corrections: dict[int, np.ndarray] = {}
 
     def _fixed_rows(self) -> list[np.ndarray]:
-        return [self.bins.polynomials(self.baseline_terms), *self.corrections.values()]
+        return [polynomials(len(self.bins), self.baseline_terms), *self.corrections.values()]
 
     def basis(self) -> np.ndarray:
         """`[rows, bins]` orthonormal. Lines may move and widen to first order within it."""
@@ -85,9 +87,9 @@ class Background:
         lower = np.repeat([axis[0] - span / 4, np.log(0.003 / self.bins.duration_s)], count)
         upper = np.repeat([axis[-1] + span / 4, np.log(np.pi * span / 8)], count)
         start = np.concatenate([self.hz, np.log(self.decay)])
-        if self.leashed:
-            leash = np.r_[np.minimum(self.visible_decay(), 2 * self.usual_decay) / 6, [0.5] * count]
-            lower, upper = np.maximum(lower, start - leash), np.minimum(upper, start + leash)
+        if self.bounded:
+            reach = np.r_[np.minimum(self.visible_decay(), 2 * self.usual_decay) / 6, [0.5] * count]
+            lower, upper = np.maximum(lower, start - reach), np.minimum(upper, start + reach)
         tolerance = 0.5 + 1e-3 * evaluate(start).cost
         solution = minimise(evaluate, start, lower, upper, tolerance, most_evaluations=20)
         self.hz, self.decay = solution.values[:count], np.exp(solution.values[count:])
@@ -109,14 +111,14 @@ class Background:
             matches = [self.bins.correlate(residual[None], each, *_SINGLET)[0] for each in decays]
             heights = np.abs(matches) / norms[:, None]
             tallest = heights.max(axis=0)
-            summit = (tallest >= np.roll(tallest, 1)) & (tallest >= np.roll(tallest, -1))
+            peak = local_maxima(tallest)
             limit = floor + share * shadow(grid, self.hz, self.visible_decay(), self.snr)
-            open_cells = summit & (tallest > np.maximum(limit, DETECTION_SNR))
+            open_cells = peak & (tallest > np.maximum(limit, DETECTION_SNR))
             chosen: list[int] = []
             while open_cells.any() and len(self.hz) + len(chosen) < MAX_LINES:
                 cell = int(np.argmax(tallest * open_cells))
                 chosen.append(cell)
-                # Much smaller summits, and near ones, may be this line's own tails.
+                # Much smaller peaks, and near ones, may be this line's own tails.
                 open_cells &= tallest > 0.3 * tallest[chosen[0]]
                 open_cells &= np.abs(grid - grid[cell]) > self.usual_decay + 8 * (grid[1] - grid[0])
             count = len(self.hz)

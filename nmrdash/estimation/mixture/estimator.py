@@ -222,7 +222,7 @@ def _scatter(problem: Problem, solution: Solution, generator: np.random.Generato
     counts = problem.membership @ (problem.snr(values) > LOCATED_SNR)
     squares = problem.membership @ values[problem.own_gain] ** 2
     freedoms = np.maximum(counts - 1, 0)
-    # Three imagined groups at the usual error keep a small table from a wild interval.
+    # A variance prior with 3 degrees of freedom.
     freedom = freedoms.sum() + 3
     pooled = (squares.sum() + 3 * AREA_ERROR**2) / freedom
     variance = np.maximum(pooled, squares / np.maximum(freedoms, 1)) / np.maximum(counts, 1)

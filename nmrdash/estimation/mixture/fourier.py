@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from nmrdash.models.mixture import Mixture
+from nmrdash.signal.phase import phase_factors
 
 WINDOW_WIDTHS = 2.0  # on each side of a group, in full widths of its apodised lines
 
@@ -34,7 +35,7 @@ def fourier_estimate(fid: np.ndarray, lines: Mixture, noise_sd: float) -> Fourie
     size = 1 << int(np.ceil(np.log2(4 * len(fid))))
     hz = fft.fftshift(fft.fftfreq(size, 1 / lines.sweep_width_hz))
     spectrum = fft.fftshift(fft.fft(fid * taper, size))
-    spectrum = (spectrum * np.exp(-1j * (lines.phase_rad + 2 * np.pi * hz * lines.delay_s))).real
+    spectrum = (spectrum * phase_factors(hz, lines.phase_rad, lines.delay_s)).real
     spectral_sd = noise_sd * np.linalg.norm(taper)
 
     reach = WINDOW_WIDTHS * np.hypot(decays + np.median(decays), 2 / times[-1]) / np.pi

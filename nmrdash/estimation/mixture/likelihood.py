@@ -8,7 +8,7 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.mixture.problem import Problem
-from nmrdash.estimation.mixture.spectrum import without
+from nmrdash.signal.regions import without
 
 GLOBAL_PARAMETERS = ("phase", "delay", "decay", "noise")
 _MOST_NUMBERS = 500_000  # in one block of spectra

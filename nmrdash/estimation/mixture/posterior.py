@@ -55,7 +55,7 @@ def settled_draws(
 def _gaussian_draws(
     problem: Problem, values: np.ndarray, generator: np.random.Generator
 ) -> np.ndarray | None:
-    """Independent `[draws, parameters]`, if the posterior is one narrow, Gaussian summit.
+    """Independent `[draws, parameters]`, if the posterior is one narrow, Gaussian peak.
 
     It is when every group is tall and resolved, and no two species could exchange lines.
     """

@@ -10,11 +10,14 @@ from scipy import fft
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.mixture.problem import GaussianPrior, Problem
-from nmrdash.estimation.mixture.spectrum import estimate_noise
 from nmrdash.models.mixture import SpeciesTable
+from nmrdash.signal.fids import as_fids
+from nmrdash.signal.noise import estimate_noise
 
 MIN_POINTS = 128
 MAX_BINS = 60_000
+# The noise is taken to be at least the tallest peak over this, which keeps clean data fittable.
+_DYNAMIC_RANGE = 1e5
 _TOLERANCES_PPM = {"1H": 0.05, "2H": 0.05, "13C": 3.0, "15N": 3.0, "19F": 0.5, "31P": 0.5}
 
 
@@ -31,17 +34,11 @@ def single_fid(dataset: Dataset, frame: int | None) -> np.ndarray:
     if frame is None and dataset.frames > 1:
         raise InputError(
             f"{dataset.name} holds {dataset.frames} frames, and a mixture is quantified from one. "
-            "Choose it with --frame (frame= in Python)."
+            "Choose it with frame=."
         )
     if frame is not None and not 1 <= frame <= dataset.frames:
         raise InputError(f"{dataset.name} has no frame {frame}. Choose 1 to {dataset.frames}.")
-    fid = dataset.samples[(frame or 1) - 1]
-    if dataset.domain == "spectrum":
-        is_real = fid.dtype.kind != "c"
-        fid = fft.ifft(fft.ifftshift(fid))
-        # A real spectrum is that of the FID and its mirror image in time.
-        fid = 2 * fid[: len(fid) // 2] if is_real else fid
-    fid = np.trim_zeros(fid, "b")
+    fid = np.trim_zeros(as_fids(dataset, [(frame or 1) - 1])[0][0], "b")
     if len(fid) < MIN_POINTS:
         raise InputError(
             f"{dataset.name} has {len(fid)} points that are not padding. A mixture needs at least "
@@ -70,9 +67,9 @@ def prepare(
             f"{dataset.to_ppm(sweep / 2):.4g} ppm{unknown}. Remove the row, or correct the axis "
             "with --centre-ppm."
         )
-    largest = np.abs(fid).max()
-    noise_sd, tapered = estimate_noise(fft.fftshift(fft.fft(fid / largest, norm="ortho")))
-    noise_sd *= largest
+    noise, height = estimate_noise(fid[None]), np.abs(fft.fft(fid, norm="ortho")).max()
+    noise_sd = max(noise.sd, float(height) / _DYNAMIC_RANGE)
+    tapered = noise.fades and noise.sd == noise_sd
     tolerances = np.array([group.tolerance_ppm or tolerance_ppm for group in table.groups])
     tolerance_hz = np.minimum(tolerances * frequency, sweep)
     problem = Problem(

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from nmrdash.estimation.mixture.regions import Region, split_regions, within
-from nmrdash.estimation.mixture.spectrum import Bins, survey, without
+from nmrdash.estimation.mixture.regions import Region, split_regions
+from nmrdash.estimation.mixture.spectrum import Bins
 from nmrdash.estimation.solver import Evaluation, minimise
 from nmrdash.models.mixture import SpeciesTable
+from nmrdash.signal.peak_detection import tallest_line
+from nmrdash.signal.regions import region_mask, without
 
 MARGIN_WIDTHS = 15  # of spectrum kept on each side of where a group may lie
 MAX_DELAY_DWELLS = 8
@@ -90,10 +92,12 @@ class Problem:
     def _choose_regions(self) -> None:
         points, split = len(self.fid), len(self.line_group) > self.groups
         extent = self.reach_hz + [offsets[-1] for offsets, _ in self.multiplets]
-        inside = within(points, self.duration_s, self.table_hz, extent)
-        self.first_decay, heights = survey(self.fid, self.duration_s, inside, split)
+        hz = (np.arange(points) - points // 2) / self.duration_s
+        inside = region_mask(hz, self.table_hz - extent, self.table_hz + extent)
+        self.first_decay, heights = tallest_line(self.fid, self.duration_s, inside, split)
         self.margin_hz = max(MARGIN_WIDTHS * self.first_decay / np.pi, 20 / self.duration_s)
-        kept = within(points, self.duration_s, self.table_hz, extent + self.margin_hz)
+        extent = extent + self.margin_hz
+        kept = region_mask(hz, self.table_hz - extent, self.table_hz + extent)
         tails = heights[1:][kept[1:] != kept[:-1]].max(initial=0)
         self.crowded = bool(heights[~kept].max(initial=0) > max(7, 2 * tails))
         self.bins = Bins(np.flatnonzero(kept) - points // 2, points, self.duration_s)
@@ -264,7 +268,7 @@ class Problem:
     def normal_equations(
         self, values: np.ndarray, free: np.ndarray, variances: np.ndarray | None = None
     ) -> Evaluation:
-        """Twice the cost, with the descent and information matrix of the `free` parameters.
+        """Twice the cost, with the negative gradient and information matrix of the `free` parameters.
 
         `[regions]` noise `variances`, if given, weigh the information.
         """

@@ -10,7 +10,9 @@ from nmrdash.estimation.mixture.assignment import Assignment, assign
 from nmrdash.estimation.mixture.background import Background, shadow
 from nmrdash.estimation.mixture.problem import LOCATED_SNR, Fit, Problem
 from nmrdash.estimation.mixture.search import improve, rescanned, search
-from nmrdash.estimation.mixture.spectrum import is_noise, orthonormal, without
+from nmrdash.signal.peak_detection import is_noise
+from nmrdash.signal.phase import linear_phase, phasors
+from nmrdash.signal.regions import orthonormal, polynomials, without
 
 CORE_WIDTHS = 2.0  # how far from its lines a group may take any shape
 MAX_CORE_BLOCKS = 80
@@ -72,7 +74,7 @@ def _solve_crowded(problem: Problem, widths: str) -> Solution:
     backgrounds = [Background(region.bins, problem.first_decay) for region in problem.regions]
     for region, background in zip(problem.regions, backgrounds, strict=True):
         background.add_lines(problem.data[region.span], share=0.08)
-        background.leashed = True
+        background.bounded = True
     assignments = assign(problem, backgrounds)
     best = assignments[0]
     matched = np.isin(np.arange(problem.groups), list(best.matches))
@@ -135,12 +137,10 @@ def _start_from(problem: Problem, assignment: Assignment) -> np.ndarray:
     values[list(assignment.amplitudes)] = list(assignment.amplitudes.values())
     values[problem.hz[groups]] = hz
     values[problem.log_decay] = np.average(np.log([match.decay for match in matches]), weights=snr)
-    # Measured phases are good to about a tenth of a radian, however tall the line.
-    observed = np.exp(1j * np.angle([match.area for match in matches])) / (0.01 + 2 / snr**2)
+    observed = phasors(np.angle([match.area for match in matches]), snr)
     delays = np.linspace(problem.lower[problem.delay], problem.upper[problem.delay], 801)
-    resultants = np.exp(-2j * np.pi * problem.dwell_s * np.outer(delays, hz)) @ observed
-    best = np.argmax(np.abs(resultants) - np.log1p(delays**2))
-    values[[problem.phase, problem.delay]] = np.angle(resultants[best]), delays[best]
+    # With the frequencies in cycles per sample, the delays are in samples.
+    values[[problem.phase, problem.delay]] = linear_phase(hz * problem.dwell_s, observed, delays, 1)
     return values
 
 
@@ -214,7 +214,7 @@ def _raise_baseline(background: Background, target: np.ndarray, margin_hz: float
     most = (2 if background.corrections else 5) + int(np.ptp(bins.hz) / (1.5 * margin_hz))
     while background.baseline_terms < most:
         terms = background.baseline_terms
-        if _gain(bins.polynomials(terms + 2)[terms:], background.basis(), target) < 9:
+        if _gain(polynomials(len(bins), terms + 2)[terms:], background.basis(), target) < 9:
             break
         background.baseline_terms += 1
     return background.baseline_terms > before
@@ -232,7 +232,7 @@ def _free_shapes(
         )
         rows = _corrections(problem, values, background, group)
         # The tail of a far, tall line is no fault of this group's shape.
-        smooth = orthonormal(np.vstack([region.background, region.bins.polynomials(6)]))
+        smooth = orthonormal(np.vstack([region.background, polynomials(len(region.bins), 6)]))
         gain = _gain(rows, smooth, residual[region.span])
         if gain > 2 * len(rows) + 6 * np.sqrt(len(rows)) + 4:
             background.corrections[group], freed = rows, True

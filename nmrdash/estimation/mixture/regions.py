@@ -23,14 +23,6 @@ class Region:
     skirts: np.ndarray | None = None  # [cells] where a tall line's poor shape could pass for a line
 
 
-def within(points: int, duration_s: float, hz: np.ndarray, reach_hz: np.ndarray) -> np.ndarray:
-    """`[points]` a mask of the spectrum, in rising frequency, near some `[groups]`."""
-    indices, mask = np.arange(points) - points // 2, np.zeros(points, bool)
-    for low, high in zip((hz - reach_hz) * duration_s, (hz + reach_hz) * duration_s, strict=True):
-        mask[np.searchsorted(indices, low) : np.searchsorted(indices, high)] = True
-    return mask
-
-
 def split_regions(
     bins: Bins, hz: np.ndarray, line_group: np.ndarray
 ) -> tuple[list[Region], np.ndarray]:

@@ -15,7 +15,8 @@ from nmrdash.estimation.mixture import likelihood
 from nmrdash.estimation.mixture.problem import Problem
 from nmrdash.estimation.mixture.refine import Solution
 from nmrdash.models.mixture import Mixture, SpeciesTable
-from nmrdash.plain import to_plain
+from nmrdash.serialise import to_plain
+from nmrdash.signal.phase import phase_factors
 from nmrdash.version import __version__
 
 PROBABLE, PRESENT = np.log10(3), np.log10(20)
@@ -179,7 +180,7 @@ class MixtureResult:
         hz = fft.fftfreq(size, 1 / best.sweep_width_hz)
         # The first point counts half in a spectrum whose baseline is to lie at zero.
         offset = fids.data[0] / 2 / best.points**0.5
-        unwind = np.exp(-1j * (best.phase_rad + 2 * np.pi * hz * best.delay_s))
+        unwind = phase_factors(hz, best.phase_rad, best.delay_s)
         ppm = best.centre_ppm + hz / best.frequency_mhz
         curves = [ppm, ((data - offset) * unwind).real, ((fit - offset) * unwind).real]
         return Curves(*fft.fftshift(curves, axes=1))

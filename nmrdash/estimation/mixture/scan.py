@@ -8,7 +8,8 @@ import numpy as np
 
 from nmrdash.estimation.mixture.problem import MAX_DELAY_DWELLS, Problem
 from nmrdash.estimation.mixture.regions import Region
-from nmrdash.estimation.mixture.spectrum import orthonormal, without
+from nmrdash.signal.phase import resultants
+from nmrdash.signal.regions import orthonormal, without
 
 HIDDEN = 0.25  # the share of a group's energy below which another line hides it
 
@@ -133,9 +134,9 @@ def phasings(problem: Problem, values: np.ndarray, groups: np.ndarray) -> Phasin
     count = int(2 * MAX_DELAY_DWELLS / step)
     changes = step * np.arange(-count, count + 1)
     changes = changes[np.abs(values[problem.delay] + changes) <= MAX_DELAY_DWELLS]
-    resultants = np.exp(-1j * turn * np.outer(changes, hz)) @ observed
-    turns = np.arange(12) * np.pi / 6 if np.abs(resultants).max() < 12 else np.zeros(1)
+    sums = resultants(hz, observed, changes * problem.dwell_s)
+    turns = np.arange(12) * np.pi / 6 if np.abs(sums).max() < 12 else np.zeros(1)
     delays = np.repeat(values[problem.delay] + changes, len(turns))
-    log_weights = np.outer(np.abs(resultants), np.cos(turns)).ravel() - np.log1p(delays**2)
-    phases = values[problem.phase] + np.add.outer(np.angle(resultants), turns).ravel()
+    log_weights = np.outer(np.abs(sums), np.cos(turns)).ravel() - np.log1p(delays**2)
+    phases = values[problem.phase] + np.add.outer(np.angle(sums), turns).ravel()
     return Phasings(phases, delays, turn * delays, log_weights - log_weights.max())

@@ -16,8 +16,8 @@ from nmrdash.models.jresolved.lines import (
     F2,
     PHASE,
     Lines,
-    oscillations,
 )
+from nmrdash.models.line_kernels import oscillations
 
 OUT_OF_PHASE = 0.5
 
@@ -68,16 +68,15 @@ class Cost:
     def value(self, lines: Lines) -> float:
         return self._value(lines, self.residual(lines), None)
 
-    def with_best_amplitudes(self, lines: Lines, tied: np.ndarray) -> tuple[Lines, float]:
-        """The lines with their amplitudes solved again, and the value then."""
+    def with_best_amplitudes(self, lines: Lines) -> Lines:
+        """The lines with their amplitudes solved again."""
         (indirect,), (direct,) = self.vectors(lines)
         gram = ((indirect.conj() @ indirect.T) * (direct.conj() @ direct.T)).real
         products = np.sum((indirect.conj() @ self.data) * direct.conj(), axis=1).real
         damped = gram + np.diag(1e-5 * gram.diagonal() + 1e-30)
         values = lines.values.copy()
         values[AMPLITUDE] += np.linalg.solve(damped, products - gram @ lines.amplitude)
-        residual = self.data - (indirect.T * values[AMPLITUDE]) @ direct
-        return Lines(values), self._value(lines, residual, tied)
+        return Lines(values)
 
     def overlaps(self, lines: Lines) -> tuple[np.ndarray, np.ndarray]:
         """Inner products of lines of amplitude one: with each other, and with the data."""

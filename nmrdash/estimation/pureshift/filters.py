@@ -1,10 +1,12 @@
 """Frequency filters: from the whole 2D FID to the few points that describe one band of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from nmrdash.estimation.bands import tapered_fid
+from nmrdash.models.line_kernels import line_spectra, twiddles
+from nmrdash.signal.regions import tapered_fid
 
 FILTERS = ("exact", "super-gaussian", "rectangular")
 _STEEPNESS = 40
@@ -52,17 +54,15 @@ class Band:
 
         The geometric series is summed in closed form, so the band's edges cost no accuracy.
         """
-        dwell, points = 1 / self.sweep_widths_hz[1], self.points
-        step = ((2j * np.pi * (f2_hz - self.centre_hz) - decay2) * dwell)[:, None]
-        ratio = np.exp(step) * np.exp(-2j * np.pi * dwell * (self.hz - self.centre_hz))
-        last, series = np.exp(step * points), 1 / (1 - ratio)
-        sums = [(1 - last) * series]
-        if powers > 1:
-            sums.append((ratio * sums[0] - points * last) * series)
-        if powers > 2:
-            sums.append((ratio * (2 * sums[1] + sums[0]) - points**2 * last) * series)
-        scales = self.gain * dwell ** np.arange(powers)
-        return np.array(sums) * scales[:, None, None]
+        dwell, count = 1 / self.sweep_widths_hz[1], len(f2_hz)
+        poles = 2j * np.pi * (f2_hz - self.centre_hz) - decay2
+        weights = np.full(count, self.gain * np.sqrt(self.points), complex)
+        axis = self._twiddles, self.points, dwell
+        return line_spectra(poles, weights, np.arange(count), count, powers, *axis)
+
+    @cached_property
+    def _twiddles(self) -> np.ndarray:
+        return twiddles((self.hz - self.centre_hz) / self.sweep_widths_hz[1])
 
     def sub_fid(self, spectra: np.ndarray) -> SubFid:
         """The FID of `spectra`, which are the band's own or a residual. It keeps their noise."""

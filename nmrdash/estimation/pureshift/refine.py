@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from nmrdash.estimation.pureshift.cost import OUT_OF_PHASE, Cost, common_phase, in_phase
+from nmrdash.estimation.solver import Evaluation, bounded_step, minimise
 from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, DECAY2, F1, F2, PHASE, Lines
 
 # Standard errors by which a line must miss the common phase to keep its own.
@@ -17,6 +18,8 @@ _INSISTENT = 25.0
 # Nor may its neighbours raise the variance of its amplitude by more than this.
 _ENTANGLED = 20.0
 _LONGEST_DELAY_S = 0.025
+# Starts from the pencil are rough, and their Hessian may be indefinite.
+_DAMPING = 1e-3
 
 
 class Refined(NamedTuple):
@@ -38,57 +41,25 @@ def limits(cost: Cost, count: int) -> tuple[np.ndarray, np.ndarray]:
     return lower, upper
 
 
-def damped_step(
-    gradient: np.ndarray, hessian: np.ndarray, damping: float, held: np.ndarray | None = None
-) -> np.ndarray | None:
-    """The Newton step of the damped Hessian, or `None` if that is not positive definite."""
-    matrix = hessian.copy()
-    diagonal = np.abs(hessian.diagonal())
-    added = damping * diagonal + 1e-14 * diagonal.max()
-    if held is not None:
-        added[held] = 1e12 * diagonal.max()
-    matrix.flat[:: len(matrix) + 1] += added
-    _, step, failed = dposv(matrix.T, -gradient, lower=1, overwrite_a=1)
-    return None if failed else step
-
-
 def refine(cost: Cost, lines: Lines, tolerance: float, steps: int, exact: bool = False) -> Refined:
-    """Descend until two steps in a row gain less than `tolerance`, or for at most `steps`."""
+    """Descend until a step would gain less than `tolerance`, or for at most `steps`."""
     if not len(lines):
         return Refined(lines, cost.value(lines), True)
     lower, upper = (bound.ravel() for bound in limits(cost, len(lines)))
-    here = np.clip(lines.values.ravel(), lower, upper)
     tied = in_phase(lines)
-    value, gradient, hessian = cost.derivatives(Lines(here.reshape(6, -1)), exact, tied)
-    damping, growth, last_gain, converged = 1e-3, 4.0, np.inf, False
-    for _ in range(steps):
-        held = np.where(gradient > 0, here <= lower, here >= upper)
-        step = damped_step(gradient, hessian, damping, held)
-        gain = promised = 0.0
-        if step is not None:
-            there = np.clip(here + step, lower, upper)
-            step = there - here
-            promised = -step @ (gradient + hessian @ step / 2)
-            # Amplitudes that follow at once let the steps go round the bends of close pairs.
-            moved, reached = cost.with_best_amplitudes(Lines(there.reshape(6, -1)), tied)
-            there, gain = moved.values.ravel(), value - reached
-        if gain > 0:
-            here, value = there, value - gain
-        if damping > 1e6 or (
-            step is not None and max(abs(gain), abs(promised), last_gain) < tolerance
-        ):
-            converged = True
-            break
-        if gain > 0:
-            value, gradient, hessian = cost.derivatives(Lines(here.reshape(6, -1)), exact, tied)
-            quality = gain / promised if promised > 0 else 0.0
-            damping *= max(0.1, 1 - (2 * min(quality, 1.0) - 1) ** 3)
-            growth, last_gain = 4.0, gain
-        else:
-            damping, growth = max(damping * growth, 1e-6), 2 * growth
-            last_gain = min(last_gain, abs(promised) or np.inf)
-    lines = _unfolded(Lines(here.reshape(6, -1)), cost.band.sweep_widths_hz[0], cost.delay_s)
-    return Refined(lines, value, converged)
+
+    def evaluate(values: np.ndarray) -> Evaluation:
+        # Amplitudes that follow at once let the steps go round the bends of close pairs.
+        moved = cost.with_best_amplitudes(Lines(values.reshape(6, -1)))
+        value, gradient, hessian = cost.derivatives(moved, exact, tied)
+        return Evaluation(2 * value, -gradient, hessian, values=moved.values.ravel())
+
+    start = lines.values.ravel()
+    found = minimise(evaluate, start, lower, upper, 2 * tolerance, None, steps + 1, _DAMPING)
+    lines = _unfolded(
+        Lines(found.values.reshape(6, -1)), cost.band.sweep_widths_hz[0], cost.delay_s
+    )
+    return Refined(lines, found.evaluation.cost / 2, found.converged)
 
 
 def _unfolded(lines: Lines, sweep_width_hz: float, delay_s: float) -> Lines:
@@ -150,8 +121,9 @@ def echo_delay(cost: Cost, lines: Lines) -> tuple[float, float]:
     turns = 2 * np.pi * lines.f1_hz
     pull = np.zeros((6, len(lines)))
     pull[PHASE] = curvature @ turns
-    following = damped_step(pull.ravel(), cost.derivatives(lines)[2], 1e-9)
-    if following is None:
+    here, limit = Evaluation(0.0, -pull.ravel(), cost.derivatives(lines)[2]), np.inf + pull.ravel()
+    following, gain = bounded_step(here, 0 * pull.ravel(), -limit, limit, limit < 0, 1e-9)
+    if gain < 0:
         return cost.delay_s, 0.0
     stiffness = turns @ pull[PHASE] + pull.ravel() @ following + _LONGEST_DELAY_S**-2
     step = slope @ turns / stiffness

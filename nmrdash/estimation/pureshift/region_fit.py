@@ -10,7 +10,6 @@ import numpy as np
 from scipy import fft
 
 from nmrdash.dataset import Dataset
-from nmrdash.estimation.pencil import matrix_pencil
 from nmrdash.estimation.pureshift.components import summed_components
 from nmrdash.estimation.pureshift.cost import common_phase
 from nmrdash.estimation.pureshift.filters import (
@@ -26,6 +25,7 @@ from nmrdash.estimation.pureshift.search import Search
 from nmrdash.estimation.pureshift.settings import FIRST_FID, Settings
 from nmrdash.estimation.pureshift.tilt import sweep_widths
 from nmrdash.models.jresolved.lines import PHASE, Lines
+from nmrdash.signal.pencil import matrix_pencil
 
 _FEWEST_BINS = 28
 # Among much narrower ones, a line broader than this only mends the baseline.

@@ -1,4 +1,4 @@
-"""The noise level, the regions that hold signal, and the phase, all found from the data."""
+"""The noise level and the regions that hold signal, found from the data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,8 +8,10 @@ from scipy import fft
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.estimation.bands import Bins, moving_mean, runs, split_at_valleys
 from nmrdash.estimation.pureshift.tilt import sweep_widths, tilted
+from nmrdash.signal.noise import estimate_noise
+from nmrdash.signal.peak_detection import local_maxima
+from nmrdash.signal.regions import Bins, merge_regions, moving_mean, runs, split_at_valleys
 
 # Lines reach this far from the centre of their multiplet, at most.
 REACH_HZ = 26.0
@@ -52,15 +54,14 @@ class Survey:
         return regions
 
     def _signal(self) -> np.ndarray:
-        """`[points]` the summits above the noise and their flanks, but not their long tails."""
+        """`[points]` the peaks above the noise and their flanks, but not their long tails."""
         profile, reach = self.profile, round(REACH_HZ / self.bin_hz) + 2
         padded = np.pad(profile, reach, "wrap")
         signal = np.zeros(len(profile), bool)
-        rising = profile >= np.roll(profile, 1)
-        for top in np.flatnonzero(rising & ~np.roll(rising, -1) & (profile > 1)).tolist():
+        for top in np.flatnonzero(local_maxima(profile) & (profile > 1)).tolist():
             near = padded[top : top + 2 * reach + 1]
             foot = max(near[:reach].min(), near[reach:].min())
-            # Noise on the tail of a strong line makes small summits of its own.
+            # Noise on the tail of a strong line makes small peaks of its own.
             if profile[top] > max(1.5 * foot, (np.sqrt(foot) + 0.45) ** 2):
                 around = slice(max(top - reach, 0), top + reach + 1)
                 signal[around] |= profile[around] > max(profile[top] / 100, 1)
@@ -77,10 +78,8 @@ def survey(dataset: Dataset) -> Survey:
     samples = dataset.samples
     increments, points = samples.shape
     sweep1, sweep2 = sweep_widths(dataset)
-    # The noise shows in the quietest quarter of the spectrum, whatever signal the rest holds.
-    quiet = _power(samples, _window(increments, increments, 1.0), _window(points, points, 1.0))
     noise_sd = max(
-        np.sqrt(np.quantile(quiet[:, :: points // 2048 + 1], 0.25) / -np.log(0.75)),
+        estimate_noise(samples).sd,
         _DYNAMIC_RANGE * np.abs(fft.fft(samples[0], norm="ortho")).max(),
         1e-100,
     )
@@ -126,7 +125,7 @@ def checked_regions(dataset: Dataset, regions_ppm: Sequence[Sequence[float]]) ->
     """`[regions, 2]` rising offsets in Hz, cut to the spectrum and joined where they overlap."""
     first, last = dataset.offsets_hz[[0, -1]]
     extent = f"{dataset.to_ppm(first):.4g} to {dataset.to_ppm(last):.4g} ppm"
-    joined: list[list[float]] = []
+    regions = []
     for low_ppm, high_ppm in sorted(sorted(region) for region in regions_ppm):
         low, high = dataset.to_hz(low_ppm), dataset.to_hz(high_ppm)
         name = f"The region {low_ppm:g}:{high_ppm:g} ppm"
@@ -134,18 +133,5 @@ def checked_regions(dataset: Dataset, regions_ppm: Sequence[Sequence[float]]) ->
             raise InputError(f"{name} has no width. Give two different shifts within {extent}.")
         if high <= first or low >= last:
             raise InputError(f"{name} lies outside the spectrum. Choose one within {extent}.")
-        if joined and low < joined[-1][1]:
-            high, low = max(high, joined[-1][1]), joined.pop()[0]
-        joined.append([max(low, first), min(high, last)])
-    return np.array(joined)
-
-
-def linear_phase(
-    hz: np.ndarray, phases: np.ndarray, weights: np.ndarray, sweep_width_hz: float
-) -> tuple[float, float]:
-    """The phase at the centre (rad) and the delay (s) that best explain the regions' phases."""
-    dwells = np.linspace(-4, 4, 1601)
-    sums = np.exp(1j * (phases - 2 * np.pi * np.outer(dwells, hz) / sweep_width_hz)) @ weights
-    # Of delays that do equally well, the shortest is the likeliest.
-    best = np.argmax(np.abs(sums) * (1 - 1e-3 * np.abs(dwells)) - 1e-300 * np.abs(dwells))
-    return float(np.angle(sums[best])), float(dwells[best] / sweep_width_hz)
+        regions.append((max(low, first), min(high, last)))
+    return np.array(merge_regions(regions, touching=False))

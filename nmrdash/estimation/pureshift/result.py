@@ -15,12 +15,14 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.pureshift.multiplets import BY_HAND, Line, Multiplet, assign
 from nmrdash.estimation.pureshift.region_fit import RegionFit
-from nmrdash.estimation.pureshift.regions import linear_phase
 from nmrdash.estimation.pureshift.settings import Settings
 from nmrdash.models.jresolved import Lines
-from nmrdash.plain import to_plain
+from nmrdash.serialise import to_plain
+from nmrdash.signal.phase import linear_phase, phase_factors, phasors
 from nmrdash.version import __version__
 
+# The phase of a region is that of all its lines together, and so better known than one line's.
+_PHASE_FLOOR_RAD = 0.03
 _FORMAT_VERSION = 1
 _STEP_HZ = 0.16
 
@@ -89,12 +91,12 @@ class PureShiftResult:
         """The data's phase at the centre (rad), and the delay (s) that makes it vary."""
         groups = zip(self.regions, self._groupings, strict=True)
         fits = [(fit, multiplets) for fit, (multiplets, _) in groups if multiplets]
-        return linear_phase(
-            np.array([np.mean([found.shift_hz for found in owned]) for _, owned in fits]),
-            np.array([fit.phase_rad for fit, _ in fits]),
-            np.array([sum(found.integral for found in owned) ** 0.25 for _, owned in fits]),
-            self.dataset.require("sweep_width_hz"),
-        )
+        hz = np.array([np.mean([found.shift_hz for found in owned]) for _, owned in fits])
+        sizes = np.array([sum(found.integral for found in owned) for _, owned in fits])
+        snr = sizes / self.noise_sd * np.sqrt(self.dataset.points)
+        dwell = 1 / self.dataset.require("sweep_width_hz")
+        measured = phasors(np.array([fit.phase_rad for fit, _ in fits]), snr, _PHASE_FLOOR_RAD)
+        return linear_phase(hz, measured, dwell * np.linspace(-4, 4, 1601), dwell)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -171,7 +173,7 @@ class PureShiftResult:
     def first_spectrum(self, *, broadening_hz: float = 0.0) -> np.ndarray:
         """The ordinary 1D spectrum, from the first increment, phased automatically."""
         phase, delay_s = self.phase
-        turn = np.exp(-1j * (phase + 2 * np.pi * delay_s * self.dataset.to_hz(self.ppm)))
+        turn = phase_factors(self.dataset.to_hz(self.ppm), phase, delay_s)
         return (self._transform(self.dataset.samples[0], broadening_hz) * turn).real
 
     def _drawn(self, lines: Lines, broadening_hz: float) -> np.ndarray:

@@ -1,5 +1,5 @@
 """Fitting a series of spectra: any line shape, any temporal model, any estimator.
 
-`preparation` finds what all estimators start from. Each estimator is one file with an
-`estimate` function, and `fitting` turns what that returns into a `FitResult`.
+`stages` takes the data through everything that the estimators share. Each estimator is one file
+with an `estimate` function, and `fitting` has what that returns judged and reported.
 """

@@ -7,16 +7,25 @@ import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.estimation.series.survey import Sighting
 from nmrdash.models.analysis import Analysis, Peak
 from nmrdash.models.lines import LineModel
 from nmrdash.models.presets import PRESETS
+from nmrdash.models.temporal import TemporalModel
+from nmrdash.models.temporal.conversion import ConversionModel
+from nmrdash.signal.peak_detection import DetectedPeak
 
-_PRESET_TOLERANCE_PPM = 0.5
+# The usual error of a shift that a user gives, for other nuclei and for protons.
+_USUAL_ERROR_PPM = {False: 0.2, True: 0.02}
+# A referencing error is at most this many usual errors, and is that much less likely than none.
+_FARTHEST_ERRORS, _MISREFERENCED_ODDS = 10, 0.3
+# A position within this many widths of a line is on it.
+_REACH_WIDTHS = 1.5
+# The odds that a listed line is absent, against its being the strongest and just where given.
+_ABSENT = 0.01
 
 
 class Placement(NamedTuple):
-    """Where a peak's line starts. It is `seen` if it has a sighting to itself."""
+    """Where a peak's line starts. It is `seen` if it has a detected peak to itself."""
 
     peak: Peak
     hz: float
@@ -25,12 +34,12 @@ class Placement(NamedTuple):
     seen: bool
 
 
-class Orientation(NamedTuple):
-    """The axis on which a preset's shifts hold."""
+class Assignment(NamedTuple):
+    """The listed lines, the detected peaks left over, and any referencing error that shows."""
 
-    mirrored: bool
-    centre_ppm: float
-    notes: list[str]
+    placements: list[Placement]
+    unlisted: list[DetectedPeak]
+    offset_hz: float
 
 
 def preset_peaks(analysis: Analysis) -> tuple[Peak, ...]:
@@ -42,86 +51,74 @@ def preset_peaks(analysis: Analysis) -> tuple[Peak, ...]:
     return (*peaks, *(peak for peak in analysis.peaks if peak.name not in shifts))
 
 
-def orient(dataset: Dataset, preset: str, sightings: Sequence[Sighting]) -> Orientation:
-    """Find the preset's pattern, with any of the strongest lines as its substrate, either way."""
-    mhz = dataset.require("frequency_mhz")
-    substrate, origin = next(iter(PRESETS[preset].items()))
-    pattern = np.array([ppm - origin for ppm in PRESETS[preset].values()])[1:]
-    hz, width, snr, mean_frame = np.array(sightings).T
-    tolerance = np.maximum(_PRESET_TOLERANCE_PPM * mhz, width / 2)
-
-    def merit(choice: tuple[int, int]) -> float:
-        index, direction = choice
-        distance = hz - hz[index] - direction * mhz * pattern[:, None]
-        match = np.exp(-0.5 * (distance / tolerance) ** 2) * np.log(snr)
-        # One product alone fits either way round, but the substrate is there before it.
-        error = (abs(mean_frame[index]) + 0.1) * (0.05 + np.hypot(1 / snr, 1 / snr[index]))
-        later = np.tanh((mean_frame - mean_frame[index]) / error)
-        referenced = abs(dataset.to_ppm(hz[index]) - origin) < 2
-        bonus = referenced * (1.2 + 0.1 * direction) + 0.01 * direction
-        return 1.1 * np.log(snr[index]) + bonus + (match * (1 + 0.3 * later)).max(axis=1).sum()
-
-    choices = [(index, way) for index in range(min(len(hz), 4)) for way in (1, -1)]
-    index, direction = max(choices, key=merit)
-    notes, centre = [], origin - direction * hz[index] / mhz
-    if direction < 0:
-        notes.append("The products lie on the wrong side, so the frequency axis was reversed.")
-    if dataset.centre_ppm is not None and abs(centre - dataset.centre_ppm) < 0.5:
-        centre = dataset.centre_ppm
-    else:
-        notes.append(
-            f"The line {hz[index]:+.0f} Hz from the centre was taken as {substrate} "
-            f"and set to {origin:g} ppm."
-        )
-    return Orientation(direction < 0, float(centre), notes)
-
-
-def place(
-    dataset: Dataset, peaks: Sequence[Peak], sightings: Sequence[Sighting]
-) -> tuple[list[Placement], list[Sighting], list[str]]:
-    """Move the peaks onto the sighted lines. Also returns the lines left over, and notes."""
+def place(dataset: Dataset, peaks: Sequence[Peak], detected: Sequence[DetectedPeak]) -> Assignment:
+    """Put each peak on its likeliest line, allowing for a referencing error that all share."""
     given = _given_hz(dataset, peaks)
-    hz, width, snr, _ = np.array(sightings).T
+    hz, width, snr = np.array(detected).T
     is_proton = (dataset.nucleus or "1H").upper() in ("1H", "H1", "H")
-    usual_error = (0.02 if is_proton else 0.2) * (dataset.frequency_mhz or 0.0)
-    reach = np.maximum(1.5 * width, 1.5 * dataset.require("sweep_width_hz") / dataset.points)
-    offset = _common_offset(given, hz, reach, snr, max(usual_error, 2 * float(np.median(width))))
-    expected = given + offset
-    distance = np.abs(expected[:, None] - hz)
-    close = distance < np.maximum(2 * reach, usual_error)
-    liking = np.where(close, np.log(snr) / (1 + (distance / reach) ** 2), -1.0)
-    choice = np.where(close.any(axis=1), liking.argmax(axis=1), -1)
+    usual_error = _USUAL_ERROR_PPM[is_proton] * (dataset.frequency_mhz or 0.0)
+    reach = _REACH_WIDTHS * np.maximum(width, dataset.require("sweep_width_hz") / dataset.points)
+    scale = max(usual_error, 2 * float(np.sort(width)[len(width) // 2]))
+    offsets = np.append(0.0, hz - given[:, None])
+    offsets = offsets[np.abs(offsets) <= _FARTHEST_ERRORS * scale]
+    distances = np.abs((given + offsets[:, None])[..., None] - hz)
+    density = _density(distances, reach, snr, usual_error)
+    best = int(np.argmax(_log_likelihood(density, distances, reach) + _log_prior(offsets, scale)))
+    offset, distance = float(offsets[best]), distances[best]
+    choice = np.where(density[best].any(axis=1), density[best].argmax(axis=1), -1)
     # A peak that is clear of a line does not share it with a peak that is on it.
-    for line in np.unique(choice[choice >= 0]):
+    for line in set(choice.tolist()) - {-1}:
         rivals = np.flatnonzero(choice == line)
         choice[rivals[distance[rivals, line] > distance[rivals, line].min() + reach[line]]] = -1
-    typical = max(choice[choice >= 0], key=lambda line: snr[line], default=0)
-    placements = []
-    for peak, position, line in zip(peaks, expected, choice, strict=True):
-        if line < 0:
-            placements.append(Placement(peak, position, width[typical], 0.0, False))
-        elif np.count_nonzero(choice == line) > 1:
-            placements.append(Placement(peak, position, width[line], snr[line], False))
-        else:
-            placements.append(Placement(peak, hz[line], width[line], snr[line], True))
+    chosen = choice.tolist()
+    typical = max(set(chosen) - {-1}, key=lambda line: snr[line], default=0)
     spans = np.array([sum(map(abs, peak.j_hz)) / 2 for peak in peaks])
+    placements = []
+    for peak, position, line, span in zip(peaks, given + offset, chosen, spans, strict=True):
+        seen = line >= 0 and chosen.count(line) == 1
+        if span:  # The detected peaks are the multiplet's components, not its centre.
+            position = position - offset if spans.all() else position
+        elif seen:
+            position = hz[line]
+        own = (width[typical], 0.0) if line < 0 else (width[line], snr[line])
+        placements.append(Placement(peak, float(position), *map(float, own), seen))
     covered = np.abs(np.array([p.hz for p in placements])[:, None] - hz) - spans[:, None] < reach
-    for row, placement in enumerate(placements):
-        if spans[row]:  # The sightings are the multiplet's components, not its centre.
-            placements[row] = placement._replace(hz=given[row] + offset * (not spans.all()))
-            covered[row] = np.abs(placements[row].hz - hz) - spans[row] < reach
-    others = [line for line, taken in zip(sightings, covered.any(axis=0), strict=True) if not taken]
-    notes = []
-    if abs(offset) > width[typical]:
-        size = f"{offset / dataset.frequency_mhz:+.3g} ppm" if dataset.frequency_mhz else ""
-        notes.append(f"The lines lie {size or f'{offset:+.3g} Hz'} from the positions given.")
-    return placements, others, notes
+    others = [line for line, taken in zip(detected, covered.any(axis=0), strict=True) if not taken]
+    return Assignment(placements, others, offset if abs(offset) > width[typical] else 0.0)
 
 
-def fit_mirrored(dataset: Dataset, peaks: Sequence[Peak], sightings: Sequence[Sighting]) -> bool:
+def _density(
+    distances: np.ndarray, reach: np.ndarray, snr: np.ndarray, usual_error: float
+) -> np.ndarray:
+    """How likely a user who means each line is to give a position that far from it.
+
+    The error has a t distribution, and people list strong lines more often (Zipf's law).
+    """
+    popularity = (1 + np.argsort(np.argsort(-snr))) ** -0.5
+    is_close = distances < np.maximum(2 * reach, usual_error)
+    return is_close * popularity / (1 + (distances / reach) ** 2) ** 2
+
+
+def _log_likelihood(density: np.ndarray, distances: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """`[offsets]`. Each line counts once, so that two peaks gain nothing by crowding onto it."""
+    liked = density * (density == density.max(axis=2, keepdims=True))
+    # Lines that merge into one peak lie to either side of it, so there the distance says little.
+    is_shared = np.count_nonzero((liked > 0) & (distances < reach), axis=1) > 1
+    unblurred = (liked * (1 + (distances / reach) ** 2) ** 2).max(axis=1)
+    return np.log1p(np.where(is_shared, unblurred, liked.max(axis=1)) / _ABSENT).sum(axis=1)
+
+
+def _log_prior(offsets: np.ndarray, scale: float) -> np.ndarray:
+    """The first offset is none at all. The others are log-uniform beyond their `scale`."""
+    log_prior = np.log(_MISREFERENCED_ODDS) - np.log1p((offsets / scale) ** 2) / 2
+    log_prior[0] = 0.0
+    return log_prior
+
+
+def fit_mirrored(dataset: Dataset, peaks: Sequence[Peak], detected: Sequence[DetectedPeak]) -> bool:
     """Whether in the mirror image of the spectrum every peak is on a line, with no offset."""
-    placements, _, moved = place(dataset, peaks, [s._replace(hz=-s.hz) for s in sightings])
-    return not moved and all(placement.seen for placement in placements)
+    placements, _, offset_hz = place(dataset, peaks, [s._replace(hz=-s.hz) for s in detected])
+    return not offset_hz and all(placement.seen for placement in placements)
 
 
 def are_crossed(dataset: Dataset, peaks: Sequence[Peak], lines: LineModel) -> bool:
@@ -135,31 +132,16 @@ def _given_hz(dataset: Dataset, peaks: Sequence[Peak]) -> np.ndarray:
     return np.array([p.hz if p.ppm is None else dataset.to_hz(p.ppm) for p in peaks])
 
 
-def _common_offset(
-    given: np.ndarray, hz: np.ndarray, reach: np.ndarray, snr: np.ndarray, usual: float
-) -> float:
-    """The referencing error that puts most peaks on strong lines; a small one is more likely."""
-    offsets = np.append((hz - given[:, None]).ravel(), 0.0)
-    offsets = offsets[np.abs(offsets) <= 10 * usual]
-    distance = (given + offsets[:, None])[..., None] - hz
-    match = np.log(snr) / (1 + (distance / reach) ** 2)
-    # Each line counts once, so that two peaks gain nothing by crowding onto it.
-    best = match * (match == match.max(axis=2, keepdims=True))
-    merit = best.max(axis=1).sum(axis=1) / (1 + 0.15 * np.log1p((offsets / usual) ** 2))
-    offset = offsets[np.argmax(merit)]
-    # Where a line is shared, the positions as given say more than its summit does.
-    return 0.0 if merit[-1] > 0.8 * merit.max() else float(offset)
-
-
 def check_found(
     dataset: Dataset,
     placements: Sequence[Placement],
-    sightings: Sequence[Sighting],
-    needed: Sequence[str],
+    detected: Sequence[DetectedPeak],
+    model: TemporalModel,
 ) -> None:
-    """Refuse a peak outside the spectrum, and peaks that show none of the `needed` species."""
+    """Refuse a peak outside the spectrum, and peaks that show no substrate or no species at all."""
+    needed = model.species[:1] if isinstance(model, ConversionModel) else model.species
     edge = dataset.require("sweep_width_hz") / 2
-    hint = " or supply --centre-ppm" if dataset.centre_ppm is None else ""
+    hint = " or supply centre_ppm=" if dataset.centre_ppm is None else ""
     for placement in placements:
         if abs(placement.hz) > edge:
             raise InputError(
@@ -169,9 +151,9 @@ def check_found(
             )
     if not any(placement.snr for placement in placements if placement.peak.name in needed):
         names = ", ".join(needed)
-        if fit_mirrored(dataset, [placement.peak for placement in placements], sightings):
-            hint += ". They would fit if the spectrum were mirrored: try --mirror"
-        strongest = ", ".join(position_text(dataset, line.hz) for line in sightings[:5])
+        if fit_mirrored(dataset, [placement.peak for placement in placements], detected):
+            hint += ". They would fit if the spectrum were mirrored: try mirror=True"
+        strongest = ", ".join(position_text(dataset, line.hz) for line in detected[:5])
         raise InputError(
             f"{dataset.name} has no line near {names}. Its strongest lines are at {strongest}. "
             f"Correct the positions{hint}."

@@ -6,9 +6,11 @@ import numpy as np
 
 from nmrdash.estimation.covariance import Covariance
 from nmrdash.estimation.series.curves import CurveFit
-from nmrdash.estimation.series.scatter import Scatter
+from nmrdash.estimation.series.scatter import Scatter, ScatterFit
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
+from nmrdash.models.temporal.acquisition import AcquiredModel
+from nmrdash.reliability import Finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,7 @@ class Estimation:
     """An estimator's numbers. Arrays are `[frames, species]`.
 
     Attributes:
+        inputs: The values of the model's inputs, unless `parameters` holds those too.
         covariance: Of the free temporal parameters and then, if it goes on, of those of `lines`.
         amplitudes: The estimator's own amplitude for each frame.
         measured: What each frame shows with no temporal model, and `measured_stderr` its error.
@@ -24,7 +27,9 @@ class Estimation:
         derived: Further results by name, each a value and its standard error.
     """
 
+    model: AcquiredModel
     parameters: ParameterSet
+    inputs: np.ndarray
     covariance: Covariance
     converged: bool
     curves: np.ndarray
@@ -36,33 +41,37 @@ class Estimation:
     follows_model: bool = True
     widened: bool = False
     derived: dict[str, tuple[float, float]] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
 
-
-def misfit_is_clear(cost: float, spare: int) -> bool:
-    """Whether a chi-squared lies far beyond what its degrees of freedom allow."""
-    return cost > spare + 5 * np.sqrt(2 * max(spare, 1)) + 10
+    def all_parameters(self) -> ParameterSet:
+        """`parameters` with the inputs, as an `Experiment` has them."""
+        if not len(self.inputs):
+            return self.parameters
+        inputs = zip(
+            self.model.parameters()[-len(self.inputs) :], self.inputs.tolist(), strict=True
+        )
+        return ParameterSet([*self.parameters, *(p._replace(value=value) for p, value in inputs)])
 
 
 def two_stage(
-    fit: CurveFit, covariance: Covariance, cost: float, stderr: np.ndarray, lines: LineModel
+    fit: CurveFit, covariance: Covariance, floors: ScatterFit, stderr: np.ndarray, lines: LineModel
 ) -> Estimation:
     """The result of fitting curves to amplitudes that were measured first.
 
-    `cost` is their chi-squared about the curves; where it is too large, so are the errors made.
+    `floors` is the scatter of each species that misses its curve, which `covariance` allows for.
     """
-    departs = misfit_is_clear(cost, fit.spare)
-    inflation = cost / max(fit.spare, 1) * fit.serial_inflation if departs else 1.0
     return Estimation(
+        fit.model,
         fit.parameters,
-        covariance.scaled(inflation),
+        fit.best.inputs,
+        covariance.scaled(floors.inflation),
         fit.converged,
         fit.curves,
         fit.observed,
         fit.observed,
         np.broadcast_to(stderr, fit.observed.shape),
         lines,
-        follows_model=not departs,
+        follows_model=not floors.estimated.any(),
         widened=True,
     )

@@ -5,53 +5,59 @@ With no scatter this is `joint`; with a great deal, the line shapes are those of
 
 import numpy as np
 
-from nmrdash.estimation.series.curves import fit_curves
-from nmrdash.estimation.series.estimation import Estimation, misfit_is_clear
+from nmrdash.estimation.series.estimation import Estimation
 from nmrdash.estimation.series.likelihood import solve
-from nmrdash.estimation.series.preparation import Series
-from nmrdash.estimation.series.scatter import fit_scatter, refit_scatter
+from nmrdash.estimation.series.scatter import refit_scatter
+from nmrdash.estimation.series.stages import Series
 
 _MOST_ROUNDS = 6
-# A constant scatter beyond this share of a curve's maximum means that the curve is wrong.
-_LARGE_FLOOR = 0.1
+# A constant scatter beyond this share of a curve's maximum, and this many times the noise, means
+# that the curve is wrong.
+_LARGE_FLOOR, _ABOVE_NOISE = 0.1, 3
 
 
 def estimate(series: Series) -> Estimation:
     """Alternate between the scatter, which needs only amplitudes, and the fit to all the data."""
-    noise_variance, given = series.line_fit.noise_variance, series.analysis.scatter
-    model, lines = series.start.model, series.lines
-    found = fit_scatter(series.start, series.line_fit.precision, given)
+    known, given = series.line_fit, series.analysis.scatter
+    found, lines = series.kinetics.hierarchy, series.held(series.lines)
+    seen, model, noise_variance = known.observation, found.level.model, known.noise_variance
     for _ in range(_MOST_ROUNDS):
         level, scatter, settled, _estimated = found
         variance = scatter.variance(level.curves)
-        fit = solve(series.observation, lines, model, level.parameters, noise_variance, variance)
+        fit = solve(seen, lines, model, level.parameters, noise_variance, variance, known)
         lines, measured = fit.lines, fit.gram.project().amplitudes
         moved = measured - level.observed
-        if np.einsum("js,jst,jt->", moved, level.precision, moved) < 1.0:
+        if np.vdot(moved, level.precision @ moved[..., None]) < 1.0:
             break
-        precision = fit.gram.overlaps / noise_variance
-        level = fit_curves(model, fit.parameters, measured, precision)
-        found = refit_scatter(found, level, precision)
-    inflation = level.serial_inflation if given is None else 1.0
-    stderr, sizes = series.line_fit.amplitude_stderr, np.abs(measured).max(axis=0)
-    shares = np.where(scatter.floors > stderr, scatter.floors / (sizes + 1e-300), 0.0)
-    floors = [f"{s} {100 * x:.2g}%" for s, x in zip(model.species, shares, strict=True) if x]
-    misses = inflation > 1 or np.any((shares > _LARGE_FLOOR) & (scatter.floors > 3 * stderr))
-    notes = [
-        "A relative scatter does not explain the amplitudes, so they were given a constant one, "
-        f"as a share of each maximum: {', '.join(floors)}."
-    ] * bool(floors)
+        precision = np.broadcast_to(
+            fit.gram.overlaps / noise_variance, level.precision.shape
+        ).copy()
+        found = refit_scatter(found, level.refitted(measured, precision), precision)
+    stderr, sizes = series.amplitude_stderr, np.abs(measured).max(axis=0)
+    noise = stderr.min(axis=0)
+    shares = np.where(scatter.floors > noise, scatter.floors / (sizes + 1e-300), 0.0)
+    is_large = np.any((shares > _LARGE_FLOOR) & (scatter.floors > _ABOVE_NOISE * noise))
+    runs_on = given is None and level.serial_inflation > 1
+    notes = []
+    if floors := [f"{s} {100 * x:.2g}%" for s, x in zip(model.species, shares, strict=True) if x]:
+        notes.append(
+            "A relative scatter does not explain the amplitudes, so they were given a constant "
+            f"one, as a share of each maximum: {', '.join(floors)}."
+        )
+    lines, covariance = series.with_held_lines(lines, fit.covariance.scaled(found.inflation))
     return Estimation(
+        model,
         fit.parameters,
-        fit.covariance.scaled(inflation),
+        fit.best.inputs,
+        covariance,
         fit.converged and settled,
-        fit.curves,
+        fit.best.amplitudes,
         fit.amplitudes,
         measured,
-        np.broadcast_to(stderr, measured.shape),
+        stderr,
         lines,
         scatter,
-        follows_model=not (misses or misfit_is_clear(level.cost, level.spare)),
+        follows_model=not (runs_on or is_large or level.misses),
         widened=given is None,
         notes=tuple(notes),
     )

@@ -6,11 +6,16 @@ import numpy as np
 
 from nmrdash.estimation.covariance import Covariance, invert_information
 from nmrdash.estimation.gram import Gram
-from nmrdash.estimation.series.line_fit import Observation
-from nmrdash.estimation.solver import Evaluation, minimise
+from nmrdash.estimation.inputs import Curves, best_curves
+from nmrdash.estimation.objective import Objective, prior
+from nmrdash.estimation.series.line_fit import LineFit, Observation
+from nmrdash.estimation.solver import Evaluation
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
-from nmrdash.models.temporal import TemporalModel
+from nmrdash.models.temporal.acquisition import AcquiredModel
+
+# The search ends within about a thirtieth of a standard error.
+_TOLERANCE = 1e-3
 
 
 class JointFit(NamedTuple):
@@ -21,7 +26,7 @@ class JointFit(NamedTuple):
     covariance: Covariance
     converged: bool
     cost: float
-    curves: np.ndarray
+    best: Curves
     amplitudes: np.ndarray
     gram: Gram
 
@@ -29,28 +34,40 @@ class JointFit(NamedTuple):
 def solve(
     observation: Observation,
     lines: LineModel,
-    model: TemporalModel,
+    model: AcquiredModel,
     parameters: ParameterSet,
     noise_variance: float,
     scatter_variance: np.ndarray | None = None,
+    known: LineFit | None = None,
 ) -> JointFit:
-    """Maximise the likelihood, for amplitudes that scatter by a given `[frames, species]`."""
+    """Maximise the likelihood, for amplitudes that scatter by a given `[frames, species]`.
+
+    A `known` fit of the same lines to the same data saves the first pass over them.
+    """
     count = len(parameters.free)
     scatter = None if scatter_variance is None else scatter_variance / noise_variance
+    first = [known.gram] if known and known.lines is lines else []
 
-    def evaluate(values: np.ndarray) -> Evaluation:
-        curves, jacobian = parameters.differentiate(model.jacobian, values[:count])
-        gram = observation.gram(lines, values[count:])
-        reduction = gram.reduce(curves, scatter, noise_variance)
-        detail = (curves, reduction.amplitudes, gram)
-        return Evaluation(reduction.cost, *reduction.normal_equations(jacobian), detail)
+    def squares(values: np.ndarray) -> Evaluation:
+        gram = first.pop() if first else observation.gram(lines, values[count:])
+        if model.inputs:
+            empty = gram.reduce(np.zeros((model.inputs, gram.species)), scatter)
+            quadratic = empty.curve_information, empty.curve_score
+            best = best_curves(model, parameters, values[:count], *quadratic)
+        else:
+            best = Curves(*parameters.differentiate(model.jacobian, values[:count]))
+        reduction = gram.reduce(best.amplitudes, scatter, noise_variance)
+        score, information = reduction.normal_equations(best.jacobian)
+        if best.smoother is not None:
+            cross = reduction.cross_information
+            followed = best.smoother.solve(cross)[0]
+            information[count:, count:] -= np.tensordot(cross, followed, ((0, 1), (0, 1)))
+        return Evaluation(reduction.cost, score, information, (best, reduction.amplitudes, gram))
 
-    start, lower, upper, kinked = (
-        np.concatenate([parameters.free_field(field), lines.parameters.free_field(field)])
-        for field in ("value", "lower", "upper", "kinked")
-    )
-    tolerance = 1e-3 * noise_variance + observation.rounding
-    values, last, converged, _ = minimise(evaluate, start, lower, upper, tolerance, kinked > 0)
+    sets = parameters, lines.parameters
+    objective = Objective(squares) + prior(*sets, noise_variance=noise_variance)
+    tolerance = _TOLERANCE * noise_variance + observation.rounding
+    values, last, converged, _ = objective.minimise(*sets, tolerance=tolerance)
     return JointFit(
         parameters.at(values[:count]),
         lines.at(values[count:]),

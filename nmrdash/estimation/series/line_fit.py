@@ -2,31 +2,47 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import fft
 
-from nmrdash.estimation.covariance import invert_information
 from nmrdash.estimation.filters import decompose
 from nmrdash.estimation.gram import Gram, Reduction
-from nmrdash.estimation.series.noise import is_white
-from nmrdash.estimation.series.view import View
-from nmrdash.estimation.solver import Evaluation, minimise
-from nmrdash.models.experiment import mix
+from nmrdash.estimation.objective import Objective, prior
+from nmrdash.estimation.series.fit_region import FitRegion
+from nmrdash.estimation.series.residuals import is_white, residual_power
+from nmrdash.estimation.solver import Evaluation
 from nmrdash.models.lines import LineModel
+from nmrdash.models.spectral import FactoredBasis, SpectralModel
+from nmrdash.signal.noise import column_power, noise_floor
+from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit
+
+# The Gram form subtracts from the data's energy, and so resolves only this share of it.
+_ROUNDING = 1e-14
+# A term must explain this share of a misfit; at a high SNR any term is significant.
+_RELEVANT_SHARE = 0.03
+_MOST_EVALUATIONS = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """FIDs `[frames, points]` with white noise, and the view through which they are fitted."""
+    """FIDs `[frames, points]` with white noise, and the region in which they are fitted.
+
+    Attributes:
+        weights: `[frames]` the inverse of each frame's relative noise variance, if they differ.
+    """
 
     fids: np.ndarray
-    view: View
+    region: FitRegion
+    weights: np.ndarray | None = None
 
     @cached_property
     def data(self) -> np.ndarray:
-        return self.view(self.fids)
+        return self.region(self.fids)
 
     @cached_property
     def energy(self) -> float:
@@ -35,90 +51,162 @@ class Observation:
     @property
     def rounding(self) -> float:
         """A change of cost so small that the Gram form cannot resolve it."""
-        return 1e-14 * self.energy
+        return _ROUNDING * self.energy
 
-    def gram(self, lines: LineModel, free_values: np.ndarray | None = None) -> Gram:
-        if lines.fold:
-            return Gram.of(self.view.basis(lines.basis(free_values)), self.data)
-        basis = lines.packed_basis(free_values)
-        return Gram.of_packed(basis._replace(rows=self.view(basis.rows)), self.data)
+    def basis(
+        self, lines: SpectralModel, free_values: np.ndarray | None = None, derivatives: bool = True
+    ) -> FactoredBasis:
+        basis = lines.factored_basis(free_values, derivatives)
+        return basis._replace(atoms=self.region(basis.atoms))
 
-    def residuals(self, lines: LineModel, amplitudes: np.ndarray) -> np.ndarray:
-        fitted = mix(amplitudes, self.view(lines.shapes()))
+    def gram(self, lines: SpectralModel, free_values: np.ndarray | None = None) -> Gram:
+        gram = Gram.of_factored(self.basis(lines, free_values), self.data)
+        return gram if self.weights is None else gram.weighted(self.weights)
+
+    def fitted(
+        self, lines: SpectralModel, amplitudes: np.ndarray, frames: Any = slice(None)
+    ) -> np.ndarray:
+        """The model in the region, for some `frames` of `[frames, species]` amplitudes."""
+        basis = self.basis(lines, derivatives=False)
+        return basis.weights(amplitudes)[frames] @ basis.atoms.reshape(-1, basis.atoms.shape[-1])
+
+    def residuals(self, lines: SpectralModel, amplitudes: np.ndarray) -> np.ndarray:
+        fitted = self.fitted(lines, amplitudes)
         return np.subtract(self.data, fitted, out=fitted)
+
+    def reweighted(self, factors: np.ndarray) -> Observation:
+        weights = factors if self.weights is None else factors * self.weights
+        return dataclasses.replace(self, weights=weights)
 
 
 @dataclass(frozen=True, eq=False)
 class LineFit:
-    """Line shapes, and the amplitudes that least squares gives with them."""
+    """Line shapes, and the amplitudes that least squares gives with them.
+
+    Attributes:
+        known_variance: The noise variance, where these residuals cannot give it.
+    """
 
     observation: Observation
     lines: LineModel
     gram: Gram
     reduction: Reduction
     converged: bool
+    known_variance: float | None = None
+
+    @classmethod
+    def at(cls, observation: Observation, lines: LineModel, noise_variance: float) -> LineFit:
+        """The amplitudes for these lines as they are."""
+        gram = observation.gram(lines)
+        return cls(observation, lines, gram, gram.project(), True, noise_variance)
 
     @property
     def amplitudes(self) -> np.ndarray:
         return self.reduction.amplitudes
 
     @cached_property
+    def shapes(self) -> FactoredBasis:
+        """The lines in the fitted region, without their derivatives."""
+        return self.observation.basis(self.lines, derivatives=False)
+
+    @cached_property
     def residuals(self) -> np.ndarray:
         return self.observation.residuals(self.lines, self.amplitudes)
 
+    def pooled_residuals(self, weights: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+        """Real `[rows, frames]` weights times the residuals that these amplitudes leave."""
+        atoms, data = self.shapes.atoms, self.observation.data
+        fitted = weights @ self.shapes.weights(amplitudes) @ atoms.reshape(-1, atoms.shape[-1])
+        return (weights @ data.view(float)).view(complex) - fitted
+
     @cached_property
     def is_white(self) -> bool:
-        return self.is_exact or self.leaves_white(self.lines, self.amplitudes)
+        return self.is_exact or self.leaves_white(self.amplitudes)
 
-    def leaves_white(self, lines: LineModel, amplitudes: np.ndarray) -> bool:
-        """Whether these lines and amplitudes leave white residuals in the same data."""
-        seen, sd = self.observation, self.residual_variance**0.5
-        return is_white(seen.data, amplitudes, seen.view(lines.shapes()), sd)
+    def leaves_white(self, amplitudes: np.ndarray) -> bool:
+        """Whether the lines leave white residuals at these amplitudes."""
+        frames = len(amplitudes)
+        if self.shapes.interpolation is None:
+            power = residual_power(self.observation.data, amplitudes, self.shapes.rows())
+        else:
+            power = column_power(self.observation.residuals(self.lines, amplitudes))
+        courses = np.linalg.qr(np.column_stack([amplitudes, np.ones(frames)]))[0]
+        return is_white(power, frames, self.pooled_residuals(courses.T.copy(), amplitudes))
 
     @cached_property
     def noise_variance(self) -> float:
         """The variance of the random part of the residuals.
 
-        A line shape that is slightly wrong leaves the same pattern in every frame. That pattern
-        has low rank and does not move the amplitudes at random, so it does not count as noise.
+        A line shape that is slightly wrong leaves a pattern of low rank, and mostly early in the
+        FID. It does not move the amplitudes at random, so it does not count as noise.
         """
-        if len(self.amplitudes) < 4 or self.is_white:
+        if self.known_variance is not None:
+            return self.known_variance
+        if self.is_white:
             return self.residual_variance
-        level = decompose(self.residuals).choose_rank().noise_sd
-        share = (
-            (self.observation.view.values - len(self.lines.species)) / self.residuals[0].size / 2
-        )
-        return float(
-            np.clip(level**2 / share, 1e-4 * self.residual_variance, self.residual_variance)
-        )
+        region, residuals = self.observation.region, self.residuals
+        in_time = residuals if region.bins is None else fft.ifft(residuals, norm="ortho")
+        variance = noise_floor(np.abs(in_time.ravel()) ** 2, 0.5) / 2
+        if len(residuals) >= 4:
+            variance = min(variance, decompose(residuals).choose_rank().noise_sd ** 2)
+        share = (region.values - len(self.lines.species)) / (2 * residuals.shape[1])
+        least = max(1e-4 * self.residual_variance, self.observation.rounding)
+        return float(min(max(variance / share, least), self.residual_variance))
+
+    @cached_property
+    def squares(self) -> float:
+        """The sum of the squared residuals."""
+        seen = self.observation
+        squares = seen.energy + self.reduction.cost
+        if seen.weights is not None or squares < _ROUNDING**0.5 * seen.energy:
+            return float(np.vdot(self.residuals, self.residuals).real)
+        return squares
+
+    @property
+    def spare(self) -> int:
+        """The degrees of freedom of the residuals."""
+        each = self.observation.region.values - len(self.lines.species)
+        return max(len(self.amplitudes) * each - len(self.lines.parameters.free), 1)
 
     @cached_property
     def residual_variance(self) -> float:
         """The noise and the misfit together, against which the line model is judged."""
-        seen = self.observation
-        squares = seen.energy + self.reduction.cost
-        if squares < 1e-7 * seen.energy:
-            squares = np.vdot(self.residuals, self.residuals).real
-        spare = len(seen.data) * (seen.view.values - len(self.lines.species))
-        return max(float(squares) / max(spare - len(self.lines.parameters.free), 1), seen.rounding)
+        return max(self.squares / self.spare, self.observation.rounding)
 
     @property
     def is_exact(self) -> bool:
         """Whether the data have next to no noise, so that tests against the noise mean nothing."""
         return self.residual_variance <= self.observation.rounding
 
-    @property
+    @cached_property
     def precision(self) -> np.ndarray:
-        """`[species, species]` of one frame's amplitudes, with the line shapes taken as known."""
-        return self.gram.overlaps / self.noise_variance
+        """`[frames, species, species]` of the amplitudes, with the line shapes taken as known."""
+        shape = (*self.amplitudes.shape, len(self.lines.species))
+        return np.ascontiguousarray(
+            np.broadcast_to(self.gram.overlaps / self.noise_variance, shape)
+        )
 
     @cached_property
-    def amplitude_stderr(self) -> np.ndarray:
-        return invert_information(self.precision).stderr
+    def amplitude_covariance(self) -> np.ndarray:
+        """`[frames or 1, species, species]`; huge for species that cannot be told apart."""
+        overlaps = self.gram.overlaps
+        ridge = 1e-12 * overlaps * np.eye(overlaps.shape[1]) + 1e-200 * np.eye(overlaps.shape[1])
+        return self.noise_variance * np.linalg.inv(overlaps + ridge)
 
-    def threshold(self, parameters: int) -> float:
-        """The gain in cost beyond which that many further parameters are clearly needed."""
-        return (18 + 3 * parameters) * self.residual_variance + 1e4 * self.observation.rounding
+    @property
+    def amplitude_stderr(self) -> np.ndarray:
+        """`[frames, species]`."""
+        variance = self.amplitude_covariance.diagonal(axis1=1, axis2=2)
+        return np.broadcast_to(np.sqrt(np.abs(variance)), self.amplitudes.shape)
+
+    def threshold(self, parameters: int, tests: int = 1) -> float:
+        """The gain in cost beyond which that many further parameters are needed.
+
+        The false-alarm rate is `MODEL_FALSE_ALARM` for all of that many `tests` together.
+        """
+        chance = chi2_limit(parameters, MODEL_FALSE_ALARM / tests) * self.residual_variance
+        misfit = self.spare * (self.residual_variance - self.noise_variance)
+        return max(chance, _RELEVANT_SHARE * misfit) + 1e4 * self.observation.rounding
 
 
 def fit_lines(
@@ -126,18 +214,16 @@ def fit_lines(
 ) -> LineFit:
     """Fit until a further step would gain less than `precision` noise variances."""
 
-    def evaluate(values: np.ndarray) -> Evaluation:
+    def squares(values: np.ndarray) -> Evaluation:
         gram = observation.gram(lines, values)
         reduction = gram.project()
-        cost, descent, information = reduction[:3]
-        return Evaluation(cost, descent, information, (gram, reduction))
+        return Evaluation(reduction.cost, *reduction.line_equations(), (gram, reduction))
 
-    parameters = lines.parameters
-    solution = minimise(
-        evaluate,
-        *parameters.search_space(),
+    objective = Objective(squares) + prior(lines.parameters, noise_variance=noise_variance)
+    solution = objective.minimise(
+        lines.parameters,
         tolerance=precision * noise_variance + observation.rounding,
-        most_evaluations=60,
+        most_evaluations=_MOST_EVALUATIONS,
     )
     gram, reduction = solution.evaluation.detail
     return LineFit(observation, lines.at(solution.values), gram, reduction, solution.converged)

@@ -1,4 +1,4 @@
-"""Lines that lie under one summit: a second start for them, and a check of their names.
+"""Lines that lie under one peak: a second start for them, and a check of their names.
 
 With free amplitudes such lines can trade places or shapes at no cost, and the curves fitted to
 them then end in a false minimum. Only the temporal model tells which arrangement is right.
@@ -17,6 +17,12 @@ from nmrdash.models.analysis import Analysis
 from nmrdash.models.lines import LineModel
 from nmrdash.models.temporal import TemporalModel
 from nmrdash.models.temporal.conversion import ConversionModel
+from nmrdash.signal.significance import VERDICT_FALSE_ALARM, normal_limit
+
+# The curves may steer the lines if they miss by less than this many thresholds.
+_TOLERATED_MISS = 50
+# A size or a distance is told from zero at this many standard errors.
+_CLEAR = normal_limit(VERDICT_FALSE_ALARM)
 
 
 def untangle(
@@ -30,18 +36,24 @@ def untangle(
     best = min(
         solve(seen, lines, model, start.parameters, variance),
         solve(seen, moved, model, curves.parameters, variance),
-        # A line that starts on the common summit takes all, and the other's rate sticks at zero.
-        solve(seen, moved, model, curves.parameters.starting_at(typical_rates(model)), variance),
+        # A line that starts on the common peak takes all, and the other's rate sticks at zero.
+        solve(
+            seen,
+            moved,
+            model,
+            curves.parameters.starting_at(typical_rates(model.temporal)),
+            variance,
+        ),
         key=lambda optimum: optimum.cost,
     )
-    if best.cost - fit.reduction.cost > 20 * fit.threshold(fit.amplitudes.size):
+    if best.cost - fit.reduction.cost > _TOLERATED_MISS * fit.threshold(fit.amplitudes.size):
         return fit, lines, start  # The curves miss so much that they would bend the lines.
     fit = LineFit(seen, best.lines, best.gram, best.gram.project(), best.converged)
     return fit, best.lines, fit_curves(model, best.parameters, fit.amplitudes, fit.precision)
 
 
 def sharing_pairs(placements: Sequence[Placement], model: TemporalModel) -> list[tuple[str, str]]:
-    """The species under one summit that play the same part in the model, as two products do."""
+    """The species under one peak that play the same part in the model, as two products do."""
     alike = model.species[isinstance(model, ConversionModel) :]
     sharing = [p for p in placements if p.snr and not p.seen and p.peak.name in alike]
     apart = {p.peak.name for p in placements if p.seen}
@@ -52,9 +64,9 @@ def sharing_pairs(placements: Sequence[Placement], model: TemporalModel) -> list
 def is_confused(pair: tuple[str, str], found: Mapping[str, tuple]) -> bool:
     """Whether the two could be swapped or merged: they are known by their positions alone."""
     sizes = [found.get(f"k_{name}", found.get(f"amplitude_{name}")) for name in pair]
-    if any(size and not abs(size[0]) > 3 * np.nan_to_num(size[1]) for size in sizes):
+    if any(size and not abs(size[0]) > _CLEAR * np.nan_to_num(size[1]) for size in sizes):
         return True
     first, second = (found.get(f"frequency_{name}") for name in pair)
     if not (first and second):
         return False
-    return not abs(first[0] - second[0]) > 3 * np.hypot(*np.nan_to_num([first[1], second[1]]))
+    return not abs(first[0] - second[0]) > _CLEAR * np.hypot(*np.nan_to_num([first[1], second[1]]))

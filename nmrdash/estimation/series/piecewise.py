@@ -5,42 +5,95 @@ import dataclasses
 import numpy as np
 
 from nmrdash.estimation.fisher import frame_precisions
+from nmrdash.estimation.gram import Gram
 from nmrdash.estimation.series.blur import unless_blurred
-from nmrdash.estimation.series.curves import fit_curves
 from nmrdash.estimation.series.estimation import Estimation, two_stage
-from nmrdash.estimation.series.line_fit import Observation, fit_lines
-from nmrdash.estimation.series.preparation import Series
+from nmrdash.estimation.series.line_fit import Observation
+from nmrdash.estimation.series.scatter import fit_floors
+from nmrdash.estimation.series.stages import Series
+from nmrdash.estimation.solver import Solution, minimise_each
 from nmrdash.models.lines import LineModel
+from nmrdash.models.parameters import ParameterSet
+
+# A frame's fit ends within about a third of a standard error, or after this many evaluations.
+_TOLERANCE, _MOST_EVALUATIONS = 0.1, 12
+# Frames are fitted in groups of about this many samples, whose atoms stay in the processor's cache.
+_SAMPLES_AT_ONCE = 16_384
+# In one frame a line's decay falls by at most this factor, and the phase moves by at most this.
+_NARROWEST, _FARTHEST_RAD = 3, 1.0
 
 
 def estimate(series: Series) -> Estimation:
     seen, variance = series.observation, series.line_fit.noise_variance
-    lines = _kept_near(series.lines)
-    frames = [
-        fit_lines(Observation(fid[None], seen.view), lines, variance, 0.01) for fid in seen.fids
-    ]
-    observed = np.concatenate([frame.amplitudes for frame in frames])
+    lines, starts = _frame_lines(series.held(series.lines), len(seen.data))
+    frames = _fit_frames(seen, lines, starts, variance)
+    observed = np.array([frame.evaluation.detail for frame in frames])
     # A weight taken from a frame's own line widths would favour the frames that came out low.
-    precision = frame_precisions(seen.view.basis(lines.basis()), series.start.curves) / variance
-    fit = fit_curves(series.start.model, series.start.parameters, observed, precision)
+    precision = frame_precisions(seen.region.basis(lines.basis()), series.start.curves) / variance
     stderr = np.sqrt(np.einsum("jss->js", np.linalg.pinv(precision, hermitian=True)))
-    estimation = two_stage(fit, fit.covariance, fit.cost, stderr, lines)
-    unsettled = sum(not frame.converged for frame in frames)
-    notes = [f"The line shapes of {unsettled} weak frames did not settle."] * bool(unsettled)
-    return unless_blurred(dataclasses.replace(estimation, notes=tuple(notes)), series)
+    if seen.weights is not None:
+        precision = precision * seen.weights[:, None, None]
+    floors = fit_floors(series.kinetics.hierarchy.level.refitted(observed, precision))
+    estimation = two_stage(floors.level, floors.level.covariance, floors, stderr, series.lines)
+    if unsettled := sum(not frame.converged for frame in frames):
+        note = f"The line shapes of {unsettled} weak frames did not settle."
+        estimation = dataclasses.replace(estimation, notes=(note,))
+    return unless_blurred(estimation, series)
 
 
-def _kept_near(lines: LineModel) -> LineModel:
-    """Limits under which a frame with next to no signal cannot turn a line into something else."""
-    parameters, changes = lines.parameters, {}
-    for label, hz, width in zip(lines.labels, lines.frequencies_hz, lines.widths_hz, strict=True):
+def _fit_frames(
+    seen: Observation, lines: LineModel, starts: np.ndarray, variance: float
+) -> list[Solution]:
+    root, target = (part * np.sqrt(variance) for part in lines.parameters.prior_root)
+    step = max(_SAMPLES_AT_ONCE // lines.points, 1)
+
+    def evaluate(frames: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+        grams = [
+            Gram.of_factored(seen.basis(lines, values[first : first + step]), data)
+            for first in range(0, len(frames), step)
+            for data in [seen.data[frames[first : first + step]]]
+        ]
+        products, projections = (np.concatenate([gram[part] for gram in grams]) for part in (0, 1))
+        reduction = grams[0]._replace(products=products, projections=projections).project()
+        scores, information = reduction.frame_equations()
+        rest = target - values @ root.T
+        costs = reduction.costs + np.vecdot(rest, rest)
+        return costs, scores + rest @ root, information + root.T @ root, reduction.amplitudes
+
+    _, lower, upper = lines.parameters.search_space()
+    tolerance = _TOLERANCE * variance + seen.rounding
+    return minimise_each(evaluate, starts, lower, upper, tolerance, _MOST_EVALUATIONS)
+
+
+def _frame_lines(lines: LineModel, frames: int) -> tuple[LineModel, np.ndarray]:
+    """The lines of one frame, and `[frames, free]` where the fit of the series left each frame's.
+
+    The envelope stays as it is. The limits keep a frame with next to no signal from turning a
+    line into something else.
+    """
+    changes_by_frame = (
+        lines.pole_changes() if lines.trends else np.zeros((frames, len(lines.labels)))
+    )
+    lines = lines.stationary()
+    parameters = lines.parameters
+    starts = {p.name: np.full(frames, p.value) for p in parameters}
+    limits = {"phase": parameters["phase"].value + _FARTHEST_RAD * np.array([-1, 1])}
+    for label, width, change in zip(lines.labels, lines.widths_hz, changes_by_frame.T, strict=True):
         reach = width + lines.sweep_width_hz / lines.points
-        r2 = parameters[f"r2_{label}"].value
-        changes[f"frequency_{label}"] = {"lower": hz - reach, "upper": hz + reach}
-        changes[f"r2_{label}"] = {"lower": r2 / 3, "upper": r2 + 2 * np.pi * reach}
-    phase = parameters["phase"].value
-    changes["phase"] = {"lower": phase - 1, "upper": phase + 1}
-    for name, change in changes.items():
-        change["lower"] = max(change["lower"], parameters[name].lower)
-        change["upper"] = min(change["upper"], parameters[name].upper)
-    return lines.with_parameters(parameters.changed(changes))
+        hz, r2 = starts[f"frequency_{label}"], starts[f"r2_{label}"]
+        hz += change.imag / (2 * np.pi)
+        r2 -= change.real
+        limits[f"frequency_{label}"] = np.array([hz.min() - reach, hz.max() + reach])
+        limits[f"r2_{label}"] = np.array(
+            [max(r2.min(), 0) / _NARROWEST, r2.max() + 2 * np.pi * reach]
+        )
+    changes: dict[str, dict] = {
+        n: {"fixed": True} for n in parameters.names if n.startswith("envelope_")
+    }
+    for name, (lower, upper) in limits.items():
+        if not changes_by_frame.any():
+            lower, upper = max(lower, parameters[name].lower), min(upper, parameters[name].upper)
+        changes[name] = {"lower": lower, "upper": upper}
+    own: ParameterSet = parameters.changed(changes)
+    table = np.array([starts[name] for name in own.free_field("name")]).reshape(-1, frames).T
+    return lines.with_parameters(own), table

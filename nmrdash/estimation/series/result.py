@@ -13,46 +13,22 @@ from scipy import fft
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.filters import decompose
+from nmrdash.estimation.series.assumptions import Sensitivity
 from nmrdash.estimation.series.drift import Drift
+from nmrdash.estimation.series.estimates import Estimate
+from nmrdash.estimation.series.estimation import Estimation
 from nmrdash.estimation.series.line_fit import Observation
+from nmrdash.estimation.series.verdicts import Verdicts
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
 from nmrdash.models.temporal import TemporalModel
-from nmrdash.plain import to_plain
+from nmrdash.models.temporal.acquisition import gain_name
+from nmrdash.reliability import Judged
+from nmrdash.serialise import to_plain
+from nmrdash.signal.phase import phase_factors
 from nmrdash.version import __version__
-
-
-class Estimate(NamedTuple):
-    """A parameter's value and standard error; NaN where there is none to give.
-
-    `status` is `"free"`, `"fixed"`, `"tied"`, `"at bound"`, `"not identifiable"` or
-    `"not converged"`. `kind` is `"temporal"`, `"line"` or `"derived"`.
-    """
-
-    value: float
-    stderr: float
-    unit: str = ""
-    status: str = "free"
-    kind: str = "temporal"
-
-    def __str__(self) -> str:
-        if not np.isfinite(self.value):
-            return self.status
-        error = f" ± {self.stderr:.2g}" if np.isfinite(self.stderr) else ""
-        status = f" ({self.status})" * (self.status != "free")
-        return f"{self.value:.5g}{error} {self.unit}".rstrip() + status
-
-
-class Verdicts(NamedTuple):
-    """Separate judgements of a fit; `FitResult.warnings` says what to do about each."""
-
-    converged: bool
-    at_bound: tuple[str, ...]
-    not_identifiable: tuple[str, ...]
-    residuals_white: bool
-    follows_model: bool
 
 
 class Spectra(NamedTuple):
@@ -70,7 +46,7 @@ class Spectra(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitResult:
+class FitResult(Judged):
     """One estimator's answer. Arrays are `[frames, species]` unless they say otherwise.
 
     Attributes:
@@ -81,6 +57,9 @@ class FitResult:
         noise_sd: Of one real component of one FID sample; NaN for a table.
         scatter: The relative amplitude scatter of `hml`; `None` for other estimators, and where
             only a constant scatter explains the amplitudes.
+        outliers: The frames that were weighed down, counted from 0.
+        sensitivities: For each value taken as known, such as a fixed one or `flip_scale`, how
+            the estimates depend on it and whether the data contradict it.
         notes: What was assumed or decided from the data.
         dataset: The data, with the reference that a preset set.
         seconds: From the data in memory to this result.
@@ -104,8 +83,9 @@ class FitResult:
     dataset: Dataset
     model: TemporalModel
     seconds: float
-    _fitted: ParameterSet
-    _lines: LineModel | None
+    outliers: tuple[int, ...]
+    sensitivities: dict[str, Sensitivity]
+    _estimation: Estimation
     _observation: Observation | None
     version: str = field(default=__version__)
 
@@ -123,16 +103,27 @@ class FitResult:
         return self.parameters[name]
 
     def _spectral(self) -> tuple[LineModel, Observation]:
-        if self._lines is None or self._observation is None:
+        lines = self._estimation.lines
+        if lines is None or self._observation is None:
             raise InputError(f"{self.dataset.name} is a table of amplitudes and has no spectra.")
-        return self._lines, self._observation
+        return lines, self._observation
 
     @cached_property
     def experiment(self) -> Experiment:
         """The fit taken as the truth, for bounds, design and replicas at `noise_sd`."""
-        data = self.dataset
+        return self.with_lines(self._spectral()[0].stationary().folded(None))
+
+    def with_lines(self, lines: LineModel) -> Experiment:
+        """The fitted curves under these lines, at one receiver gain."""
+        data, acquisition = self.dataset, self._estimation.model.acquisition
+        gains = set(map(gain_name, acquisition.gain_steps))
+        parameters = ParameterSet(
+            p for p in self._estimation.all_parameters() if p.name not in gains
+        )
         metadata = (data.frequency_mhz, data.centre_ppm, data.nucleus)
-        return Experiment(self._spectral()[0].folded(None), self.model, self._fitted, *metadata)
+        return Experiment(
+            lines, self.model, parameters, *metadata, acquisition._replace(gain_steps=())
+        )
 
     def residuals(self) -> np.ndarray:
         """The complex data less the fit: FIDs, or the bins of the fitted regions."""
@@ -145,22 +136,21 @@ class FitResult:
         With a `rank`, the data are what a truncated SVD of that rank leaves of them.
         """
         lines, observation = self._spectral()
-        view = observation.view
-        shown = Observation(observation.fids[frames], view)
+        region, fids = observation.region, observation.fids[frames].copy()
         if rank is not None:
             basis = decompose(observation.data).basis(rank)
-            shown = Observation(basis[frames] @ (basis.conj().T @ observation.fids), view)
-        fids, rest = shown.fids.copy(), shown.residuals(lines, self.amplitudes[frames])
+            fids = basis[frames] @ (basis.conj().T @ observation.fids)
+        rest = region(fids) - observation.fitted(lines, self.amplitudes, frames)
         fids[:, 0] /= 2  # A whole first point would lift the spectrum off zero.
-        if view.bins is None:
+        if region.bins is None:
             rest[:, 0] /= 2
             residual = fft.fft(rest)
         else:
             residual = np.full(fids.shape, np.nan, dtype=complex)
-            residual[:, view.bins] = rest / view.weights * np.sqrt(view.points)
-        hz = fft.fftshift(fft.fftfreq(view.points, 1 / lines.sweep_width_hz))
+            residual[:, region.bins] = rest / region.weights * np.sqrt(region.points)
+        hz = fft.fftshift(fft.fftfreq(region.points, 1 / lines.sweep_width_hz))
         phase, delay = (lines.parameters[name].value for name in ("phase", "delay"))
-        turn = np.exp(-1j * (phase + 2 * np.pi * hz * delay))
+        turn = phase_factors(hz, phase, delay)
         data, residual = ((fft.fftshift(s, axes=1) * turn).real for s in (fft.fft(fids), residual))
         ppm = self.dataset.to_ppm(hz) if self.dataset.frequency_mhz else None
         return Spectra(hz, ppm, data, data - residual, residual)
@@ -172,11 +162,16 @@ class FitResult:
                 "method": self.method,
                 "model": self.model.name,
                 "converged": self.converged,
+                "reliability": self.reliability,
                 "parameters": {name: e._asdict() for name, e in self.parameters.items()},
+                "sensitivities": {name: s._asdict() for name, s in self.sensitivities.items()},
+                "amplitudes": dict(zip(self.species, self.measured.T, strict=True)),
+                "outlier_frames": [frame + 1 for frame in self.outliers],
                 "noise_sd": self.noise_sd,
                 "scatter": self.scatter,
                 "verdicts": self.verdicts._asdict(),
-                "warnings": self.warnings,
+                "warnings": [str(text) for text in self.warnings],
+                "warning_codes": self.warning_codes,
                 "notes": self.notes,
                 "seconds": self.seconds,
                 "version": self.version,
@@ -186,7 +181,10 @@ class FitResult:
     def _headline(self) -> tuple[str, dict[str, Estimate]]:
         outcome = "converged" if self.converged else "did not converge"
         main = {name: e for name, e in self.parameters.items() if e.kind != "line"}
-        return f"{self.method} fit of {self.model.name} to {self.dataset.name}: {outcome}", main
+        return (
+            f"{self.method} fit of {self.model.name} to {self.dataset.name}: {outcome}, {self.reliability}",
+            main,
+        )
 
     def __repr__(self) -> str:
         title, main = self._headline()

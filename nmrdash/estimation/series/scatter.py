@@ -8,13 +8,26 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
-from nmrdash.estimation.series.curves import CLEAR_RUNS, CurveFit, fit_curves
+from nmrdash.estimation.series.curves import CLEAR_RUNS, CurveFit
 from nmrdash.estimation.solver import Evaluation, bounded_step
+from nmrdash.signal.significance import MODEL_FALSE_ALARM, normal_limit
 
+OUTLIER_WEIGHT = 1e-4
+"""A frame that is weighed down has less than this weight."""
 _MOST_ROUNDS = 40
-_FLOOR_IS_CLEAR = 4.0
-_LARGE_SCATTER = 0.12
+# Full steps for this many rounds. Shorter ones then end the see-saw that weights taken from the
+# curves can set up.
+_FULL_STEPS, _SHORT_STEP = 8, 0.4
+# The variances have settled when a step would gain less than this in −2 log L.
+_SETTLED = 0.05
+# A species gets a floor if its score test passes this; the score is skewed, hence the margin.
+_FLOOR_IS_CLEAR = normal_limit(MODEL_FALSE_ALARM / 10)
+# A relative scatter above this is itself a sign of a miss, so weaker evidence of runs confirms one.
+_LARGE_SCATTER, _SOME_RUNS = 0.12, normal_limit(0.05)
+# A table's noise variance stays above this share of its first estimate.
+_LEAST_NOISE = 1e-6
 
 
 class Scatter(NamedTuple):
@@ -28,12 +41,35 @@ class Scatter(NamedTuple):
 
 
 class ScatterFit(NamedTuple):
-    """The curves under their scatter, and whether the two settled."""
+    """The curves under their scatter, whether the two settled, and which sizes were estimated."""
 
     level: CurveFit
     scatter: Scatter
     settled: bool
     estimated: np.ndarray
+
+    @property
+    def freedom(self) -> float:
+        """The degrees of freedom of the amplitudes' variance (Satterthwaite's approximation)."""
+        level = self.level
+        spare = level.spare / max(np.count_nonzero(self.estimated), 1)
+        if level.noise_precision is None:
+            return max(spare, 2.0) if self.scatter.floors.any() else np.inf
+        total, noise = (
+            p.diagonal(axis1=1, axis2=2) for p in (level.precision, level.noise_precision)
+        )
+        weights = total * level.curves**2 * level.is_tested
+        share = np.vdot(weights, 1 - total / (noise + 1e-300)) / (weights.sum() + 1e-300)
+        return max(spare, 2.0) / max(share**2, 1e-6) if self.estimated.any() else np.inf
+
+    @property
+    def inflation(self) -> float:
+        """The factor on the variances with which ±1.96 standard errors is a 95% interval.
+
+        It allows for serial correlation, and for a scatter that few frames have measured.
+        """
+        student = stdtrit(min(self.freedom, 1e6), 0.975) / normal_limit(0.05)
+        return float(self.level.serial_inflation * student**2) if self.estimated.any() else 1.0
 
 
 def fit_scatter(
@@ -46,13 +82,13 @@ def fit_scatter(
     gets a constant variance, its floor, and no relative one.
 
     Args:
-        noise_precision: `[species, species]` of the measured amplitudes. With `None`, as for a
+        noise_precision: `[frames, species, species]` of the measured amplitudes. With `None`, as for a
             table, the floors are the noise and start from that of `fit`.
         relative: A fixed relative scatter. Otherwise it is estimated, and a species gets a floor
             if it clearly needs one.
     """
     is_table = noise_precision is None
-    sizes = np.append((relative or 0.0) ** 2, is_table / np.diag(fit.precision[0]))
+    sizes = np.append((relative or 0.0) ** 2, is_table / np.diag(fit.precision.max(axis=0)))
     floors = np.append(False, fit.is_tested)
     only_relative = np.append(relative is None, floors[1:] & is_table)
     if relative is not None:
@@ -63,12 +99,18 @@ def fit_scatter(
     found = _settle(fit, noise_precision, sizes, only_relative, everything)
     is_large = found.scatter.relative > _LARGE_SCATTER
     # A large scatter is itself a sign of a miss, so it takes less to confirm one.
-    runs_on = found.level.runs.evidence > (2.0 if is_large else CLEAR_RUNS)
+    runs_on = found.level.runs.evidence > (_SOME_RUNS if is_large else CLEAR_RUNS)
     if runs_on or is_large or not found.settled:
         constant = _settle(fit, noise_precision, sizes, floors, floors)
         if runs_on or not found.settled or _deviance(constant.level) < _deviance(found.level):
             return constant
     return found
+
+
+def fit_floors(fit: CurveFit) -> ScatterFit:
+    """Give a constant scatter to each species that misses its curve, and to no other."""
+    sizes, floors = np.zeros(1 + fit.observed.shape[1]), np.append(False, fit.is_tested)
+    return _settle(fit, fit.precision, sizes, np.zeros(len(sizes), bool), floors)
 
 
 def refit_scatter(found: ScatterFit, fit: CurveFit, noise_precision: np.ndarray) -> ScatterFit:
@@ -92,12 +134,17 @@ def _settle(
 
     The `estimated` ones move, and an `allowed` one joins them if it is clearly needed.
     """
-    least, estimated = np.append(0.0, 1e-6 * sizes[1:]), estimated.copy()
+    first = fit.precision[:, 0, 0]
+    # A table has no noise of its own to carry the weights of its frames.
+    weights = np.where(first < OUTLIER_WEIGHT * np.median(first), first / np.median(first), 1.0)
+    least, estimated = np.append(0.0, _LEAST_NOISE * sizes[1:]), estimated.copy()
     for attempt in range(_MOST_ROUNDS):
         scatter = Scatter(float(np.sqrt(sizes[0])), np.sqrt(sizes[1:]))
         if sizes.any() or attempt:
             precision = _precision(noise_precision, scatter.variance(fit.curves))
-            fit = fit_curves(fit.model, fit.parameters, fit.observed, precision)
+            if noise_precision is None:
+                precision *= weights[:, None, None]
+            fit = fit.refitted(fit.observed, precision)
             fit = dataclasses.replace(fit, noise_precision=noise_precision)
         here = _scoring(fit)
         if not np.isfinite(here.information).all():
@@ -105,15 +152,14 @@ def _settle(
         step, gain = bounded_step(here, sizes, least, np.full(len(sizes), np.inf), ~estimated)
         if sizes[0] > 1 and attempt > 3:  # Amplitudes that do not even keep their sign.
             break
-        if gain < 0.02 and (attempt or not sizes.any()):
-            evidence = here.descent / np.sqrt(2 * np.diag(here.information) + 1e-300)
+        if gain < _SETTLED and (attempt or not sizes.any()):
+            evidence = here.negative_gradient / np.sqrt(2 * np.diag(here.information) + 1e-300)
             evidence[estimated | ~allowed] = 0.0
             if evidence.max() < _FLOOR_IS_CLEAR:
                 return ScatterFit(fit, scatter, True, estimated)
             estimated[np.argmax(evidence)] = True
             step, _ = bounded_step(here, sizes, least, np.full(len(sizes), np.inf), ~estimated)
-        # Shorter steps end the see-saw that weights taken from the curves can set up.
-        sizes = np.maximum(sizes + step * (1.0 if attempt < 8 else 0.4), least)
+        sizes = np.maximum(sizes + step * (1.0 if attempt < _FULL_STEPS else _SHORT_STEP), least)
     return ScatterFit(fit, scatter, False, estimated)
 
 
@@ -132,5 +178,5 @@ def _scoring(fit: CurveFit) -> Evaluation:
     flat = design.reshape(frames * species, -1)
     left = np.sqrt(fit.score_variance / (np.einsum("jss->js", fit.precision) + 1e-300))
     coupling = fit.precision**2 * left[:, :, None] * left[:, None, :]
-    descent = (fit.scores**2 - fit.score_variance).ravel() @ flat
-    return Evaluation(0.0, descent, flat.T @ (coupling @ design).reshape(flat.shape))
+    score = (fit.scores**2 - fit.score_variance).ravel() @ flat
+    return Evaluation(0.0, score, flat.T @ (coupling @ design).reshape(flat.shape))

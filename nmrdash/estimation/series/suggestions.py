@@ -6,13 +6,15 @@ import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.estimation.proposals import ProposedPeak, propose_peaks
 from nmrdash.models.analysis import Peak
+from nmrdash.signal.peak_resolution import ProposedPeak, propose_peaks
 
 Regions = Sequence[tuple[float, float]]
 
 # Measured lines are never quite Lorentzian, which gives a strong one a train of weak proposals.
 _WEAKEST_SHARE = 0.02
+# A substrate has at least this share of the strongest line's SNR.
+_SUBSTRATE_SHARE = 0.2
 
 
 def suggest_peaks(
@@ -24,7 +26,7 @@ def suggest_peaks(
     """
     lines = clear_lines(dataset, limit, regions_ppm)
     if substrate:
-        strong = [line for line in lines if line.snr > 0.2 * lines[0].snr]
+        strong = [line for line in lines if line.snr > _SUBSTRATE_SHARE * lines[0].snr]
         first = min(strong, key=lambda line: _mean_frame(dataset, line))
         lines.sort(key=lambda line: line is not first)
     return named_peaks(lines)

@@ -23,8 +23,9 @@ from nmrdash.estimation.projected import (
 )
 from nmrdash.estimation.series import joint
 from nmrdash.estimation.series.estimation import Estimation
-from nmrdash.estimation.series.preparation import Series
+from nmrdash.estimation.series.stages import Series
 from nmrdash.models.experiment import Experiment
+from nmrdash.reliability import Finding
 
 # Beyond this, the growth of a bound or a shift in standard errors deserves a warning.
 _NOTABLE = 2.0
@@ -80,14 +81,19 @@ class _Filtered:
                 f"The rank is {self.given}, but these data allow at most {self.most}. "
                 "Give a lower one."
             )
-        self.raw = raw = joint.estimate(series)
-        self.lines = raw.lines or series.lines
-        self.variance = series.line_fit.noise_variance
+        raw, self.variance = joint.estimate(series), series.line_fit.noise_variance
         self.tolerance = 1e-3 * self.variance + seen.rounding
         self.parts = decompose(seen.data)
-        experiment = Experiment(self.lines, series.start.model, raw.parameters)
-        self.model = ProjectedModel(experiment, seen.view.basis)
-        self.count = len(raw.parameters.free)
+        self.lines = (raw.lines or series.lines).stationary()
+        self.parameters, model = raw.all_parameters(), raw.model
+        experiment = Experiment(
+            series.held(self.lines), model.temporal, self.parameters, acquisition=model.acquisition
+        )
+        self.model = ProjectedModel(experiment, seen.region.basis, self.variance)
+        self.count = len(self.parameters.free)
+        information = self.model.information(np.eye(len(seen.data)))
+        covariance = invert_information(information).scaled(self.variance)
+        self.raw = dataclasses.replace(raw, parameters=self.parameters, covariance=covariance)
         self._bounds: dict[int, np.ndarray] = {}
 
     def data(self, rank: int) -> Projection:
@@ -143,26 +149,30 @@ class _Filtered:
         size: float,
     ) -> Estimation:
         open_directions = np.hstack([covariance.null_directions, np.eye(len(lost))[:, lost]])
-        raised = ": a lower one leaves the model all but open" * (
-            rank > (self.given or self.visible)
-        )
+        is_raised, line_values = rank > (self.given or self.visible), fit.values[self.count :]
+        raised = ": a lower one leaves the model all but open" if is_raised else ""
         notes, warnings = [f"The data were filtered to rank {rank}{raised}."], []
         if lost.any():
-            warnings.append(
+            text = (
                 f"Rank {rank} is too low to identify the model: the filter discards what "
                 "tells its parameters apart. Raise the rank, or fit the raw data."
             )
+            warnings.append(Finding("rank_too_low", text, "unreliable"))
         elif self.discards_signal(rank):
-            warnings.append(
+            text = (
                 f"Rank {rank} is too low for {self.visible} species: the filter discards "
                 "signal that stands above the noise. Raise the rank, or fit the raw data."
             )
-        if not lost.any():
-            (warnings if size > _NOTABLE else notes).append(effect)
+            warnings.append(Finding("rank_too_low", text))
+        if not lost.any() and size > _NOTABLE:
+            warnings.append(Finding("filter_effect", effect))
+        elif not lost.any():
+            notes.append(effect)
         return dataclasses.replace(
             self.raw,
             parameters=self.raw.parameters.at(fit.values[: self.count]),
-            lines=self.lines.at(fit.values[self.count :]),
+            inputs=np.zeros(0),
+            lines=self.lines.at(line_values) if len(line_values) else self.lines,
             covariance=covariance._replace(null_directions=open_directions),
             converged=fit.converged,
             curves=fit.curves,

@@ -7,10 +7,9 @@ import numpy as np
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.assignment import preset_peaks
-from nmrdash.estimation.series.curves import CurveFit, first_curves, fit_curves
+from nmrdash.estimation.series.curves import CurveFit, acquired, first_curves, temporal_parameters
 from nmrdash.estimation.series.estimation import Estimation
-from nmrdash.estimation.series.preparation import temporal_parameters
-from nmrdash.estimation.series.scatter import fit_scatter
+from nmrdash.estimation.series.screening import Kinetics
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.parameters import check_names
 from nmrdash.models.temporal import model_class
@@ -25,8 +24,8 @@ def start_table(dataset: Dataset, analysis: Analysis) -> CurveFit:
     observed = dataset.samples[:, list(species.values())]
     if not observed.any():
         raise InputError(f"{dataset.name} holds only zeros. Export the data again.")
-    model = kind(tuple(species), kind.schedule_of(dataset), **analysis.options)
-    model = model.adapted(observed, analysis.named)
+    temporal = kind(tuple(species), kind.schedule_of(dataset), **analysis.options)
+    model = acquired(temporal.adapted(observed, analysis.named), analysis)
     parameters = temporal_parameters(model, analysis)
     check_names(analysis.named, parameters)
     unit = np.eye(len(species))
@@ -34,11 +33,11 @@ def start_table(dataset: Dataset, analysis: Analysis) -> CurveFit:
     fit = first_curves(model, parameters, analysis, observed, unit / variance)
     if fit.spare < 1:
         raise InputError(
-            f"{dataset.name} has {observed.size} values for {len(parameters.free)} unknowns, which "
+            f"{dataset.name} has {observed.size} values for {observed.size - fit.spare} unknowns, which "
             "leaves none to judge the noise by. Fix a parameter, or give more rows."
         )
     variance *= max(fit.cost / fit.spare, 1e-12)
-    return fit_curves(model, fit.parameters, observed, unit / variance)
+    return fit.refitted(observed, unit / variance)
 
 
 def _species(dataset: Dataset, analysis: Analysis) -> dict[str, int]:
@@ -69,26 +68,30 @@ def _substrate_first(species: dict[str, int], table: np.ndarray) -> dict[str, in
     return dict(sorted(species.items(), key=lambda item: item[1] != first))
 
 
-def estimate_table(fit: CurveFit, analysis: Analysis, method: str) -> Estimation:
+def estimate_table(kinetics: Kinetics, method: str) -> Estimation:
     """`hml` weighs each value by a noise and a relative scatter; the others weigh all alike."""
     if method.endswith("-svd"):
         raise InputError(f"{method} filters spectra, and this is a table of amplitudes. Use hml.")
-    scatter, settled = None, True
+    found = kinetics.hierarchy
+    fit, inflation = kinetics.start, kinetics.start.serial_inflation
     if method == "hml":
-        fit, scatter, settled, _ = fit_scatter(fit, None, analysis.scatter)
-    inflation, notes = fit.serial_inflation, ["The noise of a table is judged from the residuals."]
-    if isinstance(fit.model, ConversionModel):
+        fit, inflation = found.level, found.inflation
+    notes = ["The noise of a table is judged from the residuals."]
+    if isinstance(fit.model.temporal, ConversionModel):
         notes.append(f"The substrate is {fit.model.species[0]}.")
+    precision = fit.precision.diagonal(axis1=1, axis2=2)
     return Estimation(
+        fit.model,
         fit.parameters,
+        fit.best.inputs,
         fit.covariance.scaled(inflation),
-        fit.converged and settled,
+        fit.converged and (found.settled or method != "hml"),
         fit.curves,
         fit.observed,
         fit.observed,
-        np.einsum("jss->js", fit.precision) ** -0.5,
-        scatter=scatter,
-        follows_model=inflation == 1,
+        np.where(kinetics.weights[:, None] < 1, np.median(precision, axis=0), precision) ** -0.5,
+        scatter=found.scatter if method == "hml" else None,
+        follows_model=fit.serial_inflation == 1,
         widened=True,
         notes=tuple(notes),
     )

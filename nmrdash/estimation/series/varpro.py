@@ -7,31 +7,36 @@ from scipy.linalg import block_diag
 
 from nmrdash.estimation.covariance import Covariance, invert_information
 from nmrdash.estimation.series.blur import unless_blurred
-from nmrdash.estimation.series.curves import fit_curves
 from nmrdash.estimation.series.estimation import Estimation, two_stage
 from nmrdash.estimation.series.line_fit import fit_lines
-from nmrdash.estimation.series.preparation import Series
+from nmrdash.estimation.series.scatter import fit_floors
+from nmrdash.estimation.series.stages import Series
 
 
 def estimate(series: Series) -> Estimation:
-    variance = series.line_fit.noise_variance
-    shapes = fit_lines(series.observation, series.lines, variance, precision=1e-3)
-    observed, noise = shapes.amplitudes, invert_information(shapes.precision)
-    uniform = np.eye(len(noise.matrix)) * np.diag(shapes.precision).mean()
-    fit = fit_curves(series.start.model, series.start.parameters, observed, uniform)
+    variance, seen = series.line_fit.noise_variance, series.observation
+    shapes = fit_lines(seen, series.held(series.lines), variance, precision=1e-3)
+    shapes = dataclasses.replace(shapes, known_variance=variance)
+    observed, level = shapes.amplitudes, series.kinetics.hierarchy.level
+    floors = fit_floors(level.refitted(observed, shapes.precision))
+    uniform = np.einsum("jss->j", shapes.precision)[:, None, None] * np.eye(observed.shape[1])
+    if seen.weights is None:
+        uniform = uniform.mean(axis=0)
+    fit = floors.level.refitted(observed, uniform / observed.shape[1])
     # The estimate is linear in the amplitudes, which err with the noise and with the line shapes.
-    gain = uniform[0, 0] * fit.jacobian @ fit.covariance.matrix
-    flat = gain.reshape(observed.size, -1)
-    of_lines = invert_information(shapes.reduction.line_information).scaled(variance)
-    sensitivity = shapes.gram.amplitude_sensitivity(shapes.reduction)
-    by_lines = flat.T @ sensitivity.reshape(observed.size, -1)
+    flat = fit.influence.reshape(observed.size, -1)
+    root = shapes.lines.parameters.prior_root[0]
+    of_lines = invert_information(shapes.reduction.line_equations()[1] / variance + root.T @ root)
+    by_lines = flat.T @ shapes.gram.amplitude_sensitivity(shapes.reduction).reshape(len(flat), -1)
     cross = by_lines @ of_lines.matrix
-    own = flat.T @ (noise.matrix @ gain).reshape(flat.shape) + cross @ by_lines.T
+    noise = shapes.amplitude_covariance + np.diag(floors.scatter.floors**2)
+    by_priors = fit.parameters.prior_root[0] @ fit.covariance.matrix
+    own = flat.T @ (noise @ fit.influence).reshape(flat.shape) + by_priors.T @ by_priors
     covariance = Covariance(
-        np.block([[own, cross], [cross.T, of_lines.matrix]]),
+        np.block([[own + cross @ by_lines.T, cross], [cross.T, of_lines.matrix]]),
         block_diag(fit.covariance.null_directions, of_lines.null_directions),
     )
-    best = fit_curves(fit.model, fit.parameters, observed, shapes.precision)
-    estimation = two_stage(fit, covariance, best.cost, noise.stderr, shapes.lines)
+    lines, covariance = series.with_held_lines(shapes.lines, covariance)
+    estimation = two_stage(fit, covariance, floors, series.amplitude_stderr, lines)
     converged = fit.converged and shapes.converged
     return unless_blurred(dataclasses.replace(estimation, converged=converged), series)

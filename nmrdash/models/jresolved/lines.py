@@ -8,16 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from nmrdash.models.line_kernels import oscillations
+
 AMPLITUDE, DECAY1, DECAY2, PHASE, F1, F2 = range(6)
-
-
-def oscillations(hz: np.ndarray, decay: Any, points: int, sweep_width_hz: float) -> np.ndarray:
-    """`[lines, points]` samples of `exp((2πi hz − decay) t)`, from few exponentials."""
-    step = ((2j * np.pi * hz - decay) / sweep_width_hz)[:, None]
-    block = int(np.sqrt(points)) + 1
-    fine, coarse = np.exp(step * np.arange(block)), np.exp(step * np.arange(0, points, block))
-    grid = coarse[:, :, None] * fine[:, None, :]
-    return grid.reshape(len(hz), coarse.shape[1] * block)[:, :points]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,19 @@ class Schedule:
             )
         angles = np.broadcast_to(angles[:, None] if angles.ndim == 1 else angles, shape).copy()
         return np.sin(angles), np.cos(angles)
+
+
+class StateSpace(NamedTuple):
+    """How amplitudes depend on unknown inputs, one for each frame.
+
+    Step `i` is `state = transition[i] @ state`, whose first entry is then set to input `i`. Frame
+    `j` has the amplitudes `offset[j] + output[j] @ state` after step `j + 1`, so that it may
+    depend on the next frame's input.
+    """
+
+    transition: np.ndarray
+    output: np.ndarray
+    offset: np.ndarray
 
 
 class TemporalModel(ABC):
@@ -103,6 +116,29 @@ class TemporalModel(ABC):
     def meaningless_without(self, species: str) -> list[str]:
         """The parameters that only describe noise when that species has no visible line."""
         return []
+
+    def polarity(self, courses: np.ndarray) -> np.ndarray:
+        """`[lines]` positive where real `[frames, lines]` amplitudes have the right sign."""
+        if self.signed:
+            return courses[np.argmax(self.schedule.axis)]
+        return np.sum(courses * np.abs(courses), axis=0)
+
+    def lagged(self, lags_s: np.ndarray) -> TemporalModel | None:
+        """The model with each species read that much later, if it needs a form of its own."""
+        return None
+
+    @property
+    def inputs(self) -> int:
+        """How many of the last parameters are inputs, one for each frame. See `state_space`."""
+        return 0
+
+    def state_space(self, values: np.ndarray) -> StateSpace:
+        """For a model with `inputs`: how they act, given the values before them."""
+        raise NotImplementedError
+
+    def rate_jacobian(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `jacobian`, without the derivatives by the `inputs`."""
+        return self.jacobian(values)
 
     @abstractmethod
     def parameters(self) -> list[Parameter]:

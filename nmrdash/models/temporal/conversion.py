@@ -26,7 +26,7 @@ class PulsedModel(TemporalModel):
             raise InputError(
                 f"The {self.name} model needs frame times that rise, but frame "
                 f"{np.argmax(self.steps <= 0) + 2} is no later than the one before it. "
-                "Correct the times, or supply --tr."
+                "Correct the times, or supply tr_s=."
             )
         self.read, self.left = schedule.pulses(len(self.species))
         self.fastest_rate = 10 / float(np.sort(self.steps)[len(self.steps) // 2])

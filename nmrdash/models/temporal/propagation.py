@@ -108,57 +108,101 @@ def propagate_doses(
 
 
 @kernel
+def _joined(
+    loss: float, r1: float, step: float, start: float, stop: float, rule: np.ndarray
+) -> np.ndarray:
+    """What a product holds at `stop` of the substrate since `start`, per unit of `k`.
+
+    Times count from a frame, and the next one is `step` later. Between the two, the substrate has
+    the constant inflow that joins them. Returns `[value, slope by loss, slope by r1]` for the
+    substrate after the first pulse and for that before the second, `[2, 3]`.
+    """
+    out, loss = np.zeros((2, 3)), max(loss, 1e-6 / step)
+    lost = -np.expm1(-loss * step)
+    for node in range(rule.shape[1]):
+        time = start + (stop - start) * rule[0, node]
+        weight = (stop - start) * rule[1, node] * np.exp(-r1 * (stop - time))
+        share = -np.expm1(-loss * time) / lost
+        slope = (time * np.exp(-loss * time) - share * step * (1 - lost)) / lost
+        out[0, 0], out[1, 0] = out[0, 0] + weight * (1 - share), out[1, 0] + weight * share
+        out[0, 1], out[1, 1] = out[0, 1] - weight * slope, out[1, 1] + weight * slope
+        out[0, 2] -= weight * (stop - time) * (1 - share)
+        out[1, 2] -= weight * (stop - time) * share
+    return out
+
+
+@kernel
+def substrate_taps(
+    values: np.ndarray, steps: np.ndarray, left: np.ndarray, lags: np.ndarray, rule: np.ndarray
+) -> np.ndarray:
+    """`[frames, products, 4, 3]` what each product gains from its last reading to this one.
+
+    The four taps multiply `k` and the substrate's Mz in the next frame, this one and the two
+    before. Each is a value, and its slopes by the substrate's loss rate and by the product's `r1`.
+    A product is read `lags` after the substrate, by less than a step. `rule` is `[2, nodes]`, a
+    quadrature on [0, 1].
+    """
+    frames, products = len(left), len(lags)
+    loss = values[: products + 1].sum()
+    taps = np.zeros((frames, products, 4, 3))
+    for x in range(products):
+        r1, lag = values[products + 1 + x], lags[x]
+        # A reading spans the end of one interval between frames, and the start of the next.
+        for later in range(2 if lag else 1):
+            last, part = np.nan, np.zeros((2, 3))
+            for frame in range(1, frames):
+                interval = frame - 1 + later - (lag < 0)
+                step = steps[min(max(interval, 0), frames - 2)]
+                cut = lag if lag >= 0 else step + lag
+                if step != last:
+                    start, stop = (0.0, cut) if later else (cut, step)
+                    part, last = _joined(loss, r1, step, start, stop, rule), step
+                wait = 0.0 if later else lag if lag >= 0 else steps[frame - 1] + lag
+                for end in range(2):
+                    # Beyond the first and last frames, the substrate stays as it is there.
+                    source = min(max(interval + end, 0), frames - 1)
+                    size = np.exp(-r1 * wait) * (left[source, 0] if source <= interval else 1.0)
+                    tap = taps[frame, x, frame + 1 - source]
+                    for term in range(3):
+                        tap[term] += size * part[end, term]
+                    tap[2] -= wait * size * part[end, 0]
+    return taps
+
+
+@kernel
 def propagate_measured(
-    values: np.ndarray,
-    steps: np.ndarray,
-    read: np.ndarray,
-    left: np.ndarray,
-    nodes: np.ndarray,
-    weights: np.ndarray,
+    values: np.ndarray, steps: np.ndarray, read: np.ndarray, left: np.ndarray, taps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The products of a substrate whose Mz before each pulse is a parameter.
+    """The products of a substrate whose Mz before each pulse is given, with their slopes.
 
     The model's own values are each product's initial Mz and then the substrate's Mz by frame.
-    Between two frames the inflow is the constant that joins them. `nodes` and `weights` are a
-    quadrature rule on [0, 1].
+    There are no slopes by the latter.
     """
     frames, species = read.shape
-    products, first_mz = species - 1, values.size - frames
-    loss = values[:species].sum()
-    state, slopes = np.zeros(species), np.zeros((species, values.size))
-    amplitudes = np.empty((frames, species))
-    derivatives = np.empty((frames, species, values.size))
+    products, count = species - 1, values.size - frames
+    mz = values[count:]
+    amplitudes, derivatives = np.empty((frames, species)), np.zeros((frames, species, count))
+    amplitudes[:, 0] = read[:, 0] * mz
     for x in range(1, species):
-        state[x], slopes[x, 2 * products + x] = values[2 * products + x], 1.0
-    state[0], slopes[0, first_mz] = values[first_mz], 1.0
-    _pulse(state, slopes, read[0], left[0], amplitudes[0], derivatives[0])
-    # For each product, what a unit inflow over one step makes of it, and the slopes of that.
-    made, last_step = np.zeros((species, 3)), 0.0
-    for frame in range(1, frames):
-        step = steps[frame - 1]
-        if step != last_step:
-            made[:], last_step = 0.0, step
-            for x in range(1, species):
-                for node in range(nodes.size):
-                    terms = _transfer(loss, values[products + x], nodes[node] * step)
-                    for term in range(3):
-                        made[x, term] += weights[node] * step * terms[term]
-        _relax(state, slopes, values, loss, step)
-        filled, filled_by_loss, _ = _transfer(loss, 0.0, step)
-        inflow = (values[first_mz + frame] - state[0]) / filled
-        slopes[0, first_mz + frame] -= 1.0
-        _add_loss_slope(slopes[0], products, inflow * filled_by_loss)
-        for x in range(1, species):
-            k = values[x - 1]
-            state[x] += k * inflow * made[x, 0]
-            for p in range(values.size):
-                slopes[x, p] -= k * made[x, 0] / filled * slopes[0, p]
-            slopes[x, x - 1] += inflow * made[x, 0]
-            slopes[x, products + x] += k * inflow * made[x, 2]
-            _add_loss_slope(slopes[x], products, k * inflow * made[x, 1])
-        slopes[0, :] = 0.0
-        state[0], slopes[0, first_mz + frame] = values[first_mz + frame], 1.0
-        _pulse(state, slopes, read[frame], left[frame], amplitudes[frame], derivatives[frame])
+        k, r1 = values[x - 1], values[products + x]
+        state, slopes = values[2 * products + x], np.zeros(count)
+        slopes[2 * products + x] = 1.0
+        for frame in range(frames):
+            if frame:
+                kept = left[frame - 1, x] * np.exp(-r1 * steps[frame - 1])
+                state *= kept
+                for p in range(count):
+                    slopes[p] *= kept
+                slopes[products + x] -= steps[frame - 1] * state
+                for tap in range(4):
+                    size = mz[min(max(frame + 1 - tap, 0), frames - 1)]
+                    state += k * size * taps[frame, x - 1, tap, 0]
+                    slopes[x - 1] += size * taps[frame, x - 1, tap, 0]
+                    _add_loss_slope(slopes, products, k * size * taps[frame, x - 1, tap, 1])
+                    slopes[products + x] += k * size * taps[frame, x - 1, tap, 2]
+            amplitudes[frame, x] = read[frame, x] * state
+            for p in range(count):
+                derivatives[frame, x, p] = read[frame, x] * slopes[p]
     return amplitudes, derivatives
 
 

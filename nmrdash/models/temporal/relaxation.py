@@ -8,6 +8,10 @@ import numpy as np
 from nmrdash.models.parameters import Parameter
 from nmrdash.models.temporal.curve import CurveModel
 
+# Frames before this share of a recovery count against its sign. Just under a half, so that a flat
+# curve comes out positive.
+_PIVOT = 0.48
+
 
 class Decay(CurveModel):
     """`exp(−t / tau)`: T2 from echo times, or the T1 of a hyperpolarized sample.
@@ -51,6 +55,11 @@ class Recovery(CurveModel):
     def curve(self, axis: np.ndarray, *arguments: Any) -> np.ndarray:
         tau, depth = arguments
         return 1 - depth * np.exp(-axis / tau)
+
+    def polarity(self, courses: np.ndarray) -> np.ndarray:
+        """A recovery rises, even if it ends before it has crossed zero or is flat."""
+        ranks = np.argsort(np.argsort(self.schedule.axis))
+        return (ranks - (len(ranks) - 1) * _PIVOT) @ courses
 
     def arguments(self) -> list[Parameter]:
         return [_time_constant(self.schedule.span), Parameter("depth", 2.0)]

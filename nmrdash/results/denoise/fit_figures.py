@@ -8,6 +8,7 @@ import numpy as np
 
 from nmrdash.io.tables import Table
 from nmrdash.models import Experiment
+from nmrdash.moved import forward
 from nmrdash.plots import (
     BOUND,
     DATA,
@@ -24,7 +25,6 @@ from nmrdash.plots import (
 )
 from nmrdash.studies.denoising.advice import Advice
 from nmrdash.studies.denoising.grid import Grid
-from nmrdash.studies.denoising.powell import POWELL_CONTROL, POWELL_RAW
 from nmrdash.studies.denoising.trials import ESTIMATORS, RAW, label
 from nmrdash.studies.montecarlo import Study
 
@@ -134,28 +134,6 @@ def _by_method(
     return layers
 
 
-def powell_errors(studies: Mapping[float, Study], parameter: str = "k_lactate") -> Table:
-    """What `powell_study` found."""
-    fits = {
-        "raw, converged": RAW,
-        "raw, Powell": POWELL_RAW,
-        "ls-svd, Powell": "powell ls-svd",
-        "mle-svd, Powell": "powell mle-svd",
-        "raw less a constant, Powell": POWELL_CONTROL,
-    }
-
-    def cell(study: Study, fit: str) -> str:
-        found = study.summary(f"{fit}/{parameter}")
-        return f"{100 * found.rmse / found.truth:.2g} ± {100 * found.rmse_stderr / found.truth:.1g}"
-
-    return Table(
-        ["Fit", *(f"SNR {snr:g}" for snr in studies)],
-        [[name, *(cell(s, fit) for s in studies.values())] for name, fit in fits.items()],
-        f"RMSE of {parameter} (%)",
-        "Each with the standard error of the Monte Carlo.",
-    )
-
-
 def advice_table(advice: Advice) -> Table:
     """A row for each fit and a column for each parameter."""
     marks = {"better": " better", "worse": " worse"}
@@ -208,3 +186,6 @@ def bound_by_rank(
     look = Look(f"Bound on {parameter}", caption, "Rank", "CRLB / CRLB of raw data", **_LOGARITHMIC)
     raw = Rule(y=1, color=DATA, label="raw", width=2)
     return Figure(look, [raw, Line(ranks, growth, color), Points(ranks, growth, color, "filtered")])
+
+
+__getattr__ = forward(__name__, "nmrdash.papers.francischello.powell", "powell_errors")

@@ -69,9 +69,9 @@ def profile_figure(
     x = profile.label
     if not isinstance(parameter, str):
         x = f"Shift (ppm) of {result.table.groups[parameter].label.removesuffix(' ppm')}"
-    caption = "One summit: this parameter is easy to find."
+    caption = "One peak: this parameter is easy to find."
     if is_shift or parameter == "delay":
-        caption = "A local search stops at any summit. Those within 3 of the top all matter."
+        caption = "A local search stops at any peak. Those within 3 of the top all matter."
     # Where a weak line meets a strong one the curve plunges, which would flatten all the rest.
     floor = max(profile.log_likelihood.min(), 2.5 * np.median(profile.log_likelihood) - 1)
     limits = (floor, -0.06 * floor) if is_shift else None

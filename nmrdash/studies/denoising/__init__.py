@@ -1,9 +1,9 @@
 """What low-rank filters do to spectra, noise and fitted parameters."""
 
+from nmrdash.moved import forward
 from nmrdash.studies.denoising.advice import Advice, would_filtering_help
 from nmrdash.studies.denoising.grid import Grid, filter_grid
 from nmrdash.studies.denoising.inspection import Inspection, inspect_filter
-from nmrdash.studies.denoising.powell import powell_study
 
 __all__ = [
     "Advice",
@@ -14,3 +14,5 @@ __all__ = [
     "powell_study",
     "would_filtering_help",
 ]
+
+__getattr__ = forward(__name__, "nmrdash.papers.francischello.powell", "powell_study")

@@ -9,8 +9,8 @@ import numpy as np
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.experiment import Experiment
 from nmrdash.studies import montecarlo
+from nmrdash.studies.design.bounds_summary import figure
 from nmrdash.studies.design.sweeps import free_position
-from nmrdash.studies.design.wording import figure
 from nmrdash.studies.executors import Workers
 
 

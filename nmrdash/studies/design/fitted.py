@@ -82,6 +82,6 @@ def _of_table(result: FitResult) -> tuple[Experiment, float]:
     count = len(result.species)
     lines = [Line(name, 100.0 * (i - count / 2), np.pi) for i, name in enumerate(result.species)]
     shapes = LineModel(lines, 256 * count, 128.0 * count)
-    experiment = Experiment(shapes, result.model, result._fitted).knowing(*shapes.parameters.names)
+    experiment = result.with_lines(shapes).knowing(*shapes.parameters.names)
     error = np.sqrt(np.nanmean(result.measured_stderr**2))
     return experiment, float(error * np.linalg.norm(shapes.shapes()[0]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import faint_jacobian
-from nmrdash.estimation.roots import FrameRoots, Shapes, frame_roots
+from nmrdash.estimation.sqrt_information import FrameRoots, Shapes, frame_roots
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.temporal import Schedule
 from nmrdash.studies.design.limits import Range

@@ -9,7 +9,7 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.two_peaks import TwoPeaks
-from nmrdash.studies.design.paper import compare_approaches
+from nmrdash.studies.design.approaches import compare_approaches
 from nmrdash.studies.design.sweeps import free_position
 
 Pair = float | tuple[float, float]

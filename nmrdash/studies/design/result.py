@@ -10,13 +10,13 @@ import numpy as np
 from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.experiment import Experiment
-from nmrdash.plain import to_plain
+from nmrdash.serialise import to_plain
+from nmrdash.studies.design.bounds_summary import as_text, confounding, percent
 from nmrdash.studies.design.confirmation import Confirmations, confirm
 from nmrdash.studies.design.limits import Limits
 from nmrdash.studies.design.objective import Objective, Protocol
 from nmrdash.studies.design.protocols import FLIPS, duration, is_pulsed, repetition_time
 from nmrdash.studies.design.sweeps import main_parameters
-from nmrdash.studies.design.wording import as_text, confounding, percent
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,16 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.estimation.fisher import check_settings, faint_jacobian, invert_model
-from nmrdash.estimation.roots import Shapes
+from nmrdash.estimation.fisher import (
+    check_settings,
+    faint_jacobian,
+    invert_model,
+    prior_information,
+)
+from nmrdash.estimation.sqrt_information import Shapes
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.parameters import check_names
-from nmrdash.studies.design.paper import Comparison
+from nmrdash.studies.design.approaches import Comparison
 
 _NUMBERS_AT_ONCE = 1_000_000
 
@@ -66,7 +71,8 @@ def sweep_bounds(
         triangle = np.stack(triangle) if len(triangles) > 1 else shapes.triangle
         moved = shapes._replace(triangle=triangle)
         for row, approach in enumerate(("1d", "2d")):
-            inverse = invert_model(moved, amplitudes, jacobian, noise_sd, approach, scatter)
+            known = prior_information(experiment, approach)
+            inverse = invert_model(moved, amplitudes, jacobian, noise_sd, approach, scatter, known)
             bounds[row, first : first + step] = inverse.sd[:, position]
     return Comparison(*bounds.reshape(2, *grids[0].shape))
 

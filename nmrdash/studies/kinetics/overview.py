@@ -8,12 +8,12 @@ import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.estimation.proposals import propose_peaks
-from nmrdash.estimation.series.assignment import orient
-from nmrdash.estimation.series.noise import white_fids
+from nmrdash.estimation.series.orientation import orient
+from nmrdash.estimation.series.preparation import PreparedSignal, prepare_signal
 from nmrdash.estimation.series.suggestions import distinct
-from nmrdash.estimation.series.survey import Sighting, survey
 from nmrdash.models.analysis import Peak
+from nmrdash.signal.peak_detection import DetectedPeak, detect_peaks
+from nmrdash.signal.peak_resolution import propose_peaks
 
 _MOST_PROPOSALS = 60
 _FAINTEST_SHARE = 0.003
@@ -35,7 +35,8 @@ class Overview:
     lines_hz: np.ndarray
     widths_hz: np.ndarray
     direction: int
-    _sightings: Sequence[Sighting]
+    _signal: PreparedSignal
+    _detected: Sequence[DetectedPeak]
 
     @classmethod
     def of(cls, dataset: Dataset) -> Self:
@@ -43,21 +44,21 @@ class Overview:
             raise InputError(
                 f"{dataset.name} is J-resolved, not a series. Use the pure-shift page."
             )
-        hz, white = dataset.offsets_hz, white_fids(dataset)
+        hz, signal = dataset.offsets_hz, prepare_signal(dataset)
         shown = dataset.samples[:: -(-dataset.frames // _FRAMES_SHOWN)]
         spectra = Dataset(shown, domain=dataset.domain).spectra()
         magnitude = np.sqrt(np.mean(np.abs(spectra) ** 2, axis=0))
-        sightings = survey(white.samples, dataset.require("sweep_width_hz"), white.noise_sd)
-        proposed = propose_peaks(dataset, limit=_MOST_PROPOSALS) if sightings else []
+        detected = detect_peaks(signal.white.samples, signal.sweep_width_hz, signal.white.noise_sd)
+        proposed = propose_peaks(dataset, limit=_MOST_PROPOSALS) if detected else []
         proposed = distinct(proposed, _FAINTEST_SHARE)
         lines = np.array([(peak.hz, peak.width_hz) for peak in proposed]).reshape(-1, 2)
-        return cls(dataset, hz, magnitude, lines[:, 0], lines[:, 1], 1, sightings)
+        return cls(dataset, hz, magnitude, lines[:, 0], lines[:, 1], 1, signal, detected)
 
     def oriented(self, preset: str | None) -> Self:
         """The same on the axis that a fit with this preset uses."""
-        if not (preset and self._sightings and self.dataset.frequency_mhz):
+        if not (preset and self._detected and self.dataset.frequency_mhz):
             return self
-        mirrored, centre_ppm, _ = orient(self.dataset, preset, self._sightings)
+        mirrored, centre_ppm, *_ = orient(self._signal, preset, self._detected)
         way = -1 if mirrored else 1
         return type(self)(
             self.dataset.replace(centre_ppm=centre_ppm),
@@ -66,7 +67,8 @@ class Overview:
             way * self.lines_hz,
             self.widths_hz,
             way,
-            self._sightings,
+            self._signal,
+            self._detected,
         )
 
     def peak(self, name: str, hz: float) -> Peak:

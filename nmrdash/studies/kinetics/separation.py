@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import faint_jacobian, invert_model
-from nmrdash.estimation.roots import Shapes
+from nmrdash.estimation.sqrt_information import Shapes
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.lines import LineModel
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from nmrdash.estimation.series.fitting import fit
 from nmrdash.io.tables import Table, to_csv
-from nmrdash.plain import to_plain
 from nmrdash.results.denoise import advice_report, fit_figures
 from nmrdash.results.script import script
+from nmrdash.serialise import to_plain
 from nmrdash.studies.denoising import Advice, would_filtering_help
 from nmrdash.ui import kit
 from nmrdash.ui.denoise.state import DenoiseState

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nmrdash.plain import to_plain
 from nmrdash.plots import Figure
 from nmrdash.results import Source
 from nmrdash.results.denoise import filter_figures, filter_report, reports
+from nmrdash.serialise import to_plain
 from nmrdash.studies.denoising import Inspection
 from nmrdash.ui import kit
 from nmrdash.ui.denoise.advice import AdviceTab

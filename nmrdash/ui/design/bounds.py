@@ -4,12 +4,12 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.io.tables import Table
+from nmrdash.papers.tal.figures import RATIO_LABEL
 from nmrdash.plots import Figure
 from nmrdash.studies import design
-from nmrdash.studies.design.figures import RATIO_LABEL
-from nmrdash.studies.design.paper import Comparison, joint_correlation
-from nmrdash.studies.design.wording import figure as number
-from nmrdash.studies.design.wording import paper_remarks, percent
+from nmrdash.studies.design.approaches import Comparison, joint_correlation
+from nmrdash.studies.design.bounds_summary import figure as number
+from nmrdash.studies.design.bounds_summary import paper_remarks, percent
 from nmrdash.ui import kit
 from nmrdash.ui.design.points import Points, curve_code
 from nmrdash.ui.design.state import DesignState

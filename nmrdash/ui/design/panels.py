@@ -7,9 +7,9 @@ import numpy as np
 
 from nmrdash.io.tables import Table
 from nmrdash.models.two_peaks import AXIS_HZ, PEAKS, STIMULUS_S
+from nmrdash.papers.tal import paper_figure
+from nmrdash.papers.tal.figures import DISTANCE_LABEL, Panel
 from nmrdash.plots import Figure
-from nmrdash.studies.design import paper_figure
-from nmrdash.studies.design.figures import DISTANCE_LABEL, Panel
 from nmrdash.ui import kit
 from nmrdash.ui.design.view import Shown, figure
 

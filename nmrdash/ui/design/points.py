@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nmrdash.studies import design
-from nmrdash.studies.design.paper import Comparison
+from nmrdash.studies.design.approaches import Comparison
 from nmrdash.ui import kit
 from nmrdash.ui.design.state import DesignState
 from nmrdash.ui.design.subjects import PaperSubject, Span, Subject

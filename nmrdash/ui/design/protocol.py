@@ -10,8 +10,8 @@ from nmrdash.errors import InputError, MissingMetadataError
 from nmrdash.io.schedules import bruker_lists, schedule_table
 from nmrdash.io.tables import Table
 from nmrdash.studies import design
+from nmrdash.studies.design.bounds_summary import percent
 from nmrdash.studies.design.confirmation import Confirmations, confirmation_table
-from nmrdash.studies.design.wording import percent
 from nmrdash.ui import kit
 from nmrdash.ui.design.own_data import in_page_words
 from nmrdash.ui.design.protocol_figures import protocol_figures

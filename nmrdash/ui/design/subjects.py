@@ -10,9 +10,9 @@ import numpy as np
 
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.two_peaks import AXIS_HZ, TwoPeaks
+from nmrdash.papers.tal.figures import DISTANCE_LABEL
 from nmrdash.studies.design import Setup, compare_approaches, sweep_bounds
-from nmrdash.studies.design.figures import DISTANCE_LABEL
-from nmrdash.studies.design.paper import Comparison
+from nmrdash.studies.design.approaches import Comparison
 from nmrdash.studies.design.sweeps import span_about
 
 PAPER_LABELS = {

@@ -7,8 +7,8 @@ from typing import Any
 
 from nmrdash.io.report import report_html
 from nmrdash.io.tables import Table
-from nmrdash.plain import to_plain
 from nmrdash.plots import Figure, Layer, Look, method_color
+from nmrdash.serialise import to_plain
 from nmrdash.ui import kit
 from nmrdash.ui.kit.outputs import Output, record
 from nmrdash.ui.kit.pins import Estimates

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from nmrdash.estimation.series.result import Estimate, FitResult
+from nmrdash.estimation.series.estimates import Estimate
+from nmrdash.estimation.series.result import FitResult
 from nmrdash.io.tables import Table
 from nmrdash.results import tables
 from nmrdash.ui import kit

@@ -1,4 +1,7 @@
-"""Peaks proposed for any FID, spectrum or series, by the matrix pencil on its bands of signal."""
+"""Peaks proposed for any FID, spectrum or series, by the matrix pencil on its bands of signal.
+
+It is slower than the matched filters of `peak_detection`, and parts lines that they merge.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,14 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from nmrdash.dataset import Dataset
-from nmrdash.estimation.bands import Bins, moving_mean, runs, split_at_valleys, tapered_fid
-from nmrdash.estimation.pencil import matrix_pencil
+from nmrdash.signal.fids import as_fids
+from nmrdash.signal.noise import noise_floor
+from nmrdash.signal.pencil import matrix_pencil
+from nmrdash.signal.regions import Bins, moving_mean, runs, split_at_valleys, tapered_fid
 
-_CHANNELS = 3
-_BAND_BINS = 96
-_MARGIN_BINS = 24
-_WIDEST_BINS = 20
+# The pencil sees at most three mixtures of at most 256 frames: those with most of the signal.
+_CHANNELS, _MOST_FRAMES = 3, 256
+# A mixture with this many times the median energy holds signal.
+_CLEAR_CHANNEL = 1.5
+# Its cost is cubic in the bins of a band. A line wider than a fifth of one is left to a shorter FID.
+_BAND_BINS, _MARGIN_BINS, _WIDEST_BINS = 96, 24, 20
+# Lines further below the largest sample are not told from the strong lines' imperfections.
 _DYNAMIC_RANGE = 1e4
+# Two peaks are resolved if the valley between them lies below this share of both.
 _CLEAR_DIP = 0.7
 
 
@@ -75,22 +84,12 @@ def propose_peaks(
 
 def _leading_channels(dataset: Dataset) -> tuple[np.ndarray, np.ndarray]:
     """Weights `[frames, channels]` and FIDs `[channels, points]` whose product is the signal."""
-    samples = dataset.samples if dataset.domain == "fid" else dataset.spectra()
-    if dataset.indirect_sweep_width_hz:
-        samples = samples[:1]
-    if len(samples) > 256:
-        samples = samples[np.linspace(0, len(samples) - 1, 256).astype(int)]
+    frames = np.linspace(0, dataset.frames - 1, min(dataset.frames, _MOST_FRAMES)).astype(int)
+    samples = as_fids(dataset, [0] if dataset.indirect_sweep_width_hz else frames)[0]
     energies, weights = np.linalg.eigh(samples @ samples.conj().T)
-    clear = np.count_nonzero(energies > 1.5 * np.median(energies))
+    clear = np.count_nonzero(energies > _CLEAR_CHANNEL * np.median(energies))
     weights = weights[:, ::-1][:, : np.clip(clear, min(len(samples) - 1, 2) or 1, _CHANNELS)]
-    channels = weights.conj().T @ samples
-    if dataset.domain == "fid":
-        return weights, channels
-    fids = np.fft.ifft(np.fft.ifftshift(channels, axes=1))
-    if np.iscomplexobj(samples):
-        return weights, fids
-    # A real spectrum is that of an echo, whose second half mirrors the first.
-    return weights, 2 * fids[:, : dataset.points // 2]
+    return weights, weights.conj().T @ samples
 
 
 def _lines_of_all_widths(fids: np.ndarray) -> tuple[list[_Line], float]:
@@ -107,7 +106,7 @@ def _lines_of_all_widths(fids: np.ndarray) -> tuple[list[_Line], float]:
         power = np.abs(np.fft.fftshift(np.fft.fft(fids[:, :points] * window), axes=1)) ** 2
         power /= 2 * np.sum(window**2)
         if points == fids.shape[1] or points >= 512:
-            noise_sd = max(noise_sd, np.sqrt(np.quantile(power, 0.2) / -np.log(0.8)))
+            noise_sd = max(noise_sd, np.sqrt(noise_floor(power.ravel(), 0.2)))
         profile = power.max(axis=0) / noise_sd**2
         valleys = moving_mean(profile, 5)
         spectra = np.fft.fftshift(np.fft.fft(fids[:, :points]), axes=1)
@@ -122,13 +121,13 @@ def _lines_of_all_widths(fids: np.ndarray) -> tuple[list[_Line], float]:
 
 
 def _shows(line: _Line, profile: np.ndarray) -> bool:
-    """Whether the data have a summit at the line, clear of the filter's edge."""
+    """Whether the data have a top at the line, clear of the filter's edge."""
     points = len(profile)
     reach = round(1.5 + line.width * points / 2)
     centre = round(line.position * points) + points // 2
     near = profile.take(np.arange(centre - reach, centre + reach + 1), mode="wrap")
-    summit = near[1:-1].max() > max(near[0], near[-1], np.log(points))
-    return bool(summit) and abs(line.position) + 2 * line.width < 0.5
+    top = near[1:-1].max() > max(near[0], near[-1], np.log(points))
+    return bool(top) and abs(line.position) + 2 * line.width < 0.5
 
 
 def _with_broader(found: list[_Line], line: _Line) -> list[_Line]:
@@ -189,20 +188,20 @@ def _visible_peaks(
         near = near[np.searchsorted(dips, near) == owner]
         shapes = slope(near)
         sizes = np.linalg.norm(shapes, axis=0)
-        summit = np.argmax(sizes)
-        width = np.count_nonzero(sizes > sizes[summit] / 2) * broadened[head] / 40
-        yield near[summit], max(width - 1, 0.25), shapes[:, summit] * width**2 / 4
+        top = np.argmax(sizes)
+        width = np.count_nonzero(sizes > sizes[top] / 2) * broadened[head] / 40
+        yield near[top], max(width - 1, 0.25), shapes[:, top] * width**2 / 4
 
 
 def _clear_dips(height: np.ndarray) -> list[int]:
-    """The minima that lie well below the summits on both sides."""
-    dips, summit, lowest = [], 0, 0
+    """The minima that lie well below the tops on both sides."""
+    dips, top, lowest = [], 0, 0
     for index, value in enumerate(height.tolist()):
-        if height[lowest] < _CLEAR_DIP * min(height[summit], value):
+        if height[lowest] < _CLEAR_DIP * min(height[top], value):
             dips.append(lowest)
-            summit = lowest = index
-        elif value > height[summit]:
-            summit = lowest = index
+            top = lowest = index
+        elif value > height[top]:
+            top = lowest = index
         elif value < height[lowest]:
             lowest = index
     return dips

@@ -7,7 +7,7 @@ filter of rank 4 removes 93% of that noise, and so tightens the rule fifteenfold
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,11 +15,12 @@ import numpy as np
 
 from nmrdash.estimation.projected import Projection
 from nmrdash.estimation.projected_bolus import BolusModel
+from nmrdash.io.tables import Table
 from nmrdash.models import pyruvate_experiment
 from nmrdash.studies import montecarlo
 from nmrdash.studies.denoising.grid import checked_ranks, checked_snrs
 from nmrdash.studies.denoising.trials import RAW, FilterTrial, random_start
-from nmrdash.studies.montecarlo import Outcome
+from nmrdash.studies.montecarlo import Outcome, Study
 
 POWELL_RAW = "powell raw"
 POWELL_CONTROL = "powell control"
@@ -110,3 +111,25 @@ class _RelaxationTimes:
         values[self._rates] = 1 / values[self._rates]
         values[self._products] -= values[: self._products].sum()
         return values
+
+
+def powell_errors(studies: Mapping[float, Study], parameter: str = "k_lactate") -> Table:
+    """What `powell_study` found."""
+    fits = {
+        "raw, converged": RAW,
+        "raw, Powell": POWELL_RAW,
+        "ls-svd, Powell": "powell ls-svd",
+        "mle-svd, Powell": "powell mle-svd",
+        "raw less a constant, Powell": POWELL_CONTROL,
+    }
+
+    def cell(study: Study, fit: str) -> str:
+        found = study.summary(f"{fit}/{parameter}")
+        return f"{100 * found.rmse / found.truth:.2g} ± {100 * found.rmse_stderr / found.truth:.1g}"
+
+    return Table(
+        ["Fit", *(f"SNR {snr:g}" for snr in studies)],
+        [[name, *(cell(s, fit) for s in studies.values())] for name, fit in fits.items()],
+        f"RMSE of {parameter} (%)",
+        "Each with the standard error of the Monte Carlo.",
+    )

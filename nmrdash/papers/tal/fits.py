@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nmrdash.estimation.gram import Gram
-from nmrdash.estimation.roots import Shapes, frame_roots
-from nmrdash.estimation.solver import Evaluation, Solution, minimise
+from nmrdash.estimation.solver import Evaluation, Solution, minimise, minimise_each
+from nmrdash.estimation.sqrt_information import Shapes, frame_roots
 from nmrdash.models.two_peaks import AXIS_HZ, PEAKS, WIDTH_HZ, TwoPeaks, gaussians
 from nmrdash.studies import montecarlo
-from nmrdash.studies.design.paper import Comparison, compare_approaches
+from nmrdash.studies.design.approaches import Comparison, compare_approaches
 from nmrdash.studies.executors import Workers
 
 _LINE_LOWER = np.array([AXIS_HZ[0], AXIS_HZ[0], WIDTH_HZ / 10, WIDTH_HZ / 10])
@@ -130,25 +130,13 @@ def _piecewise(peaks: TwoPeaks, spectra: np.ndarray, tolerance: float) -> Soluti
 def _fit_spectra(peaks: TwoPeaks, spectra: np.ndarray, tolerance: float) -> np.ndarray:
     """`[frames, 6]` the heights, centres and widths of each spectrum, all stepped together."""
 
-    def linearised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def evaluate(frames: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
         slopes = gaussians(values[:, 2:]).rows
-        residual = spectra - (values[:, None, :2] @ slopes[:, :2])[:, 0]
+        residual = spectra[frames] - (values[:, None, :2] @ slopes[:, :2])[:, 0]
         slopes[:, 2:] *= np.tile(values[:, :2], 2)[..., None]
-        return np.sum(residual**2, axis=1), slopes @ residual[..., None], slopes @ slopes.mT
+        return np.sum(residual**2, axis=1), np.vecdot(slopes, residual[:, None]), slopes @ slopes.mT
 
-    values = np.hstack([peaks.heights(), np.tile(peaks.line_values(), (len(spectra), 1))])
-    cost, descent, information = linearised(values)
-    damping = np.full(len(spectra), 1e-6)
-    for _ in range(_FRAME_STEPS):
-        ridge = damping[:, None, None] * np.eye(6) * (information + 1e-12)
-        step = np.linalg.solve(information + ridge, descent)
-        if np.sum(step * descent, axis=(1, 2)).max() < tolerance:
-            break
-        trial = values + step[..., 0]
-        trial[:, 2:] = np.clip(trial[:, 2:], _LINE_LOWER, _LINE_UPPER)
-        there = linearised(trial)
-        better = there[0] < cost
-        for old, new in zip((values, cost, descent, information), (trial, *there), strict=True):
-            old[better] = new[better]
-        damping = np.where(better, np.maximum(damping / 5, 1e-9), np.maximum(damping * 10, 1e-3))
-    return values
+    starts = np.hstack([peaks.heights(), np.tile(peaks.line_values(), (len(spectra), 1))])
+    lower, upper = np.r_[-np.inf, -np.inf, _LINE_LOWER], np.r_[np.inf, np.inf, _LINE_UPPER]
+    found = minimise_each(evaluate, starts, lower, upper, tolerance, _FRAME_STEPS)
+    return np.array([solution.values for solution in found])

@@ -8,8 +8,8 @@ import numpy as np
 from nmrdash.estimation.fisher import Bounds, crlb
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.two_peaks import PEAKS, TwoPeaks
-from nmrdash.plain import to_plain
-from nmrdash.studies.design.paper import Comparison
+from nmrdash.serialise import to_plain
+from nmrdash.studies.design.approaches import Comparison
 from nmrdash.studies.design.sweeps import unknowns
 
 OPEN = "not identifiable"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmrdash.models.lines import Basis
+from nmrdash.models.spectral import Basis
 
 # Singular values of unit columns. Above `_RESOLVED` rounding costs them less than 0.01%.
 _RESOLVED = 1e-11
@@ -25,8 +25,8 @@ class Shapes(NamedTuple):
     """
 
     triangle: np.ndarray
-    owner: np.ndarray
-    chain: np.ndarray
+    species_index: np.ndarray
+    parameter_jacobian: np.ndarray
 
     @classmethod
     def of(cls, basis: Basis) -> "Shapes":
@@ -37,11 +37,11 @@ class Shapes(NamedTuple):
             triangle = np.linalg.cholesky(products).swapaxes(-1, -2)
         else:
             triangle = _triangle(rows.swapaxes(-1, -2))
-        return cls(triangle, basis.owner, basis.chain)
+        return cls(triangle, basis.species_index, basis.parameter_jacobian)
 
     @property
     def species(self) -> int:
-        return self.triangle.shape[-1] - len(self.owner)
+        return self.triangle.shape[-1] - len(self.species_index)
 
 
 class FrameRoots(NamedTuple):
@@ -95,7 +95,9 @@ def frame_roots(
     if approach == "2d":
         triangle = shapes.triangle[..., None, :, :]
         curve = triangle[..., :species, :species]
-        moved = triangle[..., species:] @ (amplitudes[..., shapes.owner, None] * shapes.chain)
+        moved = triangle[..., species:] @ (
+            amplitudes[..., shapes.species_index, None] * shapes.parameter_jacobian
+        )
         cross, line = moved[..., :species, :], moved[..., species:, :]
     else:
         curve = _triangle(_remainder(shapes, amplitudes))
@@ -111,10 +113,14 @@ def _remainder(shapes: Shapes, amplitudes: np.ndarray) -> np.ndarray:
     """`[..., frames or 1, rows, species]` what no change of line parameters can imitate."""
     species = shapes.species
     lines, derivatives = shapes.triangle[..., :species], shapes.triangle[..., species:]
-    touched = (shapes.owner == np.arange(species)[:, None]) @ (shapes.chain != 0)
+    touched = (shapes.species_index == np.arange(species)[:, None]) @ (
+        shapes.parameter_jacobian != 0
+    )
     own = touched.sum(axis=0) == 1
     # A parameter of one species points the same way in every frame, whatever its amplitude.
-    columns = _unit(np.concatenate([lines, derivatives @ shapes.chain[:, own]], axis=-1))
+    columns = _unit(
+        np.concatenate([lines, derivatives @ shapes.parameter_jacobian[:, own]], axis=-1)
+    )
     members = np.concatenate([np.eye(species), touched[:, own]], axis=1)
     taken = np.ones(columns[..., 0, :].shape)
     taken[..., :species] = _unresolved(columns, members)
@@ -123,8 +129,10 @@ def _remainder(shapes: Shapes, amplitudes: np.ndarray) -> np.ndarray:
     remainder = (lines - left @ (left.swapaxes(-1, -2) @ lines))[..., None, :, :]
     if not own.all():
         # A line at zero amplitude has the limit of a faint one: its shape is still unknown.
-        sizes = np.where(np.abs(amplitudes) > 1e-100, amplitudes, 1e-100)[..., shapes.owner, None]
-        shared = _unit(derivatives[..., None, :, :] @ (sizes * shapes.chain[:, ~own]))
+        sizes = np.where(np.abs(amplitudes) > 1e-100, amplitudes, 1e-100)[
+            ..., shapes.species_index, None
+        ]
+        shared = _unit(derivatives[..., None, :, :] @ (sizes * shapes.parameter_jacobian[:, ~own]))
         shared = shared - left[..., None, :, :] @ (left.swapaxes(-1, -2)[..., None, :, :] @ shared)
         for position in range(shared.shape[-1]):
             column = shared[..., position, None]

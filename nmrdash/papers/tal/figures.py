@@ -6,7 +6,7 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.models.two_peaks import AXIS_HZ, TwoPeaks
-from nmrdash.studies.design.paper import compare_approaches
+from nmrdash.studies.design.approaches import compare_approaches
 
 _MTE, _FMRS = TwoPeaks("mte"), TwoPeaks("fmrs")
 _DISTANCES = np.linspace(0.3, 3.0, 100)

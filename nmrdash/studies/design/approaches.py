@@ -6,7 +6,7 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import FAINT, invert_model
-from nmrdash.estimation.roots import Shapes
+from nmrdash.estimation.sqrt_information import Shapes
 from nmrdash.models.two_peaks import TwoPeaks, gaussians
 
 

@@ -1,0 +1,142 @@
+"""What a fit took as known: how much the answer depends on it, and whether the data agree.
+
+Fixed values, the flip angles and the moment at which the products were read are each let go in
+turn. One linearisation gives all their slopes and score tests; a fit with the value free follows
+only where the score is suspicious.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nmrdash.estimation.inputs import best_curves
+from nmrdash.estimation.series.curves import CurveFit, fit_curves
+from nmrdash.estimation.series.effects import Effect
+from nmrdash.estimation.series.scatter import fit_scatter
+from nmrdash.estimation.series.screening import Kinetics
+from nmrdash.models.analysis import Analysis
+from nmrdash.models.parameters import Parameter, ParameterSet
+from nmrdash.models.temporal.acquisition import FLIP_SCALE, LAG, AcquiredModel
+from nmrdash.models.temporal.conversion import PulsedModel
+from nmrdash.signal.significance import VERDICT_FALSE_ALARM, normal_limit
+
+# A wrong value inflates the scatter and so hides in the score test, which therefore only screens.
+_SUSPICIOUS = normal_limit(4 * VERDICT_FALSE_ALARM)
+# The other parameters imitate a value entirely if they leave less than this of its information.
+_IMITATED = 1e-7
+
+
+class Sensitivity(NamedTuple):
+    """The part that one value, taken as known, has in a fit.
+
+    Attributes:
+        slopes: The derivative of each free parameter by the value.
+        preferred, preferred_stderr: What the data alone make of it; NaN if they cannot tell.
+        contradicted: Whether the two differ by more than chance.
+    """
+
+    value: float
+    unit: str
+    slopes: dict[str, float]
+    preferred: float
+    preferred_stderr: float
+    contradicted: bool
+
+
+class Assumptions(NamedTuple):
+    """By name, each value's sensitivity and, where it is contradicted, the effect of freeing it."""
+
+    sensitivities: dict[str, Sensitivity]
+    effects: dict[str, Effect]
+
+
+def check_assumptions(
+    kinetics: Kinetics, analysis: Analysis, main: list[str], unseen: tuple[str, ...], is_table: bool
+) -> Assumptions:
+    found, level = kinetics.hierarchy, kinetics.hierarchy.level
+    model, parameters = _with_acquisition(level)
+    ends = tuple(f"_{species}" for species in unseen)
+    names = [p.name for p in parameters if p.fixed and not p.name.endswith(ends)]
+    if not (names and main and np.isfinite(level.cost)):
+        return Assumptions({}, {})
+    wide = parameters.changed({name: {"fixed": False} for name in names})
+    pull = (level.precision @ level.observed[..., None])[..., 0]
+    jacobian = best_curves(model, wide, wide.free_field("value"), level.precision, pull).jacobian
+    listed, free = (each.free_field("name").tolist() for each in (wide, level.parameters))
+    columns = jacobian[..., [listed.index(name) for name in names]]
+    flat = columns.reshape(level.observed.size, -1)
+    slopes = -level.influence.reshape(len(flat), -1).T @ flat
+    whole = np.vecdot(flat.T, (level.precision @ columns).reshape(flat.shape).T)
+    left = whole - np.vecdot(slopes.T, (level.information @ slopes).T)
+    own_scores = level.scores.ravel() @ level.best.jacobian.reshape(len(flat), -1)
+    root, target = level.parameters.prior_root
+    own_scores += (target - root @ level.parameters.free_field("value")) @ root
+    scores = level.scores.ravel() @ flat + own_scores @ slopes
+    checked = Assumptions({}, {})
+    limit = normal_limit(2 * VERDICT_FALSE_ALARM / len(names))
+    for column, name in enumerate(names):
+        if not whole[column] > 0:
+            continue
+        value, preferred, stderr, effect = parameters[name].value, np.nan, np.nan, None
+        if left[column] > _IMITATED * whole[column]:
+            preferred = value + scores[column] / left[column]
+            stderr = np.sqrt(found.inflation / left[column])
+            if abs(scores[column]) > _SUSPICIOUS * np.sqrt(left[column]):
+                freed = _freed(kinetics, model, parameters, name, analysis, main, is_table)
+                preferred, stderr, effect = freed
+        contradicted = effect is not None and abs(preferred - value) > limit * stderr
+        by_name = dict(zip(free, slopes[:, column].tolist(), strict=True))
+        checked.sensitivities[name] = Sensitivity(
+            value,
+            parameters[name].unit,
+            by_name,
+            float(preferred),
+            float(stderr),
+            bool(contradicted),
+        )
+        if effect is not None and contradicted:
+            checked.effects[name] = effect
+    return checked
+
+
+def _with_acquisition(level: CurveFit) -> tuple[AcquiredModel, ParameterSet]:
+    """The model with the flip angles' factor and the products' lag, fixed unless they were free."""
+    temporal, known = level.model.temporal, level.parameters
+    is_pulsed = isinstance(temporal, PulsedModel)
+    wanted = []
+    if temporal.schedule.flip_deg is not None and (is_pulsed or temporal.options.get("pulses")):
+        wanted.append(FLIP_SCALE)
+    if is_pulsed and len(temporal.species) > 1:
+        wanted.append(LAG)
+    model = level.model.acquired(level.model.acquisition.estimating(*wanted))
+
+    def own(parameter: Parameter) -> Parameter:
+        return known[parameter.name] if parameter.name in known else parameter._replace(fixed=True)
+
+    return model, ParameterSet(map(own, model.rate_parameters()))
+
+
+def _freed(
+    kinetics: Kinetics,
+    model: AcquiredModel,
+    parameters: ParameterSet,
+    name: str,
+    analysis: Analysis,
+    main: list[str],
+    is_table: bool,
+) -> tuple[float, float, Effect | None]:
+    """The value and its error with it free, and what that does to the main parameters."""
+    start, before = kinetics.start, kinetics.hierarchy
+    value, own = parameters[name].value, parameters[name]
+    limits = {"lower": min(own.lower, value), "upper": max(own.upper, value)}
+    parameters = parameters.changed({name: {"fixed": False, **limits}})
+    fit = fit_curves(model, parameters, start.observed, start.precision)
+    after = fit_scatter(fit, None if is_table else start.precision, analysis.scatter)
+    if not (after.settled and after.level.converged):
+        return np.nan, np.nan, None
+    moved, old = after.level.parameters, before.level.parameters
+    stderr = after.level.covariance.stderr[moved.free_field("name").tolist().index(name)]
+    shifts = np.array([moved[each].value - old[each].value for each in old.free_field("name")])
+    errors = before.level.covariance.stderr * np.sqrt(before.inflation)
+    effect = Effect.largest(old, shifts, errors, main)
+    return moved[name].value, stderr * np.sqrt(after.inflation), effect

@@ -1,0 +1,83 @@
+"""An estimator's numbers, parameter by parameter: which of them can be given at all."""
+
+import math
+from collections.abc import Container
+from typing import NamedTuple
+
+import numpy as np
+
+from nmrdash.estimation.series.estimation import Estimation
+from nmrdash.models.parameters import Parameter
+
+# A value within this many standard errors of a limit has stopped there.
+_AT_BOUND = 1e-6
+
+
+class Estimate(NamedTuple):
+    """A parameter's value and standard error; NaN where there is none to give.
+
+    `status` is `"free"`, `"fixed"`, `"tied"`, `"at bound"`, `"not identifiable"` or
+    `"not converged"`. `kind` is `"temporal"`, `"line"` or `"derived"`.
+    """
+
+    value: float
+    stderr: float
+    unit: str = ""
+    status: str = "free"
+    kind: str = "temporal"
+
+    def __str__(self) -> str:
+        if not np.isfinite(self.value):
+            return self.status
+        error = f" ± {self.stderr:.2g}" if np.isfinite(self.stderr) else ""
+        status = "" if self.status == "free" else f" ({self.status})"
+        return f"{self.value:.5g}{error} {self.unit}".rstrip() + status
+
+
+def estimates(
+    estimation: Estimation, meaningless: Container[str]
+) -> tuple[dict[str, Estimate], np.ndarray, tuple[str, ...]]:
+    """Every reported parameter, and the covariance of the free ones with their names."""
+    sets = {"temporal": estimation.parameters}
+    covariance = estimation.covariance
+    if estimation.lines and len(covariance.matrix) > len(estimation.parameters.free):
+        sets["line"] = estimation.lines.parameters
+    stderr, first, errors = covariance.stderr, 0, []
+    for parameters in sets.values():
+        errors.append(parameters.spread(stderr[first : first + len(parameters.free)]))
+        first += len(parameters.free)
+    listed = [(kind, p) for kind, parameters in sets.items() for p in parameters]
+    found = {
+        p.name: _judged(
+            p,
+            np.inf if p.name in meaningless and p.tie is None else error,
+            kind,
+            estimation.converged,
+        )
+        for (kind, p), error in zip(listed, np.concatenate(errors).tolist(), strict=True)
+        if p.reported and not (kind == "line" and p.fixed and p.value in (0, 1))
+    }
+    for name, (value, error) in estimation.derived.items():
+        found[name] = Estimate(float(value), float(error), kind="derived")
+    free = [parameters.names[i] for parameters in sets.values() for i in parameters.free]
+    kept = [i for i, name in enumerate(free) if name in found]
+    known = np.where([math.isfinite(found[free[i]].stderr) for i in kept], 1.0, np.nan)
+    matrix = covariance.matrix[np.ix_(kept, kept)] * known * known[:, None]
+    return found, matrix, tuple(free[i] for i in kept)
+
+
+def _judged(parameter: Parameter, stderr: float, kind: str, converged: bool) -> Estimate:
+    value, status = float(parameter.value), "free"
+    # A time constant or a duration that may well be zero is not known to any useful degree.
+    vague = kind == "temporal" and parameter.unit == "s" and 0 < parameter.lower <= value < stderr
+    if parameter.fixed:
+        stderr, status = np.nan, "fixed"
+    elif vague or not stderr < (parameter.upper - parameter.lower) / 2 or not math.isfinite(value):
+        value, stderr, status = np.nan, np.nan, "not identifiable"
+    elif not converged:
+        stderr, status = np.nan, "not converged"
+    elif parameter.tie is not None:
+        stderr, status = stderr or np.nan, "tied"
+    elif min(value - parameter.lower, parameter.upper - value) <= _AT_BOUND * stderr:
+        status = "at bound"
+    return Estimate(value, stderr, parameter.unit, status, kind)

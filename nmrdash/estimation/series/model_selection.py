@@ -1,0 +1,232 @@
+"""Which terms the lines need, by forward selection.
+
+A fit starts with the fewest parameters that make sense. Score tests compare all that could be
+added: a Gaussian part, a delay, separate phases, trends, drift, and a component of the envelope.
+The one that exceeds its threshold by most is added, until none does.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from nmrdash.estimation.gram import Reduction
+from nmrdash.estimation.series import drift, envelope, trends
+from nmrdash.estimation.series.assignment import Placement
+from nmrdash.estimation.series.followers import Followers
+from nmrdash.estimation.series.line_fit import LineFit, fit_lines
+from nmrdash.estimation.solver import Evaluation, bounded_step
+from nmrdash.models.analysis import Analysis
+from nmrdash.models.lines import LineModel
+from nmrdash.models.temporal import TemporalModel
+from nmrdash.signal.peak_detection import DetectedPeak
+
+Candidate = tuple[float, Callable[[], LineFit]]
+"""By how much a term's gain exceeds its threshold, and the fit with that term."""
+
+_MOST_TERMS = 20
+_MOST_ALIGNMENTS = 4
+# The grid of envelope components holds about this many independent ones.
+_ENVELOPE_TESTS = 40
+# A frame moves by less than half the gap to the next line, and by at most this many widths.
+_FARTHEST_WIDTHS = 6
+
+
+class LineSelection:
+    """Grows the line model of one series.
+
+    Attributes:
+        drift: `[frames, 2]` the frequency and phase taken out of the `original` FIDs, if any.
+    """
+
+    def __init__(
+        self,
+        original: np.ndarray,
+        placements: Sequence[Placement],
+        unlisted: Sequence[DetectedPeak],
+        analysis: Analysis,
+        model: TemporalModel,
+    ) -> None:
+        self.original, self.unlisted, self.analysis, self.model = (
+            original,
+            unlisted,
+            analysis,
+            model,
+        )
+        self.given = {*analysis.fix, *analysis.bounds, *analysis.tie, *analysis.priors}
+        self.followers = Followers(placements, self.given)
+        self.drift: np.ndarray | None = None
+        self._alignments = 0
+        self._envelope_is_open = analysis.line_shape == "auto"
+
+    def select(self, fit: LineFit) -> LineFit:
+        if self.analysis.drift is True and self.drift is None:
+            fit = self._aligned(fit)
+        fit = self.followers.recall(fit)
+        grown = self._grow(fit)
+        fit = fit if grown is fit else self.followers.recall(grown)
+        released = self.followers.release(fit)
+        return fit if released is fit else self.followers.recall(self._grow(released))
+
+    def _grow(self, fit: LineFit) -> LineFit:
+        for _ in range(_MOST_TERMS):
+            excess, add = max(self._candidates(fit), key=lambda each: each[0], default=(0.0, None))
+            if add is None or not excess > 0:
+                break
+            fit = add()
+            if fit.lines.trends:  # The size of the signal is now better known.
+                covariates = trends.covariates_of(fit, self.model)
+                fit = self._refit(fit, fit.lines.with_trends({}, covariates))
+        return fit
+
+    def _candidates(self, fit: LineFit) -> list[Candidate]:
+        if fit.is_exact:
+            return []
+        groups = self._shape_groups(fit.lines)
+        wide = fit.lines
+        if groups:
+            freed = {name: {"fixed": False} for group in groups for name in group}
+            wide = wide.with_parameters(wide.parameters.changed(freed))
+        aligns = self.analysis.drift and self._alignments < _MOST_ALIGNMENTS
+        wide = drift.with_drift_rows(wide) if aligns else wide
+        reduction = fit.reduction if wide is fit.lines else fit.observation.gram(wide).project()
+        candidates = self._parameter_candidates(fit, wide, reduction, groups)
+        if aligns:
+            excess = drift.drift_gain(fit, *drift.drift_equations(wide, reduction))
+            candidates.append((excess, partial(self._aligned, fit)))
+        if self._envelope_is_open and fit.lines.components < envelope.MOST_COMPONENTS:
+            component = envelope.next_component(fit, self.followers.leader)
+            # It has four parameters, where the other terms of a shape have about one a line.
+            excess = component.gain - fit.threshold(4, _ENVELOPE_TESTS)
+            candidates.append((excess, partial(self._with_component, fit, component)))
+        return candidates
+
+    def _shape_groups(self, lines: LineModel) -> list[list[str]]:
+        """The groups of fixed parameters that could still be freed."""
+        parameters, leader = lines.parameters, self.followers.leader
+        own = [i for i in range(len(lines.labels)) if i not in self.followers.tied]
+        groups = []
+        if self.analysis.line_shape == "auto":
+            groups.append([f"g2_{lines.labels[i]}" for i in own])
+        phases = [f"phase_{lines.labels[i]}" for i in own if i != leader]
+        if self.analysis.phasing == "auto" and phases and all(parameters[n].fixed for n in phases):
+            groups += [["delay"], phases] if len(phases) > 1 else [["delay"]]
+        groups = [[n for n in g if parameters[n].fixed and n not in self.given] for g in groups]
+        return [group for group in groups if group]
+
+    def _parameter_candidates(
+        self, fit: LineFit, wide: LineModel, reduction: Reduction, groups: list[list[str]]
+    ) -> list[Candidate]:
+        """Score tests of the `groups` and of the trends, from the normal equations of `wide`."""
+        covariates = trends.covariates_of(fit, self.model) if self.analysis.moving else {}
+        own = [i for i in range(len(wide.labels)) if i not in self.followers.tied]
+        moves = trends.open_groups(fit.lines, covariates, own, self.given) if covariates else []
+        tests = _ScoreTests(fit, wide, reduction, moves, covariates)
+        candidates: list[Candidate] = []
+        excesses = [tests.gain(tests.named(g)) - fit.threshold(len(g)) for g in groups]
+        # A delay goes before separate phases, because it also gives the faint lines theirs.
+        delay_helps = ["delay"] in groups and excesses[groups.index(["delay"])] > 0
+        for group, excess in zip(groups, excesses, strict=True):
+            wanted = ["delay"] if delay_helps and group[0].startswith("phase_") else group
+            candidates.append((excess, partial(self._freed, fit, wanted)))
+        for family in dict.fromkeys(move[:2] for move in moves):
+            members = [move for move in moves if move[:2] == family]
+            needed = [
+                move
+                for move in members
+                if tests.gain(tests.columns[move]) > fit.threshold(len(family[1]), len(members))
+            ]
+            if self.analysis.moving is True and family[1][0] in trends.LINEAR:
+                candidates.append((np.inf, partial(self._moving, fit, members[:1], covariates)))
+            for chosen in (
+                [move for move in needed if move.line is None],
+                [move for move in needed if move.line is not None],
+            ):
+                if columns := [column for move in chosen for column in tests.columns[move]]:
+                    excess = tests.gain(columns) - fit.threshold(len(columns), len(members))
+                    candidates.append((excess, partial(self._moving, fit, chosen, covariates)))
+        return candidates
+
+    def _refit(self, fit: LineFit, lines: LineModel) -> LineFit:
+        # Where the misfit is far above the noise, the last digits of the cost mean nothing.
+        precision = 0.3 + fit.threshold(1) / fit.residual_variance / 100
+        return fit_lines(fit.observation, lines, fit.residual_variance, precision)
+
+    def _freed(self, fit: LineFit, names: list[str]) -> LineFit:
+        changes = {name: {"fixed": False} for name in names}
+        if names[0].startswith("phase_") and "delay" not in self.given:
+            changes["delay"] = {"fixed": True}
+        return self._refit(fit, fit.lines.with_parameters(fit.lines.parameters.changed(changes)))
+
+    def _moving(
+        self, fit: LineFit, groups: list[trends.TrendGroup], covariates: dict[str, np.ndarray]
+    ) -> LineFit:
+        lines = trends.with_groups(fit.lines, groups, covariates, self.followers.leader)
+        return self._refit(fit, lines)
+
+    def _with_component(self, fit: LineFit, component: envelope.Component) -> LineFit:
+        """The grid's gain is rough, so the likelihood ratio has the last word."""
+        lines = envelope.with_component(fit.lines, component, self.followers.leader)
+        trial = self._refit(fit, lines)
+        if fit.reduction.cost - trial.reduction.cost > fit.threshold(4, _ENVELOPE_TESTS):
+            return trial
+        self._envelope_is_open = False
+        return fit
+
+    def _aligned(self, fit: LineFit) -> LineFit:
+        lines = fit.lines
+        hz = lines.frequencies_hz
+        width = float(np.median(lines.widths_hz)) + lines.sweep_width_hz / lines.points
+        gaps = np.abs(hz[:, None] - np.append(hz, [line.hz for line in self.unlisted]))
+        room = np.clip(gaps[gaps > 0].min(initial=np.inf) / 2, width / 2, _FARTHEST_WIDTHS * width)
+        fit, self.drift = drift.align(fit, self.original, self.drift, self.model.signed, room)
+        self._alignments += 1
+        return fit
+
+
+class _ScoreTests:
+    """What one Newton step would gain with some further parameters, beyond the present ones."""
+
+    def __init__(
+        self,
+        fit: LineFit,
+        wide: LineModel,
+        reduction: Reduction,
+        moves: Sequence[trends.TrendGroup],
+        covariates: dict[str, np.ndarray],
+    ) -> None:
+        self.names = wide.parameters.free_field("name").tolist()
+        jacobian, frames = reduction.parameter_jacobian, len(fit.amplitudes)
+        self.columns: dict[trends.TrendGroup, list[int]] = {}
+        rows, factors = [], []
+        for move in moves:
+            labels = wide.labels if move.line is None else [wide.labels[move.line]]
+            own = sum(wide.derivative_rows(f"{trends.KINDS[move.kind][0]}_{x}") for x in labels)
+            first = len(self.names) + len(rows)
+            self.columns[move] = list(range(first, first + len(move.covariates)))
+            rows += [own] * len(move.covariates)
+            factors += [covariates[name] for name in move.covariates]
+        if moves:
+            whole = np.empty((frames, jacobian.shape[-2], len(self.names) + len(rows)))
+            whole[..., : len(self.names)] = jacobian
+            whole[..., len(self.names) :] = np.array(factors).T[:, None] * np.array(rows).T
+            reduction = reduction._replace(parameter_jacobian=whole)
+        score, information = reduction.line_equations()
+        root = wide.parameters.prior_root[0] * np.sqrt(fit.residual_variance)
+        information[: len(self.names), : len(self.names)] += root.T @ root
+        self.here = Evaluation(0.0, score, information)
+        room = np.array([[0.0], [-np.inf], [np.inf]]).repeat(len(rows), axis=1)
+        self.space = np.hstack([wide.parameters.search_space(), room])
+        present = set(fit.lines.parameters.free_field("name").tolist())
+        self.held = np.array([name not in present for name in self.names] + [True] * len(rows))
+        self.base = 0.0
+        self.base = self.gain([])
+
+    def named(self, names: Sequence[str]) -> list[int]:
+        return [self.names.index(name) for name in names]
+
+    def gain(self, columns: list[int]) -> float:
+        held = self.held.copy()
+        held[columns] = False
+        values, lower, upper = self.space
+        return bounded_step(self.here, values, lower, upper, held, 1e-8)[1] - self.base

@@ -1,0 +1,69 @@
+"""Line shapes that scatter from frame to frame in ways that no parameter describes.
+
+Each frame's line is the fitted one times `1 + ε(t)`. The complex `ε` starts at zero, so that it
+leaves the area alone, and its slope takes a random walk, as a wandering field would give. Its size
+comes from the residuals by maximum likelihood. Integrating it out damps the later part of the FID:
+with no scatter this is the matched filter, and with much it is the first points alone.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from nmrdash.estimation.series.line_fit import LineFit
+from nmrdash.models.lines import LineModel
+from nmrdash.signal.regions import orthonormal, without
+from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit
+
+# The times at which the slope may change, in units of the time that a line takes to decay.
+_KNOTS = np.append(0.0, np.geomspace(0.04, 6, 15))
+# The variances tried, relative to the one at which the largest mode equals the noise.
+_VARIANCES = np.geomspace(1e-2, 1e10, 73)
+# Changes of shape run on from frame to frame, and then do not average out. Their variance is
+# taken this many times larger than the frames show one by one.
+_COHERENCE = 4.0
+
+
+def decay_times(lines: LineModel, shapes: np.ndarray) -> np.ndarray:
+    """`[lines]` the time constant of the exponential with each line's energy, for `line_shapes`."""
+    power = np.abs(shapes) ** 2
+    return 2 * power.sum(axis=1) / (power.max(axis=1) + 1e-300) / lines.sweep_width_hz
+
+
+def with_shape_scatter(fit: LineFit) -> LineFit | None:
+    """The same lines in a region that allows for their scatter; `None` if they show none."""
+    lines, region = fit.lines, fit.observation.region
+    shapes, time = lines.line_shapes(), np.arange(lines.points) / lines.sweep_width_hz
+    progress = time / decay_times(lines, shapes)[:, None]
+    steps = np.sqrt(np.append(1.0, np.gradient(_KNOTS)[1:]))[:, None]
+    changes = region(shapes[:, None] * np.maximum(progress[:, None] - _KNOTS[:, None], 0) * steps)
+    fitted = orthonormal(region(lines.shapes()))
+    sizes = fit.amplitudes[:, lines.species_of_line].T ** 2
+    damped = []
+    for change, size in zip(changes, sizes, strict=True):
+        if variance := _variance(fit, without(change, fitted), size / size.max()):
+            # A frame weighs in the estimate as its squared amplitude does.
+            typical = size @ size / (size.sum() * size.max())
+            damped.append(change * np.sqrt(_COHERENCE * variance * typical))
+    if not damped:
+        return None
+    _, strengths, vectors = np.linalg.svd(np.vstack(damped), full_matrices=False)
+    region = dataclasses.replace(region, damped=(vectors, 1 - 1 / np.sqrt(1 + strengths**2)))
+    observation = dataclasses.replace(fit.observation, region=region)
+    return LineFit.at(observation, lines, fit.noise_variance)
+
+
+def _variance(fit: LineFit, changes: np.ndarray, sizes: np.ndarray) -> float:
+    """That of the coefficients of `changes` in the strongest frame, over the noise variance."""
+    _, strengths, vectors = np.linalg.svd(changes, full_matrices=False)
+    if not strengths[0] > 0 or not np.isfinite(sizes).all():
+        return 0.0
+    power = np.abs(fit.residuals @ vectors.conj().T) ** 2 / (2 * fit.noise_variance)
+    spread = 1 + _VARIANCES[:, None, None] * np.outer(sizes, (strengths / strengths[0]) ** 2)
+    deviance = 2 * np.sum(np.log(spread) + power / spread, axis=(1, 2))
+    best = int(np.clip(np.argmin(deviance), 1, len(deviance) - 2))
+    if 2 * power.sum() - deviance[best] < chi2_limit(1, MODEL_FALSE_ALARM):
+        return 0.0
+    low, middle, high = deviance[best - 1 : best + 2]
+    shift = np.clip((low - high) / (2 * max(low - 2 * middle + high, 1e-9)), -1, 1)
+    return float(_VARIANCES[best] * (_VARIANCES[1] / _VARIANCES[0]) ** shift / strengths[0] ** 2)

@@ -1,0 +1,106 @@
+"""Widths and shifts that change through a series, with the signal's size or with time.
+
+Radiation damping ties a line to the size of the signal. Shims, pH and temperature move it with
+time. The two are hard to tell apart in a decay, so a line that needs either is given both.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nmrdash.estimation.series.line_fit import LineFit
+from nmrdash.models.line_basis import FREQUENCY, R2
+from nmrdash.models.lines import LineModel, Trend
+from nmrdash.models.parameters import Parameter, Tie
+from nmrdash.models.temporal import TemporalModel
+
+KINDS = {FREQUENCY: ("frequency", "Hz"), R2: ("r2", "1/s")}
+LINEAR, CURVED = ("size", "time"), ("time2", "size2")
+# Over the frames that hold its signal, a line moves or widens by less than this many widths.
+_LARGEST_WIDTHS = 20
+# A covariate adds nothing if less than this share of it is left beside the earlier ones.
+_INDEPENDENT = 1e-4
+
+
+class TrendGroup(NamedTuple):
+    """Trends of one kind: shared by all lines if `line` is `None`, and else that line's own."""
+
+    kind: int
+    covariates: tuple[str, ...]
+    line: int | None
+
+
+def covariates_of(fit: LineFit, model: TemporalModel) -> dict[str, np.ndarray]:
+    """`[frames]` each, of zero mean and unit SD over the frames that hold the signal.
+
+    Time is the model's axis where that is the clock, and else the order of acquisition.
+    """
+    read = np.abs(model.schedule.pulses(len(model.species))[0])
+    size = np.sum(fit.amplitudes / np.maximum(read, read.max() / 100), axis=1)
+    axis = model.schedule.axis
+    is_clock = model.axis_field == "times_s" and not model.signed and (np.diff(axis) > 0).all()
+    time = axis if is_clock else np.arange(len(axis), dtype=float)
+    weights = np.vecdot(fit.amplitudes, fit.amplitudes)
+    weights /= weights.sum() + 1e-300
+    table = _standardised(np.array([size, time]), weights)
+    table = np.vstack([table, _standardised(table[::-1] ** 2, weights)])
+    left = np.abs(np.linalg.qr((table * np.sqrt(weights)).T, mode="r").diagonal()) ** 2
+    # With few frames, each trend would be one frame's own width.
+    names = (*LINEAR, *CURVED)[: max(len(axis) // 2 - 1, 1)]
+    return {name: table[i] * (left[i] > _INDEPENDENT) for i, name in enumerate(names)}
+
+
+def _standardised(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    rows = rows - (rows @ weights)[:, None]
+    return rows / (np.sqrt(rows**2 @ weights)[:, None] + 1e-300)
+
+
+def open_groups(
+    lines: LineModel, covariates: Collection[str], own: Iterable[int], given: Collection[str]
+) -> list[TrendGroup]:
+    """The trends that could still be added. Curvature comes only after a linear trend."""
+    groups = []
+    have = {trend: lines.parameters[trend_name(lines, trend)] for trend in lines.trends}
+    for kind, (name, _) in KINDS.items():
+        if any(f"{name}_{label}" in given for label in lines.labels):
+            continue
+        is_moving = any(trend.kind == kind for trend in have)
+        for wanted in (LINEAR, CURVED) if is_moving else (LINEAR,):
+            if not (usable := tuple(each for each in wanted if each in covariates)):
+                continue
+            there = [have.get(Trend(line, kind, usable[0])) for line in range(len(lines.labels))]
+            if not any(there):
+                groups.append(TrendGroup(kind, usable, None))
+            groups += [
+                TrendGroup(kind, usable, line)
+                for line in (own if len(lines.labels) > 1 else ())
+                if (parameter := there[line]) is None or parameter.tie is not None
+            ]
+    return groups
+
+
+def trend_name(lines: LineModel, trend: Trend) -> str:
+    return f"{KINDS[trend.kind][0]}_by_{trend.covariate}_{lines.labels[trend.line]}"
+
+
+def with_groups(
+    lines: LineModel, groups: Sequence[TrendGroup], covariates: dict[str, np.ndarray], leader: int
+) -> LineModel:
+    """Add these trends. Shared ones are the leader's, with every other line tied to them."""
+    added: dict[Trend, Parameter] = {}
+    freed = {}
+    widths_hz = lines.widths_hz + lines.sweep_width_hz / lines.points
+    for kind, names, only in groups:
+        for covariate in (name for name in names if covariates[name].any()):
+            shared = Tie(trend_name(lines, Trend(leader, kind, covariate)))
+            for line in range(len(lines.labels)) if only is None else [only]:
+                trend = Trend(line, kind, covariate)
+                limit = _LARGEST_WIDTHS * widths_hz.max() * (1 if kind == FREQUENCY else np.pi)
+                tie = shared if only is None and line != leader else None
+                name = trend_name(lines, trend)
+                if trend in lines.trends:
+                    freed[name] = {"tie": None}
+                else:
+                    added[trend] = Parameter(name, 0.0, KINDS[kind][1], -limit, limit, tie=tie)
+    return lines.with_parameters(lines.parameters.changed(freed)).with_trends(added, covariates)

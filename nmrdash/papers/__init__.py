@@ -1,0 +1,1 @@
+"""What only reproduces the figures and tables of a paper, in a package for each first author."""

@@ -1,0 +1,1 @@
+"""Francischello et al. on low-rank filters: what its optimiser does to its comparison."""

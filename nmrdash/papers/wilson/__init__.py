@@ -1,0 +1,1 @@
+"""Wilson et al. on Bayesian mixture quantification: its simulations, table and figures."""
