@@ -89,10 +89,7 @@ class Experiment:
         return self._with(self.model.rescheduled(schedule), self.acquisition)
 
     def _with(self, model: TemporalModel, acquisition: Acquisition) -> Experiment:
-        parameters = ParameterSet(
-            self.parameters[p.name] if p.name in self.parameters else p  # noqa: SIM401
-            for p in AcquiredModel(model, acquisition).parameters()
-        )
+        parameters = self.parameters.within(AcquiredModel(model, acquisition).parameters())
         return dataclasses.replace(
             self, model=model, parameters=parameters, acquisition=acquisition
         )

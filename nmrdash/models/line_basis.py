@@ -18,8 +18,8 @@ REAL, IMAGINARY, SHIFT, BROADENING = range(4)
 PER_COMPONENT = 4
 
 # A moving line is interpolated between a few frames to this share of its size.
-_INTERPOLATION_ERROR = 1e-7
-_PROBES = 96
+_INTERPOLATION_ERROR = 2e-6
+_PROBES = 64
 # It is probed until it has decayed by this many time constants.
 _DECAYED = 14.0
 

@@ -169,6 +169,10 @@ class ParameterSet:
         check_names(changes, self)
         return ParameterSet(p._replace(**changes[p.name]) if p.name in changes else p for p in self)
 
+    def within(self, parameters: Iterable[Parameter]) -> ParameterSet:
+        """Other parameters, each replaced by this set's of the same name if it has one."""
+        return ParameterSet([self[p.name] if p.name in self.index else p for p in parameters])
+
     def with_values(self, values: Mapping[str, float]) -> ParameterSet:
         return self.changed({name: {"value": float(value)} for name, value in values.items()})
 

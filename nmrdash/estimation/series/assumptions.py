@@ -12,10 +12,10 @@ import numpy as np
 from nmrdash.estimation.inputs import best_curves
 from nmrdash.estimation.series.curves import CurveFit, fit_curves
 from nmrdash.estimation.series.effects import Effect
-from nmrdash.estimation.series.scatter import fit_scatter
+from nmrdash.estimation.series.scatter import ScatterFit, fit_scatter
 from nmrdash.estimation.series.screening import Kinetics
 from nmrdash.models.analysis import Analysis
-from nmrdash.models.parameters import Parameter, ParameterSet
+from nmrdash.models.parameters import ParameterSet
 from nmrdash.models.temporal.acquisition import FLIP_SCALE, LAG, AcquiredModel
 from nmrdash.models.temporal.conversion import PulsedModel
 from nmrdash.signal.significance import VERDICT_FALSE_ALARM, normal_limit
@@ -53,6 +53,33 @@ class Assumptions(NamedTuple):
 def check_assumptions(
     kinetics: Kinetics, analysis: Analysis, main: list[str], unseen: tuple[str, ...], is_table: bool
 ) -> Assumptions:
+    """A wrong value can show as outliers, so it is tested with those at full weight too."""
+    checked = _check(kinetics, kinetics.hierarchy, analysis, main, unseen, is_table)
+    if kinetics.unscreened is not None:
+        other = _check(kinetics.unscreened, kinetics.hierarchy, analysis, main, unseen, is_table)
+        for name in other.effects.keys() - checked.effects.keys():
+            checked.sensitivities[name] = other.sensitivities[name]
+            checked.effects[name] = other.effects[name]
+    # Flip angles and lags can stand in for a wrong fixed value; the better explanation is kept.
+    scores = {
+        name: abs(each.preferred - each.value) / each.preferred_stderr
+        for name, each in checked.sensitivities.items()
+        if each.contradicted and checked.effects[name].matters
+    }
+    for name in scores.keys() & {FLIP_SCALE, LAG}:
+        if scores[name] < max(scores.values()):
+            del checked.effects[name]
+    return checked
+
+
+def _check(
+    kinetics: Kinetics,
+    reported: ScatterFit,
+    analysis: Analysis,
+    main: list[str],
+    unseen: tuple[str, ...],
+    is_table: bool,
+) -> Assumptions:
     found, level = kinetics.hierarchy, kinetics.hierarchy.level
     model, parameters = _with_acquisition(level)
     ends = tuple(f"_{species}" for species in unseen)
@@ -73,7 +100,7 @@ def check_assumptions(
     own_scores += (target - root @ level.parameters.free_field("value")) @ root
     scores = level.scores.ravel() @ flat + own_scores @ slopes
     checked = Assumptions({}, {})
-    limit = normal_limit(2 * VERDICT_FALSE_ALARM / len(names))
+    fixed = max(len(set(names) - {FLIP_SCALE, LAG}), 1)
     for column, name in enumerate(names):
         if not whole[column] > 0:
             continue
@@ -82,8 +109,11 @@ def check_assumptions(
             preferred = value + scores[column] / left[column]
             stderr = np.sqrt(found.inflation / left[column])
             if abs(scores[column]) > _SUSPICIOUS * np.sqrt(left[column]):
-                freed = _freed(kinetics, model, parameters, name, analysis, main, is_table)
+                freed = _freed(
+                    kinetics.start, reported, model, parameters, name, analysis, main, is_table
+                )
                 preferred, stderr, effect = freed
+        limit = normal_limit(VERDICT_FALSE_ALARM / (1 if name in (FLIP_SCALE, LAG) else fixed))
         contradicted = effect is not None and abs(preferred - value) > limit * stderr
         by_name = dict(zip(free, slopes[:, column].tolist(), strict=True))
         checked.sensitivities[name] = Sensitivity(
@@ -109,15 +139,12 @@ def _with_acquisition(level: CurveFit) -> tuple[AcquiredModel, ParameterSet]:
     if is_pulsed and len(temporal.species) > 1:
         wanted.append(LAG)
     model = level.model.acquired(level.model.acquisition.estimating(*wanted))
-
-    def own(parameter: Parameter) -> Parameter:
-        return known[parameter.name] if parameter.name in known else parameter._replace(fixed=True)
-
-    return model, ParameterSet(map(own, model.rate_parameters()))
+    return model, known.within(p._replace(fixed=True) for p in model.rate_parameters())
 
 
 def _freed(
-    kinetics: Kinetics,
+    start: CurveFit,
+    before: ScatterFit,
     model: AcquiredModel,
     parameters: ParameterSet,
     name: str,
@@ -126,7 +153,6 @@ def _freed(
     is_table: bool,
 ) -> tuple[float, float, Effect | None]:
     """The value and its error with it free, and what that does to the main parameters."""
-    start, before = kinetics.start, kinetics.hierarchy
     value, own = parameters[name].value, parameters[name]
     limits = {"lower": min(own.lower, value), "upper": max(own.upper, value)}
     parameters = parameters.changed({name: {"fixed": False, **limits}})

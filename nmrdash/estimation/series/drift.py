@@ -15,7 +15,7 @@ RELIABLE = 50.0
 """A frame gives its own drift from this squared SNR up; weaker ones follow their neighbours."""
 # The first search tries this many shifts to a line width, and at most this many to each side.
 _STEPS_PER_WIDTH, _MOST_STEPS = 3, 24
-_MOST_ROUNDS = 8
+_MOST_ROUNDS, _FEW_STEPS = 8, 4
 # Alignment ends when the frames move by less than this many variances each.
 _SETTLED = 0.1
 # A random walk's steps have at least this share of the best frames' error variance.
@@ -84,11 +84,12 @@ def align(
     for _ in range(_MOST_ROUNDS):
         applied = drift
         observation = Observation(turned(original, applied, sweep), region)
-        fit = fit_lines(observation, fit.lines, fit.residual_variance, precision=len(drift))
+        fit = fit_lines(observation, fit.lines, fit.residual_variance, len(drift), _FEW_STEPS)
         drift, moved = _stepped(fit, applied, room_hz)
         if moved < _SETTLED * len(drift) * fit.residual_variance + fit.threshold(1) / 3:
             break
-    return fit_lines(observation, fit.lines, fit.residual_variance), applied
+    precision = fit.threshold(1) / fit.residual_variance / 30
+    return fit_lines(observation, fit.lines, fit.residual_variance, precision), applied
 
 
 def rephased(fit: LineFit) -> tuple[LineFit, np.ndarray]:

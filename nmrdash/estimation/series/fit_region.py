@@ -18,7 +18,7 @@ from nmrdash.signal.regions import merge_regions, orthonormal, polynomials, regi
 Region = tuple[float, float]
 
 # A Lorentzian has 97% of its area, and all but 1e-4 of its energy, within ten widths.
-HALF_REGION_WIDTHS = 10
+_HALF_REGION_WIDTHS = 10
 _HALF_REGION_BINS = 24
 _FEWEST_BINS = 8
 # A baseline is quadratic, with a further term for each 12 line widths, and 12 terms more at most.
@@ -63,11 +63,11 @@ class FitRegion:
             values = fft.fft(values, norm="ortho").take(self.bins, axis=1) * self.weights
         if self.ignored is not None:
             values = without(values, self.ignored)
-        return self._damp(values).reshape(*fids.shape[:-1], values.shape[1])
+        return self.damp(values).reshape(*fids.shape[:-1], values.shape[1])
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
         """`[rows, points]` whose inner products with a FID are those of `values` with its image."""
-        values = self._damp(values)
+        values = self.damp(values)
         if self.bins is None:
             fids = values.copy()
         else:
@@ -78,7 +78,8 @@ class FitRegion:
         fids[:, : self.skipped] = 0.0
         return fids
 
-    def _damp(self, values: np.ndarray) -> np.ndarray:
+    def damp(self, values: np.ndarray) -> np.ndarray:
+        """The last step of the map alone."""
         if self.damped is None:
             return values
         vectors, shares = self.damped
@@ -98,8 +99,10 @@ class FitRegion:
         return 2 * (len(self.bins) - (0 if self.ignored is None else len(self.ignored)))
 
 
-def regions_around(hz: np.ndarray, widths_hz: np.ndarray, bin_hz: float) -> list[Region]:
-    half = np.maximum(HALF_REGION_WIDTHS * widths_hz, _HALF_REGION_BINS * bin_hz)
+def regions_around(
+    hz: np.ndarray, widths_hz: np.ndarray, bin_hz: float, factor: float = 1.0
+) -> list[Region]:
+    half = factor * np.maximum(_HALF_REGION_WIDTHS * widths_hz, _HALF_REGION_BINS * bin_hz)
     return merge_regions(zip((hz - half).tolist(), (hz + half).tolist(), strict=True))
 
 
@@ -111,6 +114,7 @@ def limited_to(
     baseline: bool,
     unlisted: Sequence[DetectedPeak] = (),
     colour: np.ndarray | None = None,
+    highest_degree: int = _HIGHEST_DEGREE,
 ) -> FitRegion:
     """Look at `regions` only.
 
@@ -130,7 +134,7 @@ def limited_to(
                 "the spectrum and spans several line widths."
             )
         degree = 2 + int((high - low) / (_WIDTHS_PER_TERM * line_width_hz))
-        degree = min(degree, len(inside) // _BINS_PER_TERM, _HIGHEST_DEGREE)
+        degree = min(degree, len(inside) // _BINS_PER_TERM, highest_degree)
         shapes = [polynomials(len(inside), degree + 1 if baseline else 0)]
         if lines := _lines_that_matter(unlisted, low, high)[: len(inside) // _BINS_PER_LINE]:
             hz, width_hz, _ = np.array(lines).T

@@ -20,7 +20,7 @@ from nmrdash.signal.significance import MODEL_FALSE_ALARM, f_limit
 HALF_WINDOW_WIDTHS = 2.5
 """A Lorentzian has 87% of its area in this window; a wider one adds more noise than signal."""
 # Windows are doubled at most this often, for as long as that changes the course of the areas.
-_MOST_DOUBLINGS = 4
+_MOST_DOUBLINGS = 6
 # A line's width shows in how much of its area lies within this share of its window.
 _CORE = 0.2
 # Above this SNR a line gives its own width and phase; a weaker one takes the strongest line's.

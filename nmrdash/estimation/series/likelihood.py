@@ -9,13 +9,15 @@ from nmrdash.estimation.gram import Gram
 from nmrdash.estimation.inputs import Curves, best_curves
 from nmrdash.estimation.objective import Objective, prior
 from nmrdash.estimation.series.line_fit import LineFit, Observation
-from nmrdash.estimation.solver import Evaluation
+from nmrdash.estimation.solver import Evaluation, bounded_step
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
 from nmrdash.models.temporal.acquisition import AcquiredModel
 
 # The search ends within about a thirtieth of a standard error.
 _TOLERANCE = 1e-3
+# Lines that miss the data, or have an envelope, converge slowly; a quarter of an error must do.
+_ROUGH_TOLERANCE, _MOST_EVALUATIONS = 0.06, 25
 
 
 class JointFit(NamedTuple):
@@ -67,7 +69,17 @@ def solve(
     sets = parameters, lines.parameters
     objective = Objective(squares) + prior(*sets, noise_variance=noise_variance)
     tolerance = _TOLERANCE * noise_variance + observation.rounding
-    values, last, converged, _ = objective.minimise(*sets, tolerance=tolerance)
+    if known and (lines.components or not known.is_white):
+        tolerance = _ROUGH_TOLERANCE * known.residual_variance + observation.rounding
+    most = _MOST_EVALUATIONS if lines.components else 200
+    values, last, converged, _ = objective.minimise(
+        *sets, tolerance=tolerance, most_evaluations=most
+    )
+    if not converged and lines.components:
+        # The envelope's components can trade places along a flat valley, which moves no amplitude.
+        held = np.arange(len(values)) >= count
+        lower, upper = (np.append(edge, values[held]) for edge in parameters.search_space()[1:])
+        converged = 0 <= bounded_step(last, values, lower, upper, held)[1] < 10 * tolerance
     return JointFit(
         parameters.at(values[:count]),
         lines.at(values[count:]),

@@ -25,7 +25,6 @@ from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit
 _ROUNDING = 1e-14
 # A term must explain this share of a misfit; at a high SNR any term is significant.
 _RELEVANT_SHARE = 0.03
-_MOST_EVALUATIONS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,7 +209,11 @@ class LineFit:
 
 
 def fit_lines(
-    observation: Observation, lines: LineModel, noise_variance: float, precision: float = 0.3
+    observation: Observation,
+    lines: LineModel,
+    noise_variance: float,
+    precision: float = 0.3,
+    most_evaluations: int = 60,
 ) -> LineFit:
     """Fit until a further step would gain less than `precision` noise variances."""
 
@@ -223,7 +226,7 @@ def fit_lines(
     solution = objective.minimise(
         lines.parameters,
         tolerance=precision * noise_variance + observation.rounding,
-        most_evaluations=_MOST_EVALUATIONS,
+        most_evaluations=most_evaluations,
     )
     gram, reduction = solution.evaluation.detail
     return LineFit(observation, lines.at(solution.values), gram, reduction, solution.converged)

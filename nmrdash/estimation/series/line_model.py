@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.series import assignment, drift, envelope
@@ -22,7 +23,7 @@ from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
 from nmrdash.estimation.series.line_start import starting_lines
 from nmrdash.estimation.series.model_selection import LineSelection
 from nmrdash.estimation.series.preparation import PreparedSignal
-from nmrdash.estimation.series.shape_scatter import with_shape_scatter
+from nmrdash.estimation.series.shape_scatter import INFLATIONS, with_shape_scatter
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.temporal import TemporalModel
 from nmrdash.signal.noise import noise_colour
@@ -35,6 +36,13 @@ _TALLEST_PART = 3.0
 _ERRATIC = 0.02
 # The false-alarm rate of the comparison between two readings by their amplitudes' scatter.
 _SCATTER_FALSE_ALARM = 0.05
+# A miss of the temporal model is common to both, and runs on, so a smaller ratio says nothing.
+_LEAST_RATIO = 2.0
+# In a region this many times wider, a constant baseline costs the first 4% of a line's decay time.
+_WIDER = 4.0
+# If scattering shapes explain less than this share of the misfit, its cause is other lines, and
+# those disturb the start of the FID most.
+_EXPLAINED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +80,18 @@ def choose_lines(
     if not readings.is_crowded or readings.resolved is detected:
         assignment.check_found(signal.dataset, detected.placements, peaks, model)
     joined = readings.joined()
-    if joined.fit.is_white and not joined.parts and not readings.is_crossed(joined):
+    is_crossed = readings.is_crossed(joined)
+    if joined.fit.is_white and not joined.parts and not is_crossed:
         return joined
     apart = readings.apart(joined)
-    if apart is not None and readings.is_crossed(joined):
+    if apart is not None and is_crossed:
         return readings.scattering(apart)
     if apart is None or (joined.fit.is_white and not _fits_better(apart.fit, joined.fit)):
         return readings.scattering(joined)
-    apart = readings.scattering(apart)
-    if apart.fit.is_white and not apart.shapes_scatter and readings.departure(apart.fit) < _ERRATIC:
+    if apart.fit.is_white and readings.departure(apart.fit) < _ERRATIC:
         return apart
-    joined = replace(readings.scattering(joined), parts=readings.near(apart.assignment))
+    joined = replace(joined, parts=joined.parts or readings.near(apart.assignment))
+    joined, apart = readings.scattering(joined), readings.scattering(apart)
     return joined if readings.is_cut_up(apart, joined) else apart
 
 
@@ -118,16 +127,15 @@ class _Readings:
     def is_crowded(self) -> bool:
         return bool(self.detected.unlisted) and not self.analysis.preset
 
-    def near(self, placed: Assignment) -> list[DetectedPeak]:
-        """The unlisted peaks that could be parts of a listed line."""
+    def near(self, placed: Assignment, peaks: Sequence[DetectedPeak] = ()) -> list[DetectedPeak]:
+        """Those of the `peaks`, by default the unlisted ones, that could be parts of a line."""
         if self.analysis.line_shape != "auto":
             return []
-        bin_hz = self.signal.sweep_width_hz / self.signal.white.samples.shape[1]
         return [
             peak
-            for peak in placed.unlisted
+            for peak in peaks or placed.unlisted
             if any(
-                abs(peak.hz - line.hz) < envelope.FARTHEST_WIDTHS * (line.width_hz + bin_hz)
+                abs(peak.hz - line.hz) < envelope.FARTHEST_WIDTHS * (line.width_hz + self.bin_hz)
                 and peak.snr < _TALLEST_PART * line.snr
                 for line in placed.placements
             )
@@ -135,19 +143,29 @@ class _Readings:
 
     def joined(self) -> LineModelFit:
         """Every near peak as a part of its line."""
-        placed = self.resolved if self.is_crowded else self.detected
-        parts = self.near(placed)
-        return self._fit(placed, parts, self._regions(placed) if placed.unlisted else None)
+        placed = self.detected
+        if self.is_crowded:
+            pairs = zip(placed.placements, self.resolved.placements, strict=True)
+            if all(coarse.seen or not fine.snr for coarse, fine in pairs) and not placed.offset_hz:
+                placed = placed._replace(unlisted=self.resolved.unlisted)
+            else:
+                placed = self.resolved
+        return self._fit(placed, self.near(placed), bool(placed.unlisted))
 
     def apart(self, joined: LineModelFit) -> LineModelFit | None:
         """Every peak as a line of its own; `None` if that is no other reading."""
-        placed = joined.assignment
-        if self.is_crossed(joined) or not (joined.parts or self.analysis.preset):
-            placed = self.resolved if self.analysis.baseline is not False else placed
-        if not (joined.parts or self.near(placed) or self.is_crossed(joined)):
+        is_crossed, placed = self.is_crossed(joined), joined.assignment
+        looks_closer = not (joined.parts or self.analysis.preset or self.analysis.baseline is False)
+        if is_crossed or self.is_crowded or looks_closer:
+            placed = self.resolved
+        if not (self.near(placed) or is_crossed or (looks_closer and placed.unlisted)):
             return None
-        same = placed is joined.assignment and joined.fit.observation.region.regions_hz
-        return self._fit(placed, [], same or self._regions(placed))
+        return self._fit(
+            placed,
+            [],
+            True,
+            joined.fit.observation.region.regions_hz if joined.fit.is_white else (),
+        )
 
     def is_crossed(self, reading: LineModelFit) -> bool:
         """Lines that have changed places show that the matched filters missed one."""
@@ -156,33 +174,79 @@ class _Readings:
 
     def is_cut_up(self, apart: LineModelFit, joined: LineModelFit) -> bool:
         """Whether the amplitudes are erratic with the near peaks set aside, and not with them."""
-        first, second = self.departure(apart.fit), self.departure(joined.fit)
-        spare = max(self.fit_curves(joined.fit).spare, 1)
-        limit = f_limit(spare, spare, _SCATTER_FALSE_ALARM)
-        return first > _ERRATIC and first**2 > limit * second**2
+        return self.departure(apart.fit) > _ERRATIC and self._is_worse(apart.fit, joined.fit)
 
     def departure(self, fit: LineFit) -> float:
         """The RMS distance of the amplitudes from their curves, as a share of the curves."""
         curves = self.fit_curves(fit).curves
         return float(np.linalg.norm(fit.amplitudes - curves) / (np.linalg.norm(curves) + 1e-300))
 
+    def _is_worse(self, fit: LineFit, other: LineFit, beyond_noise: bool = False) -> bool:
+        """An F test of whether the first one's amplitudes lie further from their curves."""
+        curves = self.fit_curves(fit)
+        expected = self.departure(other) ** 2
+        if beyond_noise:
+            noise = np.sum(np.mean(fit.amplitude_stderr**2, axis=0) * curves.species_spare)
+            expected += noise / (np.sum(curves.curves**2) + 1e-300)
+        spare = max(curves.spare, 1)
+        limit = max(f_limit(spare, spare, _SCATTER_FALSE_ALARM), _LEAST_RATIO)
+        return self.departure(fit) ** 2 > limit * expected
+
     def scattering(self, reading: LineModelFit) -> LineModelFit:
-        """Let the shapes scatter, if they do, unless that makes the amplitudes more erratic."""
+        """Let the shapes scatter, if they do and if the start of the FIDs can be trusted.
+
+        A flexible baseline takes away that start, so this has a wider region and a constant one.
+        """
         if reading.fit.is_white or not self.analysis.moving:
             return reading
-        fit, moved = with_shape_scatter(reading.fit), reading.drift
-        if fit is None:
-            return reading
-        if moved is not None:
-            fit, phases = drift.rephased(fit)
-            moved = moved + np.column_stack([0 * phases, phases])
-        spare = max(self.fit_curves(fit).spare, 1)
-        limit = f_limit(spare, spare, _SCATTER_FALSE_ALARM)
-        if self.departure(fit) ** 2 > limit * self.departure(reading.fit) ** 2:
-            return reading
-        return replace(reading, fit=fit, drift=moved)
+        before = reading.fit
+        regions = self._regions(reading.assignment, _WIDER)
+        fids = np.ascontiguousarray(before.observation.fids[:, : self.fids.shape[1]])
+        region = self._limited(reading.assignment, reading.parts, regions, highest_degree=0)
+        observation = Observation(fids, region)
+        lines = (
+            before.lines
+            if before.lines.points == region.points
+            else before.lines.sampled(region.points, self.signal.sweep_width_hz)
+        )
+        wide = fit_lines(
+            observation,
+            lines,
+            before.residual_variance,
+            before.threshold(1) / before.residual_variance / 3,
+        )
+        best = replace(reading, fit=wide, parametric=wide)
+        found = [with_shape_scatter(wide, inflation) for inflation in INFLATIONS]
+        is_sparse = wide.is_white or (found[0] is not None and found[0].explained > _EXPLAINED)
+        # Where other lines do not disturb it, the less restricted reading has the benefit of doubt.
+        if not (self._is_worse(before, wide) or (is_sparse and not self._is_worse(wide, before))):
+            best = reading
+        for fit, _ in filter(None, found):
+            moved = reading.drift
+            if self.analysis.drift:
+                fit, phases = drift.rephased(fit)
+                turns = np.column_stack([0 * phases, phases])
+                moved = turns + (0.0 if moved is None else moved) if phases.any() else moved
+            is_trusted = is_sparse and not (
+                best.shapes_scatter or self._is_worse(fit, best.fit, True)
+            )
+            if is_trusted or self._is_worse(best.fit, fit):
+                best = replace(reading, fit=fit, parametric=wide, drift=moved)
+        return best
 
-    def _regions(self, placed: Assignment) -> list[Region]:
+    @cached_property
+    def fids(self) -> np.ndarray:
+        """The FIDs for regions: less the few last points that would make their transforms slow."""
+        white = self.signal.white
+        if white.fold:
+            return white.samples
+        return np.ascontiguousarray(white.samples[:, : fft.prev_fast_len(white.samples.shape[1])])
+
+    @property
+    def bin_hz(self) -> float:
+        return self.signal.sweep_width_hz / self.fids.shape[1]
+
+    def _regions(self, placed: Assignment, factor: float = 1.0) -> list[Region]:
         """The user's regions, or some line widths around each listed line and its near peaks."""
         dataset = self.signal.dataset
         chosen = [
@@ -197,26 +261,43 @@ class _Readings:
         lines = [(p.hz, p.width_hz + sum(map(abs, p.peak.j_hz)) / 10) for p in placed.placements]
         widest = max(width for _, width in lines)
         lines += [(peak.hz, min(peak.width_hz, widest) / 2) for peak in self.near(placed)]
-        bin_hz = self.signal.sweep_width_hz / self.signal.white.samples.shape[1]
-        return chosen or regions_around(*np.array(lines).T, bin_hz)
+        hz, widths_hz = np.array(lines).T
+        return chosen or regions_around(hz, widths_hz, self.bin_hz, factor)
+
+    def _limited(
+        self,
+        placed: Assignment,
+        parts: Sequence[DetectedPeak],
+        regions: Sequence[Region],
+        **options: int,
+    ) -> FitRegion:
+        white, sweep = self.signal.white, self.signal.sweep_width_hz
+        width = max(placement.width_hz for placement in placed.placements) + self.bin_hz
+        unlisted = [peak for peak in placed.unlisted if peak not in parts]
+        whole, baseline = FitRegion(self.fids.shape[1], white.skipped), self.analysis.baseline
+        return limited_to(
+            whole, sweep, regions, width, baseline is not False, unlisted, self.colour, **options
+        )
+
+    @cached_property
+    def colour(self) -> np.ndarray | None:
+        return noise_colour(self.fids)
 
     def _fit(
-        self, placed: Assignment, parts: Sequence[DetectedPeak], regions: Sequence[Region] | None
+        self,
+        placed: Assignment,
+        parts: Sequence[DetectedPeak],
+        is_limited: bool,
+        regions: Sequence[Region] = (),
     ) -> LineModelFit:
         """Fit the whole spectrum if the listed lines explain it, and else regions around them."""
         analysis, white, sweep = self.analysis, self.signal.white, self.signal.sweep_width_hz
         unlisted = [peak for peak in placed.unlisted if peak not in parts]
-        selection = LineSelection(white.samples, placed.placements, unlisted, analysis, self.model)
-        whole = FitRegion(white.samples.shape[1], white.skipped)
-
-        def limited(regions: Sequence[Region]) -> FitRegion:
-            width = max(p.width_hz for p in placed.placements) + sweep / whole.points
-            colour, baseline = noise_colour(white.samples), analysis.baseline is not False
-            return limited_to(whole, sweep, regions, width, baseline, unlisted, colour)
-
-        if regions is None and (analysis.regions_ppm or analysis.baseline is True):
-            regions = self._regions(placed)
-        observation = Observation(white.samples, whole if regions is None else limited(regions))
+        fids, region = white.samples, FitRegion(white.samples.shape[1], white.skipped)
+        if is_limited or analysis.regions_ppm or analysis.baseline is True:
+            fids, region = self.fids, self._limited(placed, parts, regions or self._regions(placed))
+        selection = LineSelection(fids, placed.placements, unlisted, analysis, self.model)
+        observation = Observation(fids, region)
         lines = starting_lines(
             observation, placed.placements, unlisted, analysis, self.model, sweep
         )
@@ -225,8 +306,8 @@ class _Readings:
             folded = fit_lines(observation, fit.lines.folded(white.fold), fit.residual_variance)
             fit = folded if folded.reduction.cost < fit.reduction.cost - fit.threshold(1) else fit
         first, fit = fit, selection.select(fit)
-        if regions is None and analysis.baseline is not False and not fit.is_white:
+        if region.bins is None and analysis.baseline is not False and not fit.is_white:
             widths = np.maximum(first.lines.widths_hz, [p.width_hz for p in placed.placements])
             wider = [p._replace(width_hz=w) for p, w in zip(placed.placements, widths, strict=True)]
-            return self._fit(placed, parts, self._regions(placed._replace(placements=wider)))
+            return self._fit(placed, parts, True, self._regions(placed._replace(placements=wider)))
         return LineModelFit(fit, fit, placed, parts, selection.followers, selection.drift)

@@ -25,6 +25,8 @@ Candidate = tuple[float, Callable[[], LineFit]]
 """By how much a term's gain exceeds its threshold, and the fit with that term."""
 
 _MOST_TERMS = 20
+# A refit need not end at the optimum, since the next one goes on from it.
+_MOST_STEPS = 12
 _MOST_ALIGNMENTS = 4
 # The grid of envelope components holds about this many independent ones.
 _ENVELOPE_TESTS = 40
@@ -69,15 +71,14 @@ class LineSelection:
         return fit if released is fit else self.followers.recall(self._grow(released))
 
     def _grow(self, fit: LineFit) -> LineFit:
+        first = fit
         for _ in range(_MOST_TERMS):
             excess, add = max(self._candidates(fit), key=lambda each: each[0], default=(0.0, None))
             if add is None or not excess > 0:
                 break
             fit = add()
-            if fit.lines.trends:  # The size of the signal is now better known.
-                covariates = trends.covariates_of(fit, self.model)
-                fit = self._refit(fit, fit.lines.with_trends({}, covariates))
-        return fit
+        # The size of the signal, on which trends depend, is now better known.
+        return self._refit(fit, fit.lines) if fit.lines.trends and fit is not first else fit
 
     def _candidates(self, fit: LineFit) -> list[Candidate]:
         if fit.is_exact:
@@ -149,8 +150,10 @@ class LineSelection:
 
     def _refit(self, fit: LineFit, lines: LineModel) -> LineFit:
         # Where the misfit is far above the noise, the last digits of the cost mean nothing.
-        precision = 0.3 + fit.threshold(1) / fit.residual_variance / 100
-        return fit_lines(fit.observation, lines, fit.residual_variance, precision)
+        precision = 0.3 + fit.threshold(1) / fit.residual_variance / 30
+        if lines.trends:
+            lines = lines.with_trends({}, trends.covariates_of(fit, self.model))
+        return fit_lines(fit.observation, lines, fit.residual_variance, precision, _MOST_STEPS)
 
     def _freed(self, fit: LineFit, names: list[str]) -> LineFit:
         changes = {name: {"fixed": False} for name in names}

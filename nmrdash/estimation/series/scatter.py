@@ -157,7 +157,7 @@ def _settle(
             evidence[estimated | ~allowed] = 0.0
             if evidence.max() < _FLOOR_IS_CLEAR:
                 return ScatterFit(fit, scatter, True, estimated)
-            estimated[np.argmax(evidence)] = True
+            estimated |= evidence >= _FLOOR_IS_CLEAR
             step, _ = bounded_step(here, sizes, least, np.full(len(sizes), np.inf), ~estimated)
         sizes = np.maximum(sizes + step * (1.0 if attempt < _FULL_STEPS else _SHORT_STEP), least)
     return ScatterFit(fit, scatter, False, estimated)

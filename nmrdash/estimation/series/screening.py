@@ -1,5 +1,7 @@
 """The fifth stage: frames that lie far off the curves, and steps in the receiver's gain."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,8 +10,7 @@ import numpy as np
 from nmrdash.estimation.series.curves import CLEAR_RUNS, CurveFit, fit_curves
 from nmrdash.estimation.series.scatter import OUTLIER_WEIGHT, ScatterFit, fit_scatter
 from nmrdash.models.analysis import Analysis
-from nmrdash.models.parameters import ParameterSet
-from nmrdash.models.temporal.acquisition import Acquisition, gain_name
+from nmrdash.models.temporal.acquisition import gain_name
 from nmrdash.signal.artefacts import LEAST_GAIN_STEP, GainStep
 from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit, f_limit, normal_limit
 
@@ -38,6 +39,7 @@ class Kinetics(NamedTuple):
         start: Weighted by the noise alone, and by `weights` `[frames]`.
         hierarchy: With the amplitudes' scatter.
         unexplained_steps: The frames at which the signal steps in a way that its noise does not.
+        unscreened: The same with the outliers at full weight, if there are any.
     """
 
     start: CurveFit
@@ -45,6 +47,7 @@ class Kinetics(NamedTuple):
     weights: np.ndarray
     outliers: tuple[Outlier, ...] = ()
     unexplained_steps: tuple[int, ...] = ()
+    unscreened: Kinetics | None = None
 
 
 def screen(
@@ -94,6 +97,7 @@ def screen(
             hierarchy=hierarchy,
             weights=found.weights * factors,
             outliers=(*found.outliers, outlier),
+            unscreened=found.unscreened or found,
         )
     return found
 
@@ -152,16 +156,8 @@ def _largest_jumps(fit: CurveFit) -> list[int]:
 
 def _with_step(fit: CurveFit, frame: int) -> CurveFit:
     acquisition = fit.model.acquisition
-    return extended(fit, acquisition._replace(gain_steps=(*acquisition.gain_steps, frame)))
-
-
-def extended(fit: CurveFit, acquisition: Acquisition) -> CurveFit:
-    """The fit again, with the further parameters of this acquisition free."""
-    model = fit.model.acquired(acquisition)
-    known = fit.parameters
-    parameters = ParameterSet(
-        known[p.name] if p.name in known else p for p in model.rate_parameters()
-    )  # noqa: SIM401
+    model = fit.model.acquired(acquisition._replace(gain_steps=(*acquisition.gain_steps, frame)))
+    parameters = fit.parameters.within(model.rate_parameters())
     return fit_curves(model, parameters, fit.observed, fit.precision)
 
 

@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmrdash.estimation.series.line_fit import Observation
 from nmrdash.estimation.series.shape_scatter import decay_times
 from nmrdash.estimation.series.stages import Series
 from nmrdash.signal.significance import VERDICT_FALSE_ALARM, f_limit
 
-# The window decays this many times faster than its line. A change of the width by a third then
+# The window decays this many times faster than its line. At 4, a change of the width by a third
 # moves its area by under 1%, and its error is about twice the fit's.
-_FASTER = 4.0
+_FASTER = (4.0, 2.5, 1.5)
+# A slower one is taken where a baseline or neighbours would multiply its variance by more.
+_MOST_INFLATION = 9.0
 
 
 class ShapeCheck(NamedTuple):
@@ -31,20 +34,28 @@ def check_shapes(series: Series, tests: int) -> ShapeCheck:
     lines, seen, count = fit.lines, fit.observation, len(level.information)
     if fit.is_exact or not count:
         return ShapeCheck(np.zeros(count), np.zeros(count, bool))
+    region = seen.region.undamped()
     own = lines.line_shapes()
-    time = np.maximum(np.arange(lines.points) - seen.region.skipped, 0) / lines.sweep_width_hz
-    rates = 1 / decay_times(lines, own)[:, None]
-    windows = own * (2 - (_FASTER + 1) * rates * time) * np.exp((1 - _FASTER) * rates * time)
     members = lines.species_of_line == np.arange(len(lines.species))[:, None]
-    windows, shapes = (seen.region(members @ rows).view(float) for rows in (windows, own))
-    # Each species' window reads its own line as one, and the other lines as nothing.
-    windows = np.linalg.pinv(windows @ shapes.T, 1e-10) @ windows
-    atoms = fit.shapes.atoms.reshape(-1, fit.shapes.atoms.shape[-1])
-    fitted = (fit.shapes.weights(fit.amplitudes) @ (atoms @ windows.view(complex).conj().T)).real
-    missed = seen.data.view(float) @ windows.T - fitted
+    shapes = region(members @ own)
+    damped = seen.region.damp(shapes)
+    filters = _unit_response(seen.region.damp(damped), shapes)
+    time = np.maximum(np.arange(lines.points) - region.skipped, 0) / lines.sweep_width_hz
+    progress = time / decay_times(lines, own)[:, None]
+    for faster in _FASTER:
+        windows = own * (2 - (faster + 1) * progress) * np.exp((1 - faster) * progress)
+        windows = _unit_response(region(members @ windows), shapes)
+        if (np.vecdot(windows, windows) < _MOST_INFLATION * np.vecdot(filters, filters)).all():
+            break
+    plain = seen if seen.region.damped is None else Observation(seen.fids, region)
+    basis = fit.shapes if plain is seen else plain.basis(lines, derivatives=False)
+    atoms = basis.atoms.reshape(-1, basis.atoms.shape[-1])
+    fitted = (basis.weights(fit.amplitudes) @ (atoms @ windows.view(complex).conj().T)).real
+    missed = plain.data.view(float) @ windows.T - fitted
     weights = np.ones(len(missed)) if seen.weights is None else seen.weights
-    noise = windows @ windows.T - np.linalg.pinv(shapes @ shapes.T, 1e-10)
-    noise = fit.noise_variance * noise / weights[:, None, None]
+    noise = (
+        fit.noise_variance * (windows - filters) @ (windows - filters).T / weights[:, None, None]
+    )
     influence = level.influence
     flat = influence.reshape(missed.size, count)
     shifts = missed.ravel() @ flat
@@ -62,3 +73,10 @@ def check_shapes(series: Series, tests: int) -> ShapeCheck:
     return ShapeCheck(
         shifts, shifts**2 > f_limit(1, freedom, VERDICT_FALSE_ALARM / tests) * variance
     )
+
+
+def _unit_response(windows: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """Real mixtures of the windows that read their own species as one, and the others as none."""
+    windows, shapes = windows.view(float), shapes.view(float)
+    response = windows @ shapes.T
+    return np.linalg.solve(response + np.diag(1e-10 * np.diag(response) + 1e-200), windows)

@@ -7,8 +7,10 @@ with no scatter this is the matched filter, and with much it is the first points
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from nmrdash.estimation.series.line_fit import LineFit
 from nmrdash.models.lines import LineModel
@@ -22,6 +24,16 @@ _VARIANCES = np.geomspace(1e-2, 1e10, 73)
 # Changes of shape run on from frame to frame, and then do not average out. Their variance is
 # taken this many times larger than the frames show one by one.
 _COHERENCE = 4.0
+INFLATIONS = (4.0, 12.0)
+"""Limits on the growth of an amplitude's noise variance: that of integrals over about ±5 and ±15
+widths. Yet fewer points would leave it to the baseline and to the neighbouring lines."""
+
+
+class ShapeScatter(NamedTuple):
+    """The fit with scattering shapes, and the share of the misfit that such shapes can explain."""
+
+    fit: LineFit
+    explained: float
 
 
 def decay_times(lines: LineModel, shapes: np.ndarray) -> np.ndarray:
@@ -30,35 +42,42 @@ def decay_times(lines: LineModel, shapes: np.ndarray) -> np.ndarray:
     return 2 * power.sum(axis=1) / (power.max(axis=1) + 1e-300) / lines.sweep_width_hz
 
 
-def with_shape_scatter(fit: LineFit) -> LineFit | None:
+def with_shape_scatter(fit: LineFit, most_inflation: float) -> ShapeScatter | None:
     """The same lines in a region that allows for their scatter; `None` if they show none."""
     lines, region = fit.lines, fit.observation.region
     shapes, time = lines.line_shapes(), np.arange(lines.points) / lines.sweep_width_hz
     progress = time / decay_times(lines, shapes)[:, None]
     steps = np.sqrt(np.append(1.0, np.gradient(_KNOTS)[1:]))[:, None]
     changes = region(shapes[:, None] * np.maximum(progress[:, None] - _KNOTS[:, None], 0) * steps)
-    fitted = orthonormal(region(lines.shapes()))
+    own, fitted = region(shapes), orthonormal(region(lines.shapes()))
     sizes = fit.amplitudes[:, lines.species_of_line].T ** 2
-    damped = []
-    for change, size in zip(changes, sizes, strict=True):
-        if variance := _variance(fit, without(change, fitted), size / size.max()):
+    residuals, spanned, roots = fit.residuals, fitted, []
+    # The strongest line goes first, since its misfit reaches under the others.
+    for line in np.argsort(-sizes.sum(axis=1) * np.vecdot(own, own).real):
+        size, new = sizes[line] / (sizes[line].max() + 1e-300), without(changes[line], spanned)
+        if variance := _variance(residuals / np.sqrt(fit.noise_variance), new, size):
             # A frame weighs in the estimate as its squared amplitude does.
-            typical = size @ size / (size.sum() * size.max())
-            damped.append(change * np.sqrt(_COHERENCE * variance * typical))
-    if not damped:
+            root = changes[line] * np.sqrt(_COHERENCE * variance * size @ size / size.sum())
+            roots.append(_limited(root, own[line], most_inflation))
+            spanned = np.vstack([spanned, orthonormal(new)])
+            residuals = without(residuals, spanned)
+    if not roots:
         return None
-    _, strengths, vectors = np.linalg.svd(np.vstack(damped), full_matrices=False)
+    spare = fit.spare - 2 * len(residuals) * (len(spanned) - len(fitted))
+    left = np.vdot(residuals, residuals).real - spare * fit.noise_variance
+    explained = 1 - left / max(fit.squares - fit.spare * fit.noise_variance, 1e-300)
+    _, strengths, vectors = np.linalg.svd(np.vstack(roots), full_matrices=False)
     region = dataclasses.replace(region, damped=(vectors, 1 - 1 / np.sqrt(1 + strengths**2)))
     observation = dataclasses.replace(fit.observation, region=region)
-    return LineFit.at(observation, lines, fit.noise_variance)
+    return ShapeScatter(LineFit.at(observation, lines, fit.noise_variance), float(explained))
 
 
-def _variance(fit: LineFit, changes: np.ndarray, sizes: np.ndarray) -> float:
-    """That of the coefficients of `changes` in the strongest frame, over the noise variance."""
+def _variance(residuals: np.ndarray, changes: np.ndarray, sizes: np.ndarray) -> float:
+    """That of the coefficients of `changes` in the strongest frame, for residuals of unit noise."""
     _, strengths, vectors = np.linalg.svd(changes, full_matrices=False)
-    if not strengths[0] > 0 or not np.isfinite(sizes).all():
+    if not (strengths[0] > 0 and sizes.any()):
         return 0.0
-    power = np.abs(fit.residuals @ vectors.conj().T) ** 2 / (2 * fit.noise_variance)
+    power = np.abs(residuals @ vectors.conj().T) ** 2 / 2
     spread = 1 + _VARIANCES[:, None, None] * np.outer(sizes, (strengths / strengths[0]) ** 2)
     deviance = 2 * np.sum(np.log(spread) + power / spread, axis=(1, 2))
     best = int(np.clip(np.argmin(deviance), 1, len(deviance) - 2))
@@ -67,3 +86,17 @@ def _variance(fit: LineFit, changes: np.ndarray, sizes: np.ndarray) -> float:
     low, middle, high = deviance[best - 1 : best + 2]
     shift = np.clip((low - high) / (2 * max(low - 2 * middle + high, 1e-9)), -1, 1)
     return float(_VARIANCES[best] * (_VARIANCES[1] / _VARIANCES[0]) ** shift / strengths[0] ** 2)
+
+
+def _limited(root: np.ndarray, shape: np.ndarray, most_inflation: float) -> np.ndarray:
+    """The root of a line's scatter, scaled down if need be to keep to `most_inflation`."""
+    _, strengths, vectors = np.linalg.svd(root, full_matrices=False)
+    shares = np.abs(vectors.conj() @ shape) ** 2 / np.vdot(shape, shape).real
+
+    def excess(log_factor: float) -> float:
+        squares = strengths**2 * np.exp(2 * log_factor)
+        return float(shares @ (squares / (1 + squares)) - 1 + 1 / most_inflation)
+
+    if excess(0.0) <= 0:
+        return root
+    return root * np.exp(brentq(excess, -np.log(strengths[0]), 0.0, xtol=1e-3))

@@ -130,7 +130,7 @@ def prepare(dataset: Dataset, analysis: Analysis) -> Series:
         fit, lines, start = untangle(fit, lines, start, as_given, analysis)
     moved, weak = chosen.drift, 0
     if moved is not None and (
-        shots := integrate_weak_shots(fit, start, signal.white.samples, moved)
+        shots := integrate_weak_shots(fit, start, signal.white.samples[:, : lines.points], moved)
     ):
         fit, start, moved, weak = shots
         lines = lines.with_parameters(lines.parameters.starting_at(fit.lines.parameters.as_dict()))

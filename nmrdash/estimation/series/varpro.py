@@ -15,7 +15,9 @@ from nmrdash.estimation.series.stages import Series
 
 def estimate(series: Series) -> Estimation:
     variance, seen = series.line_fit.noise_variance, series.observation
-    shapes = fit_lines(seen, series.held(series.lines), variance, precision=1e-3)
+    is_simple = series.line_fit.is_white and not series.lines.components
+    precision = 1e-3 if is_simple else series.line_fit.residual_variance / variance
+    shapes = fit_lines(seen, series.held(series.lines), variance, precision)
     shapes = dataclasses.replace(shapes, known_variance=variance)
     observed, level = shapes.amplitudes, series.kinetics.hierarchy.level
     floors = fit_floors(level.refitted(observed, shapes.precision))
@@ -38,5 +40,5 @@ def estimate(series: Series) -> Estimation:
     )
     lines, covariance = series.with_held_lines(shapes.lines, covariance)
     estimation = two_stage(fit, covariance, floors, series.amplitude_stderr, lines)
-    converged = fit.converged and shapes.converged
+    converged = fit.converged and (shapes.converged or not is_simple)
     return unless_blurred(dataclasses.replace(estimation, converged=converged), series)

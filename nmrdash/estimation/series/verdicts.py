@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmrdash.estimation.covariance import invert_information
 from nmrdash.estimation.series import remarks
 from nmrdash.estimation.series.assumptions import Assumptions, Sensitivity, check_assumptions
 from nmrdash.estimation.series.effects import Effect, main_parameters
@@ -276,19 +277,23 @@ class Judge:
         )
         signal = np.sum((level.observed * kept * level.is_tested) ** 2)
         departure = float(np.sqrt(max(np.sum(residuals**2) - noise, 0.0) / (signal + 1e-300)))
-        effect = max(map(self._effect, _block_shifts(self.kinetics)), key=lambda each: each.errors)
+        limit = normal_limit(VERDICT_FALSE_ALARM / (3 * max(len(self.main), 1)))
+        shifts = [
+            np.where(np.abs(x) > limit * sd, x, 0.0) for x, sd in _block_shifts(self.kinetics)
+        ]
+        effect = max(map(self._effect, shifts), key=lambda each: each.errors)
         text = (
             f"The amplitudes depart from the model's curves by {100 * departure:.2g}% of the signal"
         )
-        size = f" Without a third of the series, {effect}." if effect.name else ""
-        if departure > _LARGE_DEPARTURE or effect.errors > normal_limit(0.05):
+        size = f" Without a third of the series, {effect}." if effect.matters else ""
+        if departure > _LARGE_DEPARTURE or effect.matters:
             yield Finding(
                 "model_misfit",
                 f"{text}.{size} The errors were widened for it; check the model and its fixed values.",
                 "unreliable" if departure > _GROSS_DEPARTURE else "check",
             )
         else:
-            yield f"{text}, and the errors were widened for it.{size}"
+            yield f"{text}, and the errors were widened for it."
 
     def _of_agreement(self, method: str, found: dict[str, Estimate]) -> Iterable[str]:
         """An estimator against the hierarchical fit to the amplitudes, and the shape-free one."""
@@ -312,18 +317,18 @@ class Judge:
             )
 
 
-def _block_shifts(kinetics: Kinetics) -> Iterable[np.ndarray]:
-    """`[free parameters]` to first order, the shift on leaving out each third of the signal."""
+def _block_shifts(kinetics: Kinetics) -> Iterable[tuple[np.ndarray, np.ndarray]]:
+    """`[free parameters]` the shift on leaving out each third of the signal, and its chance SD."""
     level = kinetics.hierarchy.level
     order = np.argsort(level.model.schedule.axis, kind="stable")
-    jacobian = level.best.jacobian
+    jacobian, whole = level.best.jacobian, level.covariance.matrix
     parts = jacobian.mT @ level.precision @ jacobian
-    leverage = np.cumsum(np.sum(parts * level.covariance.matrix, axis=(1, 2))[order])
+    leverage = np.cumsum(np.sum(parts * whole, axis=(1, 2))[order])
     for third in np.split(order, np.searchsorted(leverage, leverage[-1] * np.array([1, 2]) / 3)):
-        score = np.tensordot(level.scores[third], jacobian[third], 2)
-        rest = level.information - parts[third].sum(axis=0) + 0.01 * level.information
-        size = np.sqrt(rest.diagonal() + 1e-300)
-        yield -np.linalg.lstsq(rest / size / size[:, None], score / size)[0] / size
+        # A hundredth of it stays, for parameters that only that third determines.
+        rest = invert_information(level.information - 0.99 * parts[third].sum(axis=0)).matrix
+        variance = np.abs(np.diag(rest - whole)) * kinetics.hierarchy.inflation
+        yield -rest @ np.tensordot(level.scores[third], jacobian[third], 2), np.sqrt(variance)
 
 
 _CONTRADICTIONS = {
