@@ -219,8 +219,11 @@ class LineModel:
         points, dwell = self.fold.points + 1 if self.fold else self.points, 1 / self.sweep_width_hz
         interpolation = None
         if self.trends and values[-len(self.trends) :].any():
+            changes, rates = self.pole_changes(values), own[0, :, R2]
+            # A trend that would make the line grow, in frames far from its signal, stops short.
+            changes.real = np.minimum(changes.real, rates + 1 / (points * dwell))
             nodes, interpolation = line_basis.interpolated_poles(
-                self.pole_changes(values), own[0, :, R2], own[0, :, G2], points * dwell
+                changes, rates, own[0, :, G2], points * dwell
             )
             poles = poles + nodes
         delay = table[:, count * PER_LINE + 1, None, None]

@@ -38,6 +38,7 @@ class FitRegion:
         bins: The FFT bins to keep; `None` leaves the FIDs as they are.
         weights: `[bins]` the inverse of the relative noise level.
         ignored: `[vectors, bins]` orthonormal shapes of which each frame may hold any amount.
+        sizes: The number of bins in each of `regions_hz`.
         damped: Orthonormal shapes of which each frame holds a random amount, and `[vectors]` the
             share of each that is taken out to bring it down to the noise.
     """
@@ -49,6 +50,7 @@ class FitRegion:
     ignored: np.ndarray | None = None
     regions_hz: tuple[Region, ...] = ()
     has_baseline: bool = False
+    sizes: tuple[int, ...] = ()
     damped: tuple[np.ndarray, np.ndarray] | None = None
 
     def __call__(self, fids: np.ndarray) -> np.ndarray:
@@ -88,6 +90,10 @@ class FitRegion:
     def basis(self, basis: Basis) -> Basis:
         return basis._replace(rows=self(basis.rows))
 
+    def reweighted(self, factors: np.ndarray) -> FitRegion:
+        """With each region's values multiplied by its factor, `[regions]`."""
+        return dataclasses.replace(self, weights=self.weights * np.repeat(factors, self.sizes))
+
     def undamped(self) -> FitRegion:
         return dataclasses.replace(self, damped=None)
 
@@ -100,7 +106,7 @@ class FitRegion:
 
 
 def regions_around(
-    hz: np.ndarray, widths_hz: np.ndarray, bin_hz: float, factor: float = 1.0
+    hz: np.ndarray, widths_hz: np.ndarray, bin_hz: float, factor: np.ndarray | float = 1.0
 ) -> list[Region]:
     half = factor * np.maximum(_HALF_REGION_WIDTHS * widths_hz, _HALF_REGION_BINS * bin_hz)
     return merge_regions(zip((hz - half).tolist(), (hz + half).tolist(), strict=True))
@@ -114,13 +120,14 @@ def limited_to(
     baseline: bool,
     unlisted: Sequence[DetectedPeak] = (),
     colour: np.ndarray | None = None,
-    highest_degree: int = _HIGHEST_DEGREE,
+    crowded_hz: Sequence[float] | None = None,
 ) -> FitRegion:
     """Look at `regions` only.
 
     Each region has a complex polynomial baseline, which also takes up the tails of far lines.
     An unlisted line in or near it is ignored along with its first derivative, so that its
-    position and width need only be about right and may change from frame to frame.
+    position and width need only be about right and may change from frame to frame. If
+    `crowded_hz` is given, a region with none of those positions has a constant baseline.
     """
     frequencies = fft.fftfreq(whole.points, 1 / sweep_width_hz)
     rising, merged = np.argsort(frequencies), tuple(merge_regions(regions))
@@ -134,7 +141,9 @@ def limited_to(
                 "the spectrum and spans several line widths."
             )
         degree = 2 + int((high - low) / (_WIDTHS_PER_TERM * line_width_hz))
-        degree = min(degree, len(inside) // _BINS_PER_TERM, highest_degree)
+        degree = min(degree, len(inside) // _BINS_PER_TERM, _HIGHEST_DEGREE)
+        if crowded_hz is not None and not any(low <= hz <= high for hz in crowded_hz):
+            degree = 0
         shapes = [polynomials(len(inside), degree + 1 if baseline else 0)]
         if lines := _lines_that_matter(unlisted, low, high)[: len(inside) // _BINS_PER_LINE]:
             hz, width_hz, _ = np.array(lines).T
@@ -150,7 +159,8 @@ def limited_to(
     for block in blocks:
         ignored[row : row + len(block), column : column + block.shape[1]] = block
         row, column = row + len(block), column + block.shape[1]
-    return FitRegion(whole.points, whole.skipped, kept, weights[kept], ignored, merged, baseline)
+    kept_as = (kept, weights[kept], ignored, merged, baseline, tuple(map(len, bins)))
+    return FitRegion(whole.points, whole.skipped, *kept_as)
 
 
 def _lines_that_matter(

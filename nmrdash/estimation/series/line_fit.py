@@ -94,7 +94,9 @@ class LineFit:
     known_variance: float | None = None
 
     @classmethod
-    def at(cls, observation: Observation, lines: LineModel, noise_variance: float) -> LineFit:
+    def at(
+        cls, observation: Observation, lines: LineModel, noise_variance: float | None = None
+    ) -> LineFit:
         """The amplitudes for these lines as they are."""
         gram = observation.gram(lines)
         return cls(observation, lines, gram, gram.project(), True, noise_variance)

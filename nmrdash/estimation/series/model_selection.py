@@ -14,11 +14,12 @@ from nmrdash.estimation.gram import Reduction
 from nmrdash.estimation.series import drift, envelope, trends
 from nmrdash.estimation.series.assignment import Placement
 from nmrdash.estimation.series.followers import Followers
-from nmrdash.estimation.series.line_fit import LineFit, fit_lines
+from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
 from nmrdash.estimation.solver import Evaluation, bounded_step
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.lines import LineModel
 from nmrdash.models.temporal import TemporalModel
+from nmrdash.signal.noise import column_power
 from nmrdash.signal.peak_detection import DetectedPeak
 
 Candidate = tuple[float, Callable[[], LineFit]]
@@ -28,6 +29,8 @@ _MOST_TERMS = 20
 # A refit need not end at the optimum, since the next one goes on from it.
 _MOST_STEPS = 12
 _MOST_ALIGNMENTS = 4
+# Regions are weighed again when their residual variances differ by more than this factor.
+_UNBALANCED = 3.0
 # The grid of envelope components holds about this many independent ones.
 _ENVELOPE_TESTS = 40
 # A frame moves by less than half the gap to the next line, and by at most this many widths.
@@ -71,14 +74,21 @@ class LineSelection:
         return fit if released is fit else self.followers.recall(self._grow(released))
 
     def _grow(self, fit: LineFit) -> LineFit:
-        first = fit
+        first, region = fit, fit.observation.region
+        grown = False
         for _ in range(_MOST_TERMS):
+            fit = _balanced(fit)
             excess, add = max(self._candidates(fit), key=lambda each: each[0], default=(0.0, None))
             if add is None or not excess > 0:
                 break
-            fit = add()
+            fit, grown = add(), True
+        if not grown:
+            return first
         # The size of the signal, on which trends depend, is now better known.
-        return self._refit(fit, fit.lines) if fit.lines.trends and fit is not first else fit
+        fit = self._refit(fit, fit.lines) if fit.lines.trends else fit
+        if fit.observation.region is region:
+            return fit
+        return LineFit.at(Observation(fit.observation.fids, region), fit.lines)
 
     def _candidates(self, fit: LineFit) -> list[Candidate]:
         if fit.is_exact:
@@ -185,6 +195,27 @@ class LineSelection:
         fit, self.drift = drift.align(fit, self.original, self.drift, self.model.signed, room)
         self._alignments += 1
         return fit
+
+
+def _balanced(fit: LineFit) -> LineFit:
+    """Weigh each region by its own misfit.
+
+    Otherwise a strong line that no model fits, such as a solvent's, would set the thresholds for
+    all the others, and lend them its shape and its movements.
+    """
+    region = fit.observation.region
+    if len(region.sizes) < 2 or fit.is_white:
+        return fit
+    power = np.split(column_power(fit.residuals), np.cumsum(region.sizes)[:-1])
+    variances = np.array([each.mean() for each in power])
+    if variances.max() < _UNBALANCED * variances.min():
+        return fit
+    observation = Observation(
+        fit.observation.fids, region.reweighted(np.sqrt(variances.min() / variances))
+    )
+    return LineFit.at(
+        observation, fit.lines, min(fit.noise_variance, variances.min() / len(fit.amplitudes) / 2)
+    )
 
 
 class _ScoreTests:

@@ -7,7 +7,7 @@ with no scatter this is the matched filter, and with much it is the first points
 """
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Collection
 
 import numpy as np
 from scipy.optimize import brentq
@@ -29,21 +29,16 @@ INFLATIONS = (4.0, 12.0)
 widths. Yet fewer points would leave it to the baseline and to the neighbouring lines."""
 
 
-class ShapeScatter(NamedTuple):
-    """The fit with scattering shapes, and the share of the misfit that such shapes can explain."""
-
-    fit: LineFit
-    explained: float
-
-
 def decay_times(lines: LineModel, shapes: np.ndarray) -> np.ndarray:
     """`[lines]` the time constant of the exponential with each line's energy, for `line_shapes`."""
     power = np.abs(shapes) ** 2
     return 2 * power.sum(axis=1) / (power.max(axis=1) + 1e-300) / lines.sweep_width_hz
 
 
-def with_shape_scatter(fit: LineFit, most_inflation: float) -> ShapeScatter | None:
-    """The same lines in a region that allows for their scatter; `None` if they show none."""
+def with_shape_scatter(
+    fit: LineFit, scattering: Collection[int], most_inflation: float
+) -> LineFit | None:
+    """The same lines in a region that allows for the scatter of some; `None` if there is none."""
     lines, region = fit.lines, fit.observation.region
     shapes, time = lines.line_shapes(), np.arange(lines.points) / lines.sweep_width_hz
     progress = time / decay_times(lines, shapes)[:, None]
@@ -53,7 +48,8 @@ def with_shape_scatter(fit: LineFit, most_inflation: float) -> ShapeScatter | No
     sizes = fit.amplitudes[:, lines.species_of_line].T ** 2
     residuals, spanned, roots = fit.residuals, fitted, []
     # The strongest line goes first, since its misfit reaches under the others.
-    for line in np.argsort(-sizes.sum(axis=1) * np.vecdot(own, own).real):
+    energies = sizes.sum(axis=1) * np.vecdot(own, own).real
+    for line in sorted(scattering, key=lambda line: -energies[line]):
         size, new = sizes[line] / (sizes[line].max() + 1e-300), without(changes[line], spanned)
         if variance := _variance(residuals / np.sqrt(fit.noise_variance), new, size):
             # A frame weighs in the estimate as its squared amplitude does.
@@ -63,13 +59,10 @@ def with_shape_scatter(fit: LineFit, most_inflation: float) -> ShapeScatter | No
             residuals = without(residuals, spanned)
     if not roots:
         return None
-    spare = fit.spare - 2 * len(residuals) * (len(spanned) - len(fitted))
-    left = np.vdot(residuals, residuals).real - spare * fit.noise_variance
-    explained = 1 - left / max(fit.squares - fit.spare * fit.noise_variance, 1e-300)
     _, strengths, vectors = np.linalg.svd(np.vstack(roots), full_matrices=False)
     region = dataclasses.replace(region, damped=(vectors, 1 - 1 / np.sqrt(1 + strengths**2)))
     observation = dataclasses.replace(fit.observation, region=region)
-    return ShapeScatter(LineFit.at(observation, lines, fit.noise_variance), float(explained))
+    return LineFit.at(observation, lines, fit.noise_variance)
 
 
 def _variance(residuals: np.ndarray, changes: np.ndarray, sizes: np.ndarray) -> float:

@@ -145,7 +145,7 @@ class Judge:
         """Add to the errors what the shape-free estimate disagrees by, where that is no chance."""
         if self.shapes is None:
             return estimation, []
-        shifts = np.where(self.shapes.is_significant, self.shapes.shifts, 0.0)
+        shifts, suspected = self.shapes
         effect = self._effect(shifts)
         said = []
         if effect.matters and effect.share > _NOTABLE_SHARE:
@@ -165,6 +165,12 @@ class Judge:
                 "The residuals are not white, but an estimate that assumes no line shape agrees "
                 "with this one."
             )
+        if not effect.matters and (effect := self._effect(suspected)).matters:
+            said.append(
+                f"The line widths may change through the series, in which case {effect}. The "
+                "errors were widened by that; moving=True would follow it."
+            )
+        shifts = np.where(np.abs(shifts) > np.abs(suspected), shifts, suspected)
         if not shifts.any():
             return estimation, said
         whole = np.zeros(len(estimation.covariance.matrix))
@@ -303,8 +309,7 @@ class Judge:
             [found[name][:2] if name in found else (np.nan, np.nan) for name in self.names]
         )
         shifts = self.level.parameters.free_field("value") - own[:, 0]
-        doubt = np.where(self.shapes.is_significant, self.shapes.shifts, 0.0)
-        errors = np.fmax(own[:, 1], np.hypot(self.stderr, doubt))
+        errors = np.fmax(own[:, 1], np.hypot(self.stderr, np.abs(self.shapes).max(axis=0)))
         clear = np.abs(shifts) > normal_limit(VERDICT_FALSE_ALARM / len(self.main)) * errors
         effect = self._effect(np.where(clear, shifts, 0.0), own[:, 1])
         if effect.matters:
