@@ -64,8 +64,8 @@ class LineModel:
     lines share `phase`, and `delay`, the time of the first sample. This is a `SpectralModel`.
 
     Attributes:
-        components: The number of components of the envelope, which multiplies every line by
-            `1 + Σ w (exp((2πi shift − broadening) t) − 1)` and so leaves its area alone.
+        components: For each component of the envelope, the lines that share it. The envelope is
+            `1 + Σ w (exp((2πi shift − broadening) t) − 1)`, and so leaves a line's area alone.
         trends: How lines change from frame to frame, by `covariates`, each `[frames]`.
     """
 
@@ -78,7 +78,7 @@ class LineModel:
         self.species = tuple(dict.fromkeys(line.species for line in lines))
         self.species_of_line = np.array([self.species.index(line.species) for line in lines])
         self.couplings_hz = tuple(line.j_hz for line in lines)
-        self.components = 0
+        self.components: tuple[tuple[int, ...], ...] = ()
         self.trends: tuple[Trend, ...] = ()
         self.covariates: Mapping[str, np.ndarray] = {}
         seen: Counter[str] = Counter()
@@ -123,10 +123,17 @@ class LineModel:
                 continue
             extra = position - shared - 2
             kind = (PHASE, DELAY)[extra + 2] if extra < 0 else line_basis.ENVELOPE + extra
-            atom = powers + 2 * (max(extra, 0) // PER_COMPONENT)
-            terms += [(len(sources) + s, line, kind, atom) for line, s in enumerate(of_line)]
-            species_index += range(len(self.species))
-            sources += [position] * len(self.species)
+            scope = range(count) if extra < 0 else self.components[extra // PER_COMPONENT]
+            touched = sorted({of_line[line] for line in scope})
+            for line in scope:
+                earlier = sum(
+                    line in each for each in self.components[: max(extra, 0) // PER_COMPONENT]
+                )
+                terms.append(
+                    (len(sources) + touched.index(of_line[line]), line, kind, powers + 2 * earlier)
+                )
+            species_index += touched
+            sources += [position] * len(touched)
         matrix = self.parameters.matrix
         jacobian = matrix[np.array(sources, dtype=int)]
         if self.trends:
@@ -145,18 +152,18 @@ class LineModel:
         """`[derivatives]` which derivative rows of the basis are those by this parameter."""
         return self._layout.sources == self.parameters.index[name]
 
-    def with_component(self, weight: complex, shift_hz: float, broadening: float) -> LineModel:
-        """The same lines with one more component of the envelope, all four numbers of it free."""
-        name, at = f"envelope_{self.components + 1}", len(self.parameters) - len(self.trends)
+    def with_component(self, weight: complex, pole: complex, lines: Sequence[int]) -> LineModel:
+        """The same lines with one more component in the envelope of `lines`, free to move."""
+        name, at = f"envelope_{len(self.components) + 1}", len(self.parameters) - len(self.trends)
         added = [
             Parameter(f"{name}_real", weight.real),
             Parameter(f"{name}_imaginary", weight.imag),
-            Parameter(f"{name}_shift", shift_hz, "Hz"),
-            Parameter(f"{name}_broadening", broadening, "1/s"),
+            Parameter(f"{name}_shift", pole.imag / (2 * np.pi), "Hz"),
+            Parameter(f"{name}_broadening", -pole.real, "1/s"),
         ]
         listed = list(self.parameters)
         other = self.with_parameters(ParameterSet([*listed[:at], *added, *listed[at:]]))
-        other.components += 1
+        other.components = (*self.components, tuple(lines))
         return other
 
     def with_trends(
@@ -251,22 +258,36 @@ class LineModel:
         )
 
     def _factors(self, values: np.ndarray, layout: _Layout, points: int) -> np.ndarray:
-        """`[atoms of a line, points]` what each line's wave is multiplied by."""
+        """`[lines or 1, 1, atoms of a line, points]` what each line's wave is multiplied by."""
         powers = _time_powers(points, self.sweep_width_hz)
         if not self.components:
             return powers[: layout.powers]
         weights, poles = self.envelope(values)
         parts = waves(poles, 0.0, points, 1 / self.sweep_width_hz)
-        factors = powers[: layout.powers] * (1 - weights.sum() + weights @ parts)
-        if not layout.fits_envelope:
-            return factors
-        return np.vstack([factors, np.stack([parts - 1, parts * powers[1]], 1).reshape(-1, points)])
+        owned = [self.components_of(line) for line in range(len(self.labels))]
+        owned = owned if any(own != owned[0] for own in owned) else owned[:1]
+        count = layout.powers + 2 * layout.fits_envelope * max(map(len, owned))
+        factors = np.zeros((len(owned), 1, count, points), complex)
+        for (rows,), own in zip(factors, owned, strict=True):
+            whole = 1 - weights[own].sum() + weights[own] @ parts[own]
+            rows[: layout.powers] = powers[: layout.powers] * whole
+            for slot, part in enumerate(parts[own] if layout.fits_envelope else ()):
+                rows[layout.powers + 2 * slot], rows[layout.powers + 2 * slot + 1] = (
+                    part - 1,
+                    part * powers[1],
+                )
+        return factors
+
+    def components_of(self, line: int) -> list[int]:
+        return [component for component, lines in enumerate(self.components) if line in lines]
 
     def envelope(self, values: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """`[components]` twice: the complex weights, and the poles relative to each line's."""
         first = len(self.labels) * PER_LINE + 2
         values = self.parameters.values if values is None else values
-        table = values[first : first + PER_COMPONENT * self.components].reshape(-1, PER_COMPONENT)
+        table = values[first : first + PER_COMPONENT * len(self.components)].reshape(
+            -1, PER_COMPONENT
+        )
         real, imaginary, shift, broadening = table.T
         return real + 1j * imaginary, 2j * np.pi * shift - broadening
 
@@ -285,15 +306,15 @@ class LineModel:
         factored = self.factored_basis(free_values)
         return Basis(factored.rows(), factored.species_index, factored.parameter_jacobian)
 
-    def shapes(self, envelope: bool = True) -> np.ndarray:
+    def shapes(self) -> np.ndarray:
         """`[species, points]` the FIDs at unit amplitude; of moving lines, the stationary ones."""
-        lines = self.stationary()._copy()
-        lines.components = self.components if envelope else 0
-        return lines.factored_basis(derivatives=False).rows()
+        return self.stationary().factored_basis(derivatives=False).rows()
 
-    def line_shapes(self) -> np.ndarray:
+    def line_shapes(self, envelope: bool = True) -> np.ndarray:
         """`[lines, points]` the same line by line, each with its weight and phase."""
-        factored = self.stationary().factored_basis(derivatives=False)
+        lines = self.stationary()._copy()
+        lines.components = self.components if envelope else ()
+        factored = lines.factored_basis(derivatives=False)
         groups = factored.mixing.sum(axis=0) * factored.atoms[:, 0, 0]
         return groups.reshape(-1, len(self.labels), self.points).sum(axis=0)
 

@@ -17,6 +17,7 @@ from nmrdash.estimation.series.followers import Followers
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
 from nmrdash.estimation.solver import Evaluation, bounded_step
 from nmrdash.models.analysis import Analysis
+from nmrdash.models.line_basis import PER_COMPONENT
 from nmrdash.models.lines import LineModel
 from nmrdash.models.temporal import TemporalModel
 from nmrdash.signal.noise import column_power
@@ -29,6 +30,8 @@ _MOST_TERMS = 20
 # A refit need not end at the optimum, since the next one goes on from it.
 _MOST_STEPS = 12
 _MOST_ALIGNMENTS = 4
+# From this SNR over the series up, trends of its own cost a line less than 3% of its amplitude.
+_OWN_SNR = 40
 # Regions are weighed again when their residual variances differ by more than this factor.
 _UNBALANCED = 3.0
 # The grid of envelope components holds about this many independent ones.
@@ -62,7 +65,7 @@ class LineSelection:
         self.followers = Followers(placements, self.given)
         self.drift: np.ndarray | None = None
         self._alignments = 0
-        self._envelope_is_open = analysis.line_shape == "auto"
+        self._complete: set[tuple[int, ...]] = set()
 
     def select(self, fit: LineFit) -> LineFit:
         if self.analysis.drift is True and self.drift is None:
@@ -105,12 +108,40 @@ class LineSelection:
         if aligns:
             excess = drift.drift_gain(fit, *drift.drift_equations(wide, reduction))
             candidates.append((excess, partial(self._aligned, fit)))
-        if self._envelope_is_open and fit.lines.components < envelope.MOST_COMPONENTS:
-            component = envelope.next_component(fit, self.followers.leader)
-            # It has four parameters, where the other terms of a shape have about one a line.
-            excess = component.gain - fit.threshold(4, _ENVELOPE_TESTS)
-            candidates.append((excess, partial(self._with_component, fit, component)))
-        return candidates
+        return candidates + self._envelope_candidates(fit)
+
+    def _envelope_candidates(self, fit: LineFit) -> list[Candidate]:
+        """One component for all lines, or one for each region that needs its own."""
+        lines, everything = fit.lines, tuple(range(len(fit.lines.labels)))
+        scopes = [
+            scope
+            for scope in dict.fromkeys([everything, *self._neighbourhoods(fit)])
+            if scope not in self._complete
+            and max(len(lines.components_of(line)) for line in scope) < envelope.MOST_COMPONENTS
+        ]
+        if self.analysis.line_shape != "auto" or not scopes:
+            return []
+        limit = fit.threshold(PER_COMPONENT, _ENVELOPE_TESTS * len(scopes))
+        needed = [each for each in envelope.next_components(fit, scopes) if each.gain > limit]
+        return [
+            (
+                sum(each.gain - limit for each in chosen),
+                partial(self._enveloped, fit, chosen, limit),
+            )
+            for chosen in (
+                [each for each in needed if each.lines == everything],
+                [each for each in needed if each.lines != everything],
+            )
+            if chosen
+        ]
+
+    def _neighbourhoods(self, fit: LineFit) -> list[tuple[int, ...]]:
+        """The lines of each region. Those too weak to show a shape go with the strongest line."""
+        placements, leader = self.followers.placements, self.followers.leader
+        edges = [low for low, _ in fit.observation.region.regions_hz[1:]]
+        homes = np.searchsorted(edges, [placement.hz for placement in placements])
+        homes[[placement.snr < _OWN_SNR for placement in placements]] = homes[leader]
+        return [tuple(np.flatnonzero(homes == home).tolist()) for home in np.unique(homes)]
 
     def _shape_groups(self, lines: LineModel) -> list[list[str]]:
         """The groups of fixed parameters that could still be freed."""
@@ -131,7 +162,11 @@ class LineSelection:
         """Score tests of the `groups` and of the trends, from the normal equations of `wide`."""
         covariates = trends.covariates_of(fit, self.model) if self.analysis.moving else {}
         own = [i for i in range(len(wide.labels)) if i not in self.followers.tied]
-        moves = trends.open_groups(fit.lines, covariates, own, self.given) if covariates else []
+        moves = (
+            trends.open_groups(fit.lines, covariates, own, self.followers.leader, self.given)
+            if covariates
+            else []
+        )
         tests = _ScoreTests(fit, wide, reduction, moves, covariates)
         candidates: list[Candidate] = []
         excesses = [tests.gain(tests.named(g)) - fit.threshold(len(g)) for g in groups]
@@ -147,7 +182,11 @@ class LineSelection:
                 for move in members
                 if tests.gain(tests.columns[move]) > fit.threshold(len(family[1]), len(members))
             ]
-            if self.analysis.moving is True and family[1][0] in trends.LINEAR:
+            if (
+                self.analysis.moving is True
+                and family[1][0] in trends.LINEAR
+                and members[0].line is None
+            ):
                 candidates.append((np.inf, partial(self._moving, fit, members[:1], covariates)))
             for chosen in (
                 [move for move in needed if move.line is None],
@@ -174,16 +213,30 @@ class LineSelection:
     def _moving(
         self, fit: LineFit, groups: list[trends.TrendGroup], covariates: dict[str, np.ndarray]
     ) -> LineFit:
-        lines = trends.with_groups(fit.lines, groups, covariates, self.followers.leader)
-        return self._refit(fit, lines)
+        """Add the trends. One of the strongest line goes to its neighbours too.
 
-    def _with_component(self, fit: LineFit, component: envelope.Component) -> LineFit:
+        Those with the signal for it get their own, and the others are tied to that line.
+        """
+        placements, leader = self.followers.placements, self.followers.leader
+        own = {group.line for group in groups if group.line is not None}
+        tied: set[int] = set()
+        if any(group.line in (None, leader) for group in groups):
+            near = next(each for each in self._neighbourhoods(fit) if leader in each)
+            weak = {i for i in near if placements[i].snr < _OWN_SNR} | self.followers.tied
+            own |= {leader, *(set(near) - weak)}
+            tied = weak - own
+        kind, names, _ = groups[0]
+        wanted = {name: covariates[name] for name in names}
+        return self._refit(fit, trends.with_trends(fit.lines, kind, wanted, own, tied, leader))
+
+    def _enveloped(
+        self, fit: LineFit, components: list[envelope.Component], limit: float
+    ) -> LineFit:
         """The grid's gain is rough, so the likelihood ratio has the last word."""
-        lines = envelope.with_component(fit.lines, component, self.followers.leader)
-        trial = self._refit(fit, lines)
-        if fit.reduction.cost - trial.reduction.cost > fit.threshold(4, _ENVELOPE_TESTS):
+        trial = self._refit(fit, envelope.with_components(fit.lines, components))
+        if fit.reduction.cost - trial.reduction.cost > limit * len(components):
             return trial
-        self._envelope_is_open = False
+        self._complete |= {component.lines for component in components}
         return fit
 
     def _aligned(self, fit: LineFit) -> LineFit:

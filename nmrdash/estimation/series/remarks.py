@@ -76,10 +76,17 @@ def _line_notes(series: Series) -> Iterable[str]:
             f"Lines that are not listed were set aside: {_positions(series, inside)}. If one "
             "belongs to a species, add it under that name."
         )
-    if components := series.lines.components:
+    lines = series.lines
+    shaped: dict[tuple[int, ...], list[str]] = {}
+    for line, label in enumerate(lines.labels):
+        shaped.setdefault(tuple(lines.components_of(line)), []).append(label)
+    if envelopes := [
+        f"{len(own) + 1} for {', '.join(names)}" for own, names in shaped.items() if own
+    ]:
         yield (
-            "The lines are no Voigt profiles, as with an imperfect shim, and share an envelope of "
-            f"{components + 1} components. Each frequency and r2 is that of the first."
+            "The lines are no Voigt profiles, as with an imperfect shim, and were given an "
+            f"envelope of several components: {'; '.join(envelopes)}. Each frequency and r2 is that "
+            "of the first."
         )
     if chosen.parts:
         yield (
@@ -110,11 +117,12 @@ def _movement_notes(series: Series) -> Iterable[str]:
                     f"(radiation damping) or with time (shim, pH), and were followed: {listed}."
                 )
     if drift is not None:
+        sizes = np.linalg.norm(series.start.curves, axis=1)
+        hz, rad = (each[sizes >= _VISIBLE_SHARE * sizes.max()] for each in drift)
         weak = f" In {series.weak_shots} weak frames, both were integrated out."
         yield (
-            f"Frames were aligned in frequency and phase: they drifted by "
-            f"{np.ptp(drift.frequency_hz):.2g} Hz and {np.degrees(np.ptp(drift.phase_rad)):.0f}°."
-            f"{weak if series.weak_shots else ''}"
+            f"Frames were aligned in frequency and phase: they drifted by {np.ptp(hz):.2g} Hz and "
+            f"{np.degrees(np.ptp(rad)):.0f}°.{weak if series.weak_shots else ''}"
         )
     if series.chosen.shapes_scatter:
         yield (

@@ -95,7 +95,9 @@ def _suspected_bias(series: Series) -> np.ndarray:
     if is_followed or not (series.analysis.moving and widths.any()):
         return np.zeros(len(level.information))
     covariates = covariates_of(fit, level.model.temporal)
-    table = np.array([covariates[name] for name in LINEAR if name in covariates])
+    table = np.array([covariates[name] for name in LINEAR if name in covariates]).reshape(
+        -1, len(fit.amplitudes)
+    )
     scores, information = fit.reduction.frame_equations()
     along = information @ widths
     moves = fit.gram.amplitude_sensitivity(fit.reduction).mT @ level.influence

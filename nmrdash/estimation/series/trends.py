@@ -4,7 +4,7 @@ Radiation damping ties a line to the size of the signal. Shims, pH and temperatu
 time. The two are hard to tell apart in a decay, so a line that needs either is given both.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +48,7 @@ def covariates_of(fit: LineFit, model: TemporalModel) -> dict[str, np.ndarray]:
     left = np.abs(np.linalg.qr((table * np.sqrt(weights)).T, mode="r").diagonal()) ** 2
     # With few frames, each trend would be one frame's own width.
     names = (*LINEAR, *CURVED)[: max(len(axis) // 2 - 1, 1)]
-    return {name: table[i] * (left[i] > _INDEPENDENT) for i, name in enumerate(names)}
+    return {name: table[i] for i, name in enumerate(names) if left[i] > _INDEPENDENT}
 
 
 def _standardised(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -57,7 +57,11 @@ def _standardised(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def open_groups(
-    lines: LineModel, covariates: Collection[str], own: Iterable[int], given: Collection[str]
+    lines: LineModel,
+    covariates: Collection[str],
+    own: Iterable[int],
+    leader: int,
+    given: Collection[str],
 ) -> list[TrendGroup]:
     """The trends that could still be added. Curvature comes only after a linear trend."""
     groups = []
@@ -70,7 +74,7 @@ def open_groups(
             if not (usable := tuple(each for each in wanted if each in covariates)):
                 continue
             there = [have.get(Trend(line, kind, usable[0])) for line in range(len(lines.labels))]
-            if not any(there):
+            if not there[leader]:
                 groups.append(TrendGroup(kind, usable, None))
             groups += [
                 TrendGroup(kind, usable, line)
@@ -84,23 +88,26 @@ def trend_name(lines: LineModel, trend: Trend) -> str:
     return f"{KINDS[trend.kind][0]}_by_{trend.covariate}_{lines.labels[trend.line]}"
 
 
-def with_groups(
-    lines: LineModel, groups: Sequence[TrendGroup], covariates: dict[str, np.ndarray], leader: int
+def with_trends(
+    lines: LineModel,
+    kind: int,
+    covariates: dict[str, np.ndarray],
+    own: Collection[int],
+    tied: Collection[int],
+    leader: int,
 ) -> LineModel:
-    """Add these trends. Shared ones are the leader's, with every other line tied to them."""
+    """Give the lines `own` these trends, and those `tied` the leader's unless they have any."""
     added: dict[Trend, Parameter] = {}
     freed = {}
-    widths_hz = lines.widths_hz + lines.sweep_width_hz / lines.points
-    for kind, names, only in groups:
-        for covariate in (name for name in names if covariates[name].any()):
-            shared = Tie(trend_name(lines, Trend(leader, kind, covariate)))
-            for line in range(len(lines.labels)) if only is None else [only]:
-                trend = Trend(line, kind, covariate)
-                limit = _LARGEST_WIDTHS * widths_hz.max() * (1 if kind == FREQUENCY else np.pi)
-                tie = shared if only is None and line != leader else None
+    width_hz = lines.widths_hz.max() + lines.sweep_width_hz / lines.points
+    limit = _LARGEST_WIDTHS * width_hz * (1 if kind == FREQUENCY else np.pi)
+    for covariate in covariates:
+        shared = Tie(trend_name(lines, Trend(leader, kind, covariate)))
+        for line in sorted({*own, *tied}):
+            trend, tie = Trend(line, kind, covariate), None if line in own else shared
+            if trend not in lines.trends:
                 name = trend_name(lines, trend)
-                if trend in lines.trends:
-                    freed[name] = {"tie": None}
-                else:
-                    added[trend] = Parameter(name, 0.0, KINDS[kind][1], -limit, limit, tie=tie)
+                added[trend] = Parameter(name, 0.0, KINDS[kind][1], -limit, limit, tie=tie)
+            elif line in own:
+                freed[trend_name(lines, trend)] = {"tie": None}
     return lines.with_parameters(lines.parameters.changed(freed)).with_trends(added, covariates)

@@ -77,6 +77,8 @@ class Judge:
     def judge(self, method: str, estimation: Estimation) -> Judgement:
         series, white = self.series, self._is_white(estimation)
         said: list[str] = []
+        if series and not series.chosen.parametric.is_white:
+            estimation = _with_line_misfit(estimation, series.chosen.parametric)
         if method in _FIT_ALL_DATA:
             estimation, said = self._with_shape_doubt(estimation, white)
         meaningless = {
@@ -320,6 +322,15 @@ class Judge:
                 f"Weak frames, overlap or changing lines may bias {method}; compare with hml.",
                 effect.reliability,
             )
+
+
+def _with_line_misfit(estimation: Estimation, fit: LineFit) -> Estimation:
+    """Lines that miss the spectra are known only as well as the residuals say, noise or not."""
+    matrix = estimation.covariance.matrix
+    is_line = np.arange(len(matrix)) >= len(estimation.parameters.free)
+    factors = np.where(is_line, np.sqrt(fit.residual_variance / fit.noise_variance), 1.0)
+    covariance = estimation.covariance._replace(matrix=matrix * factors * factors[:, None])
+    return dataclasses.replace(estimation, covariance=covariance)
 
 
 def _block_shifts(kinetics: Kinetics) -> Iterable[tuple[np.ndarray, np.ndarray]]:
