@@ -44,3 +44,8 @@ class Judged:
         """`"ok"`, `"check"` or `"unreliable"`: that of the gravest warning. See `MEANINGS`."""
         ranks = (RELIABILITIES.index(finding.reliability) for finding in self._findings)
         return RELIABILITIES[max(ranks, default=0)]
+
+    @property
+    def verdict_text(self) -> str:
+        """The `reliability` and its meaning, as a sentence for a reader."""
+        return f"Verdict: {self.reliability}. {MEANINGS[self.reliability]}"

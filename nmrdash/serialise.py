@@ -11,6 +11,8 @@ def to_plain(value: Any) -> Any:
     """Turn arrays and tuples into lists, and numbers that do not exist into `None`."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, Mapping):
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -10,15 +10,18 @@ import pytest
 import nmrdash
 
 PACKAGE = Path(nmrdash.__file__).parent
+BELOW_STUDIES = {"estimation", "models", "signal"}
 MAY_IMPORT = {
-    "models": set(),
+    "signal": set(),
+    "models": {"signal"},
     "plots": set(),
-    "estimation": {"models"},
-    "studies": {"estimation", "models"},
-    "io": {"plots", "models"},
-    "results": {"io", "plots", "studies", "estimation", "models"},
-    "ui": {"results", "io", "plots", "studies", "estimation", "models"},
-    "cli": {"ui", "results", "io", "plots", "studies", "estimation", "models"},
+    "estimation": {"models", "signal"},
+    "studies": BELOW_STUDIES,
+    "io": {"plots", "models", "signal"},
+    "results": {"io", "plots", "studies", *BELOW_STUDIES},
+    "papers": {"results", "io", "plots", "studies", *BELOW_STUDIES},
+    "ui": {"papers", "results", "io", "plots", "studies", *BELOW_STUDIES},
+    "cli": {"ui", "papers", "results", "io", "plots", "studies", *BELOW_STUDIES},
 }
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from nmrdash.cli.words import with_options
 from nmrdash.errors import InputError
 from nmrdash.version import __version__
 
@@ -35,7 +36,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except InputError as error:
-            click.echo(f"Error: {error}", err=True)
+            click.echo(f"Error: {with_options(str(error))}", err=True)
             ctx.exit(2)
 
 

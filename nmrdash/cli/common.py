@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from nmrdash.cli.words import with_options
 from nmrdash.serialise import to_plain
 
 json_option = click.option("--json", "as_json", is_flag=True, help="One JSON object per line.")
@@ -42,4 +43,7 @@ def metadata_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def print_json(record: Mapping[str, Any]) -> None:
     """Print one line of JSON on standard output."""
-    click.echo(json.dumps(to_plain(record), allow_nan=False))
+    said = {
+        key: [*map(with_options, record[key])] for key in ("warnings", "notes") if key in record
+    }
+    click.echo(json.dumps(to_plain({**record, **said}), allow_nan=False))

@@ -96,7 +96,8 @@ def command(as_json: bool, **given: Any) -> None:
             scatter=setup.scatter,
             progress=report,
         )
-    record = found.to_dict() | {"snr": setup.snr, "warnings": setup.warnings}
+    record = found.to_dict()
+    record |= {"snr": setup.snr, "warnings": setup.warnings}
     if not as_json:
         show(found.table(), f"Bounds at SNR {setup.snr:.4g} of the present protocol")
     for note in found.notes:

@@ -10,7 +10,13 @@ from nmrdash.cli.terminal import print_table, printable, remark
 from nmrdash.errors import InputError
 from nmrdash.io import typed
 from nmrdash.io.tables import Table
-from nmrdash.io.typed_settings import read_offsets, read_options, read_peaks, read_values
+from nmrdash.io.typed_settings import (
+    read_offsets,
+    read_options,
+    read_peaks,
+    read_priors,
+    read_values,
+)
 from nmrdash.models.lines import LINE_SHAPES
 from nmrdash.models.temporal import MODELS
 from nmrdash.studies.design.examples import PRESETS, plan
@@ -43,6 +49,13 @@ _OPTIONS = [
     option("--option", "NAME=VALUE", "An option of the model.", True),
     option("--set values", "NAME=VALUE", "The true value of a parameter.", True),
     option("--fix", "NAME=VALUE", "A true value that the fit is given.", True),
+    option(
+        "--prior",
+        "NAME=MEAN,SD",
+        "What the fit is told roughly; flip_scale for the flip angles.",
+        True,
+    ),
+    option("--lag", "SPECIES=SECONDS", "How long after each frame's time a species is read.", True),
     option("--free", "NAME", "Fit what is known by default, such as arrival.", True),
     option(
         "--snr",
@@ -89,6 +102,8 @@ def _fitted(given: dict[str, Any]) -> Setup:
         "line_shape": given["line_shape"],
         "peaks": read_peaks(given["peak"], "ppm"),
         "fix": read_values(given["fix"]),
+        "priors": read_priors(given["prior"]),
+        "lags_s": read_values(given["lag"]),
         "options": read_options(given["option"]),
     }
     field = "b_values_s_m2" if given["model"] == "diffusion" else "times_s"
@@ -135,6 +150,13 @@ def _planned(given: dict[str, Any]) -> Setup:
             f"With no file, --preset {given['preset']} has the model {experiment.model.name}. "
             "Leave --model out, or give its peaks with --peak in place of the preset."
         )
+    priors = read_priors(given["prior"])
+    for name in priors.keys() & fixed.keys():
+        raise InputError(f"{name} has a prior, and is also fixed. Choose one.")
+    experiment = experiment.with_lags(read_values(given["lag"])).with_priors(priors)
+    # Unless --set says otherwise, the truth is what the prior expects.
+    expected = {name: mean for name, (mean, _) in priors.items()} | read_values(given["values"])
+    experiment = checked_values(experiment, expected) if priors else experiment
     return Setup(experiment, experiment.noise_sd(USUAL_SNR))
 
 

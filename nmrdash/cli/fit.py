@@ -28,6 +28,7 @@ from nmrdash.results import tables
 from nmrdash.results.batch import Outcome, sources_of
 from nmrdash.results.collection import FILE_NAMES, OUTPUTS, Digest, digest
 from nmrdash.results.fitting import fit_file, revised
+from nmrdash.results.repeats import Repeats
 from nmrdash.results.source import Source
 from nmrdash.studies.executors import Workers
 
@@ -95,12 +96,17 @@ def command(
         return digest(fits, files, alone=alone)
 
     in_full = verbose or len(sources) <= _MOST_SHOWN_IN_FULL
-    show = functools.partial(_show_fits, as_json=as_json, in_full=in_full, verbose=verbose)
+    said = Repeats(by_kind=not verbose)
+    show = functools.partial(
+        _show_fits, said=said, as_json=as_json, in_full=in_full, verbose=verbose
+    )
     outcomes = batch.run(fit_and_digest, sources, workers, show)
     records = [record for o in outcomes if o.error is None for record in o.fits.records]
     try:
         if records and not (alone or as_json):
             print_table(tables.overview_table(records, 3))
+            for note in said.summary(repeated_only=in_full):
+                remark("Note", note)
     finally:
         _write(files, saves, outcomes)
     batch.finish(outcomes, len(sources))
@@ -118,7 +124,9 @@ def _fitter(sources: Sequence[Source], like: str | None, settings: dict[str, Any
     return lambda source: fit_file(source, analysis, methods, flips_deg=flips_deg, **settings)
 
 
-def _show_fits(outcome: Outcome, *, as_json: bool, in_full: bool, verbose: bool) -> None:
+def _show_fits(
+    outcome: Outcome, said: Repeats, *, as_json: bool, in_full: bool, verbose: bool
+) -> None:
     records = outcome.fits.records
     is_table = in_full and not as_json
     if as_json:
@@ -131,7 +139,10 @@ def _show_fits(outcome: Outcome, *, as_json: bool, in_full: bool, verbose: bool)
             print_table(lines)
         if verbose:
             print_table(tables.verdict_table(records))
-        for note in tables.remarks(records, "notes"):
+        if verbose and records[0]["sensitivities"]:
+            print_table(tables.sensitivity_table(records[0]))
+    for note in tables.remarks(records, "notes") if not as_json else ():
+        if said.is_new(note, outcome.file) and is_table:
             remark("Note", note)
     for warning in tables.remarks(records, "warnings"):
         remark("Warning", warning if is_table else f"{outcome.file}: {warning}")

@@ -35,6 +35,10 @@ def _range(text: str) -> tuple[float, float]:
     return _number(low), _number(high)
 
 
+def _prior(text: str) -> tuple[float, float]:
+    return typed.prior(text, "A prior")
+
+
 def _open_range(text: str) -> tuple[float | None, float | None]:
     low, high = (None if "inf" in end or not end else _number(end) for end in text.split(":"))
     return low, high
@@ -94,7 +98,7 @@ def _option(
         except InputError:
             raise
         except (ValueError, ZeroDivisionError):
-            hint = " Decimals take a point." * bool(re.search(r"\d,\d", given))
+            hint = " Decimals take a point." if re.search(r"\d,\d", given) else ""
             raise InputError(
                 f"Cannot read {flag} {given!r}. Write {form}, such as {flag} {example}.{hint}"
             ) from None
@@ -142,6 +146,11 @@ _OPTIONS = [
             lambda lists: list(dict.fromkeys(name for names in lists for name in names))),
     _by_name("--fix", "fix", "NAME=VALUE", "r1_lactate=1/25", _number,
              "Hold a parameter at a number, or at a fraction such as 1/25."),
+    _by_name("--prior", "priors", "NAME=MEAN,SD", "r1_lactate=1/25,15%", _prior,
+             "What is roughly known of a parameter. flip_scale=1,0.15 is a common factor on all "
+             "flip angles."),
+    _by_name("--lag", "lags_s", "SPECIES=SECONDS", "lactate=1", _number,
+             "How long after each frame's time a species was read."),
     _by_name("--bound", "bounds", "NAME=LOW:HIGH", "k_lactate=0:0.1", _open_range,
              "Limit a parameter; an empty end is open."),
     _by_name("--tie", "tie", "NAME=OTHER", "r1_alanine=r1_lactate", str,
@@ -158,6 +167,10 @@ _OPTIONS = [
                  help="Allow for a smooth baseline. Default: if the data show one."),
     click.option("--drift/--no-drift", default=None,
                  help="Align the frames. Default: if they drift."),
+    click.option("--moving/--no-moving", default=None,
+                 help="Let widths, shifts and shapes change. Default: if the data show it."),
+    click.option("--outliers/--no-outliers", default=None,
+                 help="Weigh down frames that lie far off the curves. Default: yes."),
     _option("--scatter", "scatter", "SHARE", "0.05", _number,
             "The relative amplitude scatter of hml. Default: estimated."),
     click.option("--rank", type=int, help="Of ls-svd and mle-svd. Default: as low as will do."),

@@ -19,6 +19,7 @@ from nmrdash.io.species import read_species
 from nmrdash.io.tables import Table
 from nmrdash.results.batch import Outcome, sources_of
 from nmrdash.results.mixture import outputs
+from nmrdash.results.repeats import Repeats
 from nmrdash.results.source import Source
 
 
@@ -106,7 +107,7 @@ def command(
             digests.append(_Digest(found.record(), [found.summary(), found.groups()], page))
         return digests
 
-    show = functools.partial(_show, as_json=as_json, verbose=verbose)
+    show = functools.partial(_show, said=Repeats(by_kind=False), as_json=as_json, verbose=verbose)
     outcomes = batch.run(work, sources, workers, show)
     digests = [digest for outcome in outcomes for digest in outcome.fits or ()]
     records = [digest.record for digest in digests]
@@ -141,7 +142,7 @@ def _prior(text: str | None) -> GaussianPrior | None:
     return GaussianPrior(*numbers)
 
 
-def _show(outcome: Outcome, *, as_json: bool, verbose: bool) -> None:
+def _show(outcome: Outcome, said: Repeats, *, as_json: bool, verbose: bool) -> None:
     for record, tables, _ in outcome.fits:
         name = outputs.label(record)
         if as_json:
@@ -152,6 +153,7 @@ def _show(outcome: Outcome, *, as_json: bool, verbose: bool) -> None:
                 print_table(table)
                 click.echo()
         for note in record["notes"] if verbose else ():
-            remark("Note", f"{name}: {note}")
+            if said.is_new(note, name):
+                remark("Note", f"{name}: {note}")
         for warning in record["warnings"]:
             remark("Warning", f"{name}: {warning}")

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 import click
 
+from nmrdash.cli.words import with_options
 from nmrdash.io.tables import Table, cell_text
 
 _SECONDS_BETWEEN_LINES = 5.0
@@ -32,7 +33,7 @@ def print_table(table: Table) -> None:
 
 def remark(kind: str, text: str) -> None:
     """A `"Note"`, `"Warning"` or `"Error"` on standard error, wrapped if that is a terminal."""
-    line = printable(f"{kind}: {text}")
+    line = printable(f"{kind}: {with_options(text)}")
     if sys.stderr.isatty():
         width = min(shutil.get_terminal_size().columns, 120)
         line = textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False)

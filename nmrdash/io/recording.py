@@ -11,9 +11,14 @@ import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+from nmrdash.signal.significance import DETECTION_FALSE_ALARM, chi2_limit
 
 _LONGEST_TRANSFORM = 2**21
 _FEWEST_ZEROS = 8
+_FRAMES_SEARCHED = 64
+# A first frame under a hundredth of the tallest shows interference or what is left of an earlier
+# scan.
+_FAINTEST_POWER = 1e-4
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,13 @@ class Recording:
 
     @cached_property
     def strongest_peak(self) -> float:
-        """Where the first frame's magnitude is largest, from −0.5 to 0.5 of the sweep width."""
+        """Where the first frame's magnitude is largest, from −0.5 to 0.5 of the sweep width.
+
+        If that frame is noise, as before an injection, the frame with the tallest peak stands in.
+        """
         spectrum = self.dataset.samples[0]
+        if self.dataset.frames > 1 and self.dataset.domain != "amplitudes":
+            spectrum = self.dataset.samples[_telling_frame(self.dataset)]
         if self.dataset.domain == "fid":
             # Finely interpolated, so that a narrow line between two points is not undervalued.
             length = max(len(spectrum), min(32 * len(spectrum), _LONGEST_TRANSFORM))
@@ -97,3 +107,16 @@ def acquired_rows(samples: np.ndarray, planned: int, name: str, notes: list[str]
             "stopped, or the copy is incomplete); the others are left out."
         )
     return rows
+
+
+def _telling_frame(dataset: Dataset) -> int:
+    def power(samples: np.ndarray) -> np.ndarray:
+        return np.abs(np.fft.fft(samples) if dataset.domain == "fid" else samples) ** 2
+
+    first, parts = power(dataset.samples[0]), 1 + np.iscomplexobj(dataset.samples)
+    step = -(-dataset.frames // _FRAMES_SEARCHED)
+    tops = np.array([power(frame).max() for frame in dataset.samples[::step]])
+    chance = chi2_limit(parts, DETECTION_FALSE_ALARM / len(first)) / chi2_limit(parts, 0.5)
+    if first.max() > max(chance * np.median(first), _FAINTEST_POWER * tops.max()):
+        return 0
+    return int(np.argmax(tops)) * step

@@ -23,7 +23,8 @@ from nmrdash.version import __version__
 
 SUFFIX = ".nmrdash"
 FORMAT = "nmrdash-analysis"
-VERSION = 1
+# Version 2 adds priors, lags_s, moving and outliers to the analysis; version 1 has their defaults.
+VERSION = 2
 
 _SETTINGS, _DATA = "analysis.json", "data.npz"
 _SETTINGS_BYTES = 16 * limits.MEGABYTE

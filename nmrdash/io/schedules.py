@@ -61,12 +61,12 @@ def bruker_lists(
     if not flips and model.name != "exchange":
         lists = {"vdlist": _delays(axis)}
         if loop_s is not None:
-            loops = np.round(axis / _given(loop_s, "the length of a loop in s", "--loop"))
+            loops = np.round(axis / _given(loop_s, "the length of a loop in s", "loop_s="))
             lists["vclist"] = _lines(loops, "{:.0f}")
         return lists
     lists = {"vdlist": _delays(np.append(steps, last))}
     for position, (name, angles) in enumerate(flips.items(), 1):
-        pulse = _given(pulse_90_us, "the length of a 90° pulse in µs", "--pulse-90-us")
+        pulse = _given(pulse_90_us, "the length of a 90° pulse in µs", "pulse_90_us=")
         label = f"_{position}_{re.sub('[^A-Za-z0-9]+', '', name)[:20]}" if name else ""
         lists[f"vplist{label}"] = _lines(pulse * angles / 90, "{:.4f}u")
     return lists
@@ -85,7 +85,7 @@ def flip_angles(experiment: Experiment) -> dict[str, np.ndarray]:
 
 def _gradients(experiment: Experiment, gradient_s: tuple[float, float] | None) -> np.ndarray:
     length, separation = (
-        _given(each, "the gradients' length δ and separation Δ in s", "--gradient")
+        _given(each, "the gradients' length δ and separation Δ in s", "gradient_s=")
         for each in gradient_s or (None, None)
     )
     nucleus = experiment.nucleus or "1H"

@@ -54,6 +54,18 @@ def number_range(text: str, what: str) -> tuple[float, float]:
     return number(ends[0], what), number(ends[-1], what)
 
 
+def prior(text: str, what: str) -> tuple[float, float]:
+    """`MEAN,SD` or `MEAN±SD`. An SD in percent is that share of the mean."""
+    parts = re.split(r",|±|\+/?-", text)
+    if len(parts) != 2:
+        raise InputError(
+            f"{what} is “{text[:40]}”. Write MEAN,SD, such as 0.04,0.006 or 1/25,15%, with a "
+            "point in decimals."
+        )
+    mean, sd = (number(part, what) for part in parts)
+    return mean, sd * abs(mean) if parts[1].strip().endswith("%") else sd
+
+
 def names(text: str | Iterable[str]) -> list[str]:
     """The items between commas or semicolons, of one text or of several."""
     joined = text if isinstance(text, str) else ",".join(text)

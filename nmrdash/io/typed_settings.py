@@ -1,5 +1,6 @@
 """The arguments of `plan`, `fit` and `Limits` from typed text, for commands and pages alike."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -32,6 +33,16 @@ def read_offsets(text: Text) -> dict[str, list[float]]:
 
 def read_values(text: Text) -> dict[str, float]:
     return {n: typed.number(v, n) for n, v in typed.assignments(text, "The list of values")}
+
+
+def read_priors(text: Text) -> dict[str, tuple[float, float]]:
+    """`NAME=MEAN,SD`, several apart by semicolons, or by commas before each name."""
+    joined = text if isinstance(text, str) else ";".join(text)
+    priors = {}
+    for item in filter(str.strip, re.split(r";|,(?=[^,;=]*=)", joined)):
+        name, _, value = (part.strip() for part in item.partition("="))
+        priors[name] = typed.prior(value, f"The prior of {name}")
+    return priors
 
 
 def read_options(text: Text) -> dict[str, bool | str]:

@@ -113,7 +113,8 @@ class LineModel:
         for position, row in enumerate(trend_rows, first_trend):
             moves[row] = moves[row] or moves[position]
         powers = 3 if any(moves[G2:shared:PER_LINE]) else 2
-        species_index, terms, sources = [], [], []
+        species_index, terms = [], []
+        sources: list[int] = []
         for position in (position for position in range(first_trend) if moves[position]):
             if position < shared:
                 line, kind = divmod(position, PER_LINE)

@@ -63,7 +63,8 @@ def _amplitudes(result: FitResult, columns: Sequence[int], title: str) -> Figure
 def smooth_curves(result: FitResult, log: bool) -> tuple[np.ndarray, np.ndarray]:
     """The model between the frames too, where it is a formula that the pulses do not enter."""
     model, axis = result.model, result.model.schedule.axis
-    if isinstance(model, CurveModel) and not model.options.get("pulses"):
+    is_formula = isinstance(model, CurveModel) and not model.options.get("pulses")
+    if is_formula and result.is_read_as_modelled:
         values = np.array([result[parameter.name].value for parameter in model.parameters()])
         if np.isfinite(values).all():
             dense = (np.geomspace if log else np.linspace)(axis.min(), axis.max(), 200)

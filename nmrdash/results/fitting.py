@@ -18,12 +18,13 @@ from nmrdash.io.loading import load
 from nmrdash.io.saved import SavedAnalysis, is_analysis, open_analysis
 from nmrdash.io.tables import plus_minus
 from nmrdash.models.analysis import Analysis, Peak
-from nmrdash.models.temporal import MODELS, model_class
+from nmrdash.models.temporal import model_class
 from nmrdash.models.temporal.conversion import PulsedModel
+from nmrdash.reliability import Finding
 from nmrdash.results.fits import Fits
 from nmrdash.results.source import Source
 
-_CONSTRAINTS = ("fix", "bounds", "tie")
+_CONSTRAINTS = ("fix", "bounds", "tie", "priors")
 _NOTABLE_CHANGE = 0.1  # Standard errors.
 
 
@@ -52,7 +53,7 @@ def fit_file(
         as_read = saved.dataset.with_metadata(**source.metadata)
         analysis, methods = analysis or saved.analysis, methods or saved.methods
     dataset, analysis = source.edit(as_read), revised(analysis, settings)
-    warnings: list[str] = []
+    warnings: list[Finding] = []
     if not (analysis.peaks or analysis.preset or dataset.domain == "amplitudes"):
         analysis, warnings = _with_suggested_peaks(dataset, analysis)
     if flips_deg:
@@ -74,31 +75,29 @@ def revised(analysis: Analysis | None, settings: Mapping[str, Any]) -> Analysis:
     Another model drops them all, since it has other parameters.
     """
     if analysis is None:
-        if "model" not in settings:
-            raise InputError(
-                f"Name a model with --model. Choose from: {', '.join(sorted(MODELS))}."
-            )
-        return Analysis(**settings)
+        return Analysis.of(**settings)
     constrained = {name for kind in _CONSTRAINTS for name in settings.get(kind, {})}
-    same_model = settings.get("model", analysis.model) == analysis.model
+    same_model = Analysis(settings.get("model", analysis.model)).model == analysis.model
     merged = dict(settings)
-    for kind in (*_CONSTRAINTS, "start", "options"):
-        old = getattr(analysis, kind).items() if same_model else ()
+    for kind in (*_CONSTRAINTS, "start", "options", "lags_s"):
+        old = getattr(analysis, kind).items() if same_model or kind == "lags_s" else ()
         kept = {k: v for k, v in old if kind not in _CONSTRAINTS or k not in constrained}
         merged[kind] = kept | dict(settings.get(kind, {}))
     return analysis.replace(**merged)
 
 
-def _with_suggested_peaks(dataset: Dataset, analysis: Analysis) -> tuple[Analysis, list[str]]:
+def _with_suggested_peaks(dataset: Dataset, analysis: Analysis) -> tuple[Analysis, list[Finding]]:
     converts = issubclass(model_class(analysis.model), PulsedModel)
     peaks = suggest_peaks(dataset, 6, substrate=converts, regions_ppm=analysis.regions_ppm)
     names = [peak.name for peak in peaks]
+    substrate = f" {names[0]} was taken as the substrate." if converts else ""
     warning = (
         f"No peaks were given, so the clearest lines were fitted, each as a species: "
-        f"{', '.join(names)}.{f' {names[0]} was taken as the substrate.' * converts} "
-        "Check them, and name your own with --peak."
+        f"{', '.join(names)}.{substrate} Check them, and name your own with peaks=."
     )
-    return analysis.replace(peaks=peaks), [warning]
+    # Which line is the substrate is a guess; each line's own decay is not.
+    finding = Finding("peaks_suggested", warning, "check" if converts else "ok")
+    return analysis.replace(peaks=peaks), [finding]
 
 
 def flip_table(dataset: Dataset, analysis: Analysis, flips: Mapping[str, Any]) -> np.ndarray:
@@ -121,13 +120,11 @@ def flip_table(dataset: Dataset, analysis: Analysis, flips: Mapping[str, Any]) -
             )
         table[:, species.index(name)] = angles
     if missing := [name for name, angle in zip(species, table[0], strict=True) if np.isnan(angle)]:
-        raise InputError(
-            f"{', '.join(missing)}: no flip angle is known. Supply it with --flip-deg."
-        )
+        raise InputError(f"{', '.join(missing)}: no flip angle is known. Supply it with flip_deg=.")
     return table
 
 
-def _changes(result: FitResult, saved: SavedAnalysis) -> list[str]:
+def _changes(result: FitResult, saved: SavedAnalysis) -> list[Finding]:
     """A warning if running a saved analysis again does not give what was saved."""
     stored = saved.results.get(result.method, {}).get("parameters", {})
     moved = []
@@ -138,7 +135,7 @@ def _changes(result: FitResult, saved: SavedAnalysis) -> list[str]:
         if now.kind != "line" and not np.allclose(now[:2], before, 1e-6, room, equal_nan=True):
             moved.append(f"{name} was {plus_minus(*before)}")
     warning = f"This differs from what nmrdash {saved.version} saved: {', '.join(moved)}."
-    return [warning] if moved else []
+    return [Finding("differs_from_saved", warning, "ok")] if moved else []
 
 
 @functools.cache

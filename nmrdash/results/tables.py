@@ -7,14 +7,16 @@ from typing import Any
 
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.io.tables import Table, plus_minus
+from nmrdash.reliability import MEANINGS
 
 Record = Mapping[str, Any]
 """One file's fit by one method, as a line of `nmrdash fit --json`."""
 
 _PARAMETER_COLUMNS = (
     *("file", "method", "parameter", "value", "stderr", "unit"),
-    *("status", "kind", "converged", "warnings"),
+    *("status", "kind", "converged", "warnings", "reliability", "warning_codes"),
 )
+_MOST_SENSITIVE = 3
 AMPLITUDE_COLUMNS = (
     *("file", "method", "frame", "time_s", "b_value_s_m2", "species"),
     *("measured", "stderr", "estimate", "curve"),
@@ -28,12 +30,14 @@ def parameter_table(records: Iterable[Record], errors: Mapping[str, str] | None 
             *(record["file"], record["method"], name),
             *(estimate[key] for key in ("value", "stderr", "unit", "status", "kind")),
             *(record["converged"], " ".join(record["warnings"])),
+            *(record["reliability"], " ".join(record["warning_codes"])),
         )
         for record in records
         for name, estimate in record["parameters"].items()
     ]
     rows += [
-        (file, *[None] * 5, "failed", None, False, why) for file, why in (errors or {}).items()
+        (file, *[None] * 5, "failed", None, False, why, None, None)
+        for file, why in (errors or {}).items()
     ]
     return Table(_PARAMETER_COLUMNS, rows)
 
@@ -76,13 +80,16 @@ def comparison_table(records: Sequence[Record], *, of_lines: bool = False) -> Ta
         [name, unit, *(estimate_text(record["parameters"].get(name)) for record in records)]
         for name, unit in units.items()
     ]
+    if not of_lines:
+        rows.append(["Verdict", "", *(record["reliability"] for record in records)])
     return Table(
         ["Parameter", "Unit", *(record["method"] for record in records)],
         rows,
         "Line shapes" if of_lines else "Estimates",
         "A line's full width is r2/π if it is Lorentzian; frequencies count from the centre."
         if of_lines
-        else "Values ± one standard error. A 95% interval is about twice that to either side.",
+        else "Values ± one standard error. A 95% interval is about twice that to either side. "
+        + " ".join(f"{r}: {MEANINGS[r]}" for r in dict.fromkeys(x["reliability"] for x in records)),
     )
 
 
@@ -105,7 +112,41 @@ def verdict_table(records: Sequence[Record]) -> Table:
         *("Not identifiable", "Noise SD of one component (a.u.)", "Relative scatter", "Time (s)"),
     )
     rows = list(zip(names, *map(column, records), strict=True))
-    return Table(["Check", *(record["method"] for record in records)], rows, "Verdicts")
+    return Table(["Check", *(record["method"] for record in records)], rows, "Checks")
+
+
+def sensitivity_table(record: Record) -> Table:
+    """What one fit took as known, and what a tenth more of each would do to its estimates."""
+    names = list(leading_parameters([record], _MOST_SENSITIVE))
+    rows = []
+    for name, known in record["sensitivities"].items():
+        step = known["value"] / 10 or 1.0
+        changes = [
+            f"{step * known['slopes'][each] / value:+.1%}"
+            if value and each in known["slopes"]
+            else ""
+            for each in names
+            for value in [record["parameters"][each]["value"]]
+        ]
+        preferred = "cannot tell"
+        if known["preferred_stderr"] is not None and known["preferred_stderr"] < 10 * abs(step):
+            preferred = plus_minus(known["preferred"], known["preferred_stderr"])
+        preferred += " (contradicted)" if known["contradicted"] else ""
+        rows.append(
+            [with_unit(name, known["unit"]), known["value"], preferred, f"{step:+.3g}", *changes]
+        )
+    return Table(
+        [
+            "Taken as known",
+            "Value",
+            "The data prefer",
+            "A change of",
+            *(f"moves {n} by" for n in names),
+        ],
+        rows,
+        "Assumptions",
+        "The errors leave out those of these values. A prior puts them in.",
+    )
 
 
 def leading_parameters(records: Sequence[Record], most: int) -> dict[str, str]:
@@ -141,11 +182,19 @@ def overview_table(records: Sequence[Record], most: int) -> Table:
         [
             *(numbers[record["file"]], files[record["file"]], record["method"]),
             *(estimate_text(record["parameters"].get(name)) for name in units),
-            len(record["warnings"]),
+            record["reliability"],
+            ", ".join(dict.fromkeys(record["warning_codes"])),
         ]
         for record in records
     ]
-    columns = ["#", "File", "Method", *(with_unit(*pair) for pair in units.items()), "Warnings"]
+    columns = [
+        "#",
+        "File",
+        "Method",
+        *(with_unit(*pair) for pair in units.items()),
+        "Verdict",
+        "Warnings",
+    ]
     return Table(columns, rows, "All files", "Values ± one standard error.")
 
 

@@ -19,7 +19,8 @@ from nmrdash.signal.regions import Bins, moving_mean, runs, split_at_valleys, ta
 _CHANNELS, _MOST_FRAMES = 3, 256
 # A mixture with this many times the median energy holds signal.
 _CLEAR_CHANNEL = 1.5
-# Its cost is cubic in the bins of a band. A line wider than a fifth of one is left to a shorter FID.
+# Its cost is cubic in the bins of a band. A line wider than a fifth of one is left to a shorter
+# FID.
 _BAND_BINS, _MARGIN_BINS, _WIDEST_BINS = 96, 24, 20
 # Lines further below the largest sample are not told from the strong lines' imperfections.
 _DYNAMIC_RANGE = 1e4

@@ -7,6 +7,7 @@ import numpy as np
 from nmrdash.estimation.mixture.problem import LOCATED_SNR, Problem
 from nmrdash.estimation.mixture.refine import Solution
 from nmrdash.estimation.mixture.search import rivals
+from nmrdash.reliability import Finding
 
 CLOSE_SCORE = 2.5  # an assignment this near the best one cannot be ruled out
 
@@ -33,16 +34,20 @@ def rival_assignments(problem: Problem, solution: Solution) -> list[tuple[int, n
 
 def assignment_warnings(
     problem: Problem, solution: Solution, states: np.ndarray, detected: np.ndarray
-) -> list[str]:
+) -> list[Finding]:
     """`states` are `[draws, parameters]` from the posterior; `detected` is `[species]`."""
     values, groups = solution.fit.values, problem.table.groups
     hz, snr = states[:, problem.hz], problem.snr(values)
     widths = np.hypot(problem.decays(values), 2 / problem.duration_s) / np.pi
     shown = detected[problem.owners] & (problem.intensities > 0)
     warnings = [
-        f"Ambiguous assignment: another line could be {groups[group].label}, which would multiply "
-        f"that species by {factors[problem.owners[group]]:.2g}. The intervals include both. "
-        "Correct the row's shift and couplings, narrow the tolerance, or list more groups."
+        Finding(
+            "ambiguous_assignment",
+            f"Ambiguous assignment: another line could be {groups[group].label}, which would "
+            f"multiply that species by {factors[problem.owners[group]]:.2g}. The intervals "
+            "include both. Correct the row's shift and couplings, narrow the tolerance, or list "
+            "more groups.",
+        )
         for group, factors in rival_assignments(problem, solution)
         if shown[group]
     ]
@@ -58,25 +63,38 @@ def assignment_warnings(
             and (0.01 < above < 0.99)
         ):
             warnings.append(
-                f"Ambiguous assignment: {groups[one].label} and {groups[other].label} could be "
-                f"either way round (the first lies higher with probability {above:.0%}). The "
-                "intervals weigh both. Narrow the tolerance if you know which is which."
+                Finding(
+                    "ambiguous_assignment",
+                    f"Ambiguous assignment: {groups[one].label} and {groups[other].label} could be "
+                    f"either way round (the first lies higher with probability {above:.0%}). The "
+                    "intervals weigh both. Narrow the tolerance if you know which is which.",
+                )
             )
     strays = np.mean(np.abs(hz - values[problem.hz]) > 2 * widths, axis=0) > 0.05
     if lost := [groups[g].label for g in np.flatnonzero(strays & shown & (snr < LOCATED_SNR))]:
         warnings.append(
-            f"Ambiguous assignment: noise peaks compete with {', '.join(lost)}. The intervals "
-            "average over every position; the fitted shifts are only the likeliest."
+            Finding(
+                "ambiguous_assignment",
+                f"Ambiguous assignment: noise peaks compete with {', '.join(lost)}. The intervals "
+                "average over every position; the fitted shifts are only the likeliest.",
+                "ok",
+            )
         )
     beyond = np.abs(values[problem.hz] - problem.table_hz) - problem.tolerance_hz
     warnings += [
-        f"{groups[group].label} lies at the edge of its tolerance, and may be farther off. Check "
-        "the referencing, or widen the tolerance."
+        Finding(
+            "tolerance_edge",
+            f"{groups[group].label} lies at the edge of its tolerance, and may be farther off. "
+            "Check the referencing, or widen the tolerance.",
+        )
         for group in np.flatnonzero(shown & (snr > LOCATED_SNR) & (beyond > 2 * problem.edge_hz))
     ]
     warnings += [
-        f"No line was found for {groups[group].label}, though the other groups of that species "
-        "are there, so it was left out. Correct or remove that row, or widen the tolerance."
+        Finding(
+            "line_not_found",
+            f"No line was found for {groups[group].label}, though the other groups of that species "
+            "are there, so it was left out. Correct or remove that row, or widen the tolerance.",
+        )
         for group in np.flatnonzero(problem.intensities == 0)
     ]
     for group in np.flatnonzero(~detected[problem.owners]) if solution.backgrounds else ():
@@ -84,32 +102,42 @@ def assignment_warnings(
         near = np.abs(lines.hz - problem.table_hz[group]) < problem.reach_hz[group]
         if lines.snr[near].max(initial=0) > max(2 * LOCATED_SNR, 0.01 * snr.max()):
             warnings.append(
-                f"There is a line near {groups[group].label}, but it does not agree with that "
-                "species' rows, and was taken for something else. If the species should be there, "
-                "check its shifts, intensities and couplings."
+                Finding(
+                    "unassigned_line",
+                    f"There is a line near {groups[group].label}, but it does not agree with that "
+                    "species' rows, and was taken for something else. If the species should be "
+                    "there, check its shifts, intensities and couplings.",
+                )
             )
     return warnings
 
 
-def model_warnings(problem: Problem, values: np.ndarray, variances: np.ndarray) -> list[str]:
+def model_warnings(problem: Problem, values: np.ndarray, variances: np.ndarray) -> list[Finding]:
     """Where the data depart from the table. `variances` is `[regions]`, in noise variances."""
     warnings, snr = [], problem.snr(values)
     for species, name in enumerate(problem.table.species):
         gains = 1 + values[problem.own_gain][problem.owners == species]
         if gains.max() > 1.15 * gains.min():
             warnings.append(
-                f"The groups of {name} disagree: for each nucleus the largest is "
-                f"{gains.max() / gains.min():.2f} times the smallest. The intervals are wider for "
-                "it. Check the intensities and couplings, overlap with unlisted lines, and the "
-                "relaxation delay."
+                Finding(
+                    "groups_disagree",
+                    f"The groups of {name} disagree: for each nucleus the largest is "
+                    f"{gains.max() / gains.min():.2f} times the smallest. The intervals are wider "
+                    "for it. Check the intensities and couplings, overlap with unlisted lines, "
+                    "and the relaxation delay.",
+                )
             )
     for region, variance in zip(problem.regions, variances, strict=True):
         misfit = np.sqrt(2 * len(region.bins) * (variance - 1))
         if variance > 2 and misfit > 0.05 * np.linalg.norm(snr[region.groups]):
             labels = ", ".join(problem.table.groups[group].label for group in region.groups)
             warnings.append(
-                f"The residual near {labels} is {np.sqrt(variance):.1f} times the noise, and the "
-                "intervals allow for that only roughly. Look at it; choose less crowded groups."
+                Finding(
+                    "line_shape",
+                    f"The residual near {labels} is {np.sqrt(variance):.1f} times the noise, and "
+                    "the intervals allow for that only roughly. Look at it; choose less crowded "
+                    "groups.",
+                )
             )
     return warnings
 

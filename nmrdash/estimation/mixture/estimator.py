@@ -29,6 +29,7 @@ from nmrdash.estimation.mixture.result import (
     MixtureResult,
 )
 from nmrdash.models.mixture import Group, Mixture, SpeciesTable
+from nmrdash.reliability import Finding
 
 INTERVALS = ("integrated", "conditional")
 WIDTHS = ("auto", "shared", "per-group")
@@ -83,8 +84,12 @@ def quantify(
         if _surely_found(wider, other):
             problem, solution, tolerance = wider, other, 4 * tolerance
             warnings.append(
-                f"The groups were not within {tolerance / 4:g} ppm of the table, so the tolerance "
-                f"was widened to {tolerance:g} ppm. Check the referencing and the shifts found."
+                Finding(
+                    "tolerance_widened",
+                    f"The groups were not within {tolerance / 4:g} ppm of the table, so the "
+                    f"tolerance was widened to {tolerance:g} ppm. Check the referencing and the "
+                    "shifts found.",
+                )
             )
     values, names = solution.fit.values, table.species
     variances = posterior.region_variances(problem, values)
@@ -107,13 +112,20 @@ def quantify(
     warnings += diagnosis.model_warnings(problem, values, variances)
     if tapered:
         warnings.append(
-            "The noise fades along the FID, as after apodisation or zero filling. The intervals "
-            "use its level at the start, and are approximate. Raw data give better ones."
+            Finding(
+                "apodised",
+                "The noise fades along the FID, as after apodisation or zero filling. The "
+                "intervals use its level at the start, and are approximate. Raw data give better "
+                "ones.",
+            )
         )
     if effective < 40:
         warnings.append(
-            f"The posterior rests on only about {effective:.0f} independent draws, so the "
-            "intervals are rough. Narrow the tolerance, or list fewer undetected species."
+            Finding(
+                "few_draws",
+                f"The posterior rests on only about {effective:.0f} independent draws, so the "
+                "intervals are rough. Narrow the tolerance, or list fewer undetected species.",
+            )
         )
     best = _best_mixture(dataset, problem, values, noise_sd)
     conventional = fourier_estimate(fid, best, noise_sd)
@@ -127,8 +139,12 @@ def quantify(
     if not detected.any():
         warnings.insert(
             0,
-            "None of the listed species was detected, so their fractions are not determined. "
-            "Check the table, the referencing and the tolerance.",
+            Finding(
+                "nothing_detected",
+                "None of the listed species was detected, so their fractions are not determined. "
+                "Check the table, the referencing and the tolerance.",
+                "unreliable",
+            ),
         )
         intervals = {key: dict.fromkeys(names, Interval(math.nan, 0.0, 1.0)) for key in intervals}
         limits[:], fourier[:] = 1, np.nan
@@ -140,7 +156,12 @@ def quantify(
         }
         if not detected[known]:
             concentrations = dict.fromkeys(names, Interval(math.nan, math.nan, math.nan))
-            warnings.append(f"The standard, {standard[0]}, was not detected: no concentrations.")
+            warnings.append(
+                Finding(
+                    "standard_not_detected",
+                    f"The standard, {standard[0]}, was not detected: no concentrations.",
+                )
+            )
 
     snr = problem.snr(values)
     shown = snr[detected[problem.owners] & (problem.intensities > 0)]

@@ -65,7 +65,7 @@ def prepare(
             f"Row {row + 1} of the species table, {table.groups[row].label}, lies outside "
             f"{dataset.name}, which runs from {dataset.to_ppm(-sweep / 2):.4g} to "
             f"{dataset.to_ppm(sweep / 2):.4g} ppm{unknown}. Remove the row, or correct the axis "
-            "with --centre-ppm."
+            "with centre_ppm=."
         )
     noise, height = estimate_noise(fid[None]), np.abs(fft.fft(fid, norm="ortho")).max()
     noise_sd = max(noise.sd, float(height) / _DYNAMIC_RANGE)

@@ -268,7 +268,7 @@ class Problem:
     def normal_equations(
         self, values: np.ndarray, free: np.ndarray, variances: np.ndarray | None = None
     ) -> Evaluation:
-        """Twice the cost, with the negative gradient and information matrix of the `free` parameters.
+        """Twice the cost, with the negative gradient and information of the `free` parameters.
 
         `[regions]` noise `variances`, if given, weigh the information.
         """

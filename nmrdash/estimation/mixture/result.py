@@ -15,6 +15,7 @@ from nmrdash.estimation.mixture import likelihood
 from nmrdash.estimation.mixture.problem import Problem
 from nmrdash.estimation.mixture.refine import Solution
 from nmrdash.models.mixture import Mixture, SpeciesTable
+from nmrdash.reliability import Judged
 from nmrdash.serialise import to_plain
 from nmrdash.signal.phase import phase_factors
 from nmrdash.version import __version__
@@ -109,7 +110,7 @@ class Draws:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MixtureResult:
+class MixtureResult(Judged):
     """The composition of one mixture. Every mapping is by species name.
 
     Attributes:
@@ -232,7 +233,16 @@ class MixtureResult:
         }
         record["groups"] = [group._asdict() for group in self.groups]
         record |= {"phase_rad": self.best.phase_rad, "delay_s": self.best.delay_s}
-        plain = ("noise_sd", "snr", "fourier_snr", "effective_draws", "warnings", "notes")
+        plain = (
+            "noise_sd",
+            "snr",
+            "fourier_snr",
+            "effective_draws",
+            "reliability",
+            "warnings",
+            "warning_codes",
+            "notes",
+        )
         record |= {key: getattr(self, key) for key in (*plain, "seconds", "settings")}
         record["table"] = [dataclasses.asdict(group) for group in self.table.groups]
         return to_plain(record | {"version": __version__})

@@ -17,6 +17,7 @@ from nmrdash.estimation.pureshift.multiplets import BY_HAND, Line, Multiplet, as
 from nmrdash.estimation.pureshift.region_fit import RegionFit
 from nmrdash.estimation.pureshift.settings import Settings
 from nmrdash.models.jresolved import Lines
+from nmrdash.reliability import Finding, Judged
 from nmrdash.serialise import to_plain
 from nmrdash.signal.phase import linear_phase, phase_factors, phasors
 from nmrdash.version import __version__
@@ -28,7 +29,7 @@ _STEP_HZ = 0.16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PureShiftResult:
+class PureShiftResult(Judged):
     """What `pure_shift` found.
 
     Attributes:
@@ -105,20 +106,29 @@ class PureShiftResult:
         occupied = [fit for fit, (multiplets, _) in groups if multiplets]
         if poor := [fit for fit in self.regions if fit.is_poor]:
             found.append(
-                f"The residual is well above the noise in {self._named(poor)}: t1 noise, line "
-                "shapes or missed lines. The errors allow for it only roughly; distrust weak "
-                "lines there."
+                Finding(
+                    "line_shape",
+                    f"The residual is well above the noise in {self._named(poor)}: t1 noise, line "
+                    "shapes or missed lines. The errors allow for it only roughly; distrust weak "
+                    "lines there.",
+                )
             )
         if stopped := [fit for fit in occupied if not fit.converged]:
             found.append(
-                f"The fit had not settled in {self._named(stopped)}. Overlapping lines there are "
-                "less certain than their errors say; try a narrower region."
+                Finding(
+                    "not_converged",
+                    f"The fit had not settled in {self._named(stopped)}. Overlapping lines there "
+                    "are less certain than their errors say; try a narrower region.",
+                )
             )
         asymmetric = sum(line.excluded == "not first order" for line in self.excluded)
         if asymmetric > len(self.lines) / 2 and not poor:
             found.append(
-                "Many lines are not first order. Check the indirect sweep width, that the "
-                "order is not too low, and whether the spins are strongly coupled."
+                Finding(
+                    "not_first_order",
+                    "Many lines are not first order. Check the indirect sweep width, that the "
+                    "order is not too low, and whether the spins are strongly coupled.",
+                )
             )
         return tuple(found)
 
@@ -208,7 +218,9 @@ class PureShiftResult:
             "phase_rad": self.phase[0],
             "delay_s": self.phase[1],
             "settings": dataclasses.asdict(self.settings),
+            "reliability": self.reliability,
             "warnings": self.warnings,
+            "warning_codes": self.warning_codes,
             "notes": self.notes,
             "seconds": self.seconds,
             "version": __version__,

@@ -81,7 +81,7 @@ def place(dataset: Dataset, peaks: Sequence[Peak], detected: Sequence[DetectedPe
         elif seen:
             position = hz[line]
         own = (width[typical], 0.0) if line < 0 else (width[line], snr[line])
-        placements.append(Placement(peak, float(position), *map(float, own), seen))
+        placements.append(Placement(peak, float(position), float(own[0]), float(own[1]), seen))
     covered = np.abs(np.array([p.hz for p in placements])[:, None] - hz) - spans[:, None] < reach
     others = [line for line, taken in zip(detected, covered.any(axis=0), strict=True) if not taken]
     return Assignment(placements, others, offset if abs(offset) > width[typical] else 0.0)

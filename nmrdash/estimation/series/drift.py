@@ -59,7 +59,7 @@ def drift_gain(fit: LineFit, scores: np.ndarray, information: np.ndarray) -> flo
     if np.count_nonzero(strong) < 2:
         return float(excess)
     both = np.sum((by_phase + by_frequency)[strong])
-    return float(max(excess, both - fit.threshold(2 * np.count_nonzero(strong), 2)))
+    return float(max(excess, both - fit.threshold(2 * int(strong.sum()), 2)))
 
 
 def turned(fids: np.ndarray, drift: np.ndarray, sweep_width_hz: float) -> np.ndarray:
@@ -77,10 +77,7 @@ def align(
     No frame moves by much more than `room_hz`.
     """
     region, sweep = fit.observation.region, fit.lines.sweep_width_hz
-    if drift is None:
-        drift = _search(fit, signed, room_hz)
-    else:
-        drift = _stepped(fit, drift, room_hz)[0]
+    drift = _search(fit, signed, room_hz) if drift is None else _stepped(fit, drift, room_hz)[0]
     for _ in range(_MOST_ROUNDS):
         applied = drift
         observation = Observation(turned(original, applied, sweep), region)
@@ -93,14 +90,14 @@ def align(
 
 
 def rephased(fit: LineFit) -> tuple[LineFit, np.ndarray]:
-    """Turn each strong frame to its own best phase, if the phases differ. Lines stay as they are."""
+    """Turn each strong frame to its own best phase, if the phases differ. The lines stay."""
     total = np.zeros(len(fit.amplitudes))
     for _ in range(_MOST_ROUNDS):
         scores, information = _equations(fit)
         score, size = scores[:, 1], information[:, 1, 1]
         strong = size > RELIABLE * fit.noise_variance
         gain = np.sum((score**2 / size)[strong])
-        if gain < fit.threshold(max(np.count_nonzero(strong), 1)):
+        if gain < fit.threshold(max(int(strong.sum()), 1)):
             break
         step = np.where(strong, np.arctan(score / size), 0.0)
         fids = fit.observation.fids * np.exp(-1j * step)[:, None]

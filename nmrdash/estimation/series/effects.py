@@ -17,7 +17,7 @@ _GROSS_SHARE, _GROSS_ERRORS = 0.25, 5.0
 
 
 def main_parameters(parameters: ParameterSet, unseen: Sequence[str] = ()) -> list[str]:
-    """The free parameters of the first kind that has any, such as the rates `k`, of visible species."""
+    """The visible species' free parameters of the first kind that has any, such as the rates."""
     ends = tuple(f"_{species}" for species in unseen)
     free = [p for p in parameters if not p.fixed and p.tie is None and p.reported]
     names = [p.name for p in free if "a.u." not in p.unit] or [p.name for p in free]
@@ -76,4 +76,18 @@ class Effect(NamedTuple):
     def __str__(self) -> str:
         size = f"{100 * self.shift / self.value:+.2g}%" if self.share < 1 else ""
         change = ", ".join(filter(None, [size, f"{self.errors:.1f} standard errors"]))
-        return f"{self.name} would be {f'{self.value + self.shift:.3g} {self.unit}'.strip()} ({change})"
+        moved = f"{self.value + self.shift:.3g} {self.unit}".strip()
+        return f"{self.name} would be {moved} ({change})"
+
+
+class MainParameters:
+    """The parameters by which a doubt is judged. `stderr` is of all the `free` ones."""
+
+    def __init__(self, parameters: ParameterSet, stderr: np.ndarray, unseen: Sequence[str]) -> None:
+        self.parameters, self.stderr = parameters, stderr
+        self.names = main_parameters(parameters, unseen)
+        self.free: list[str] = parameters.free_field("name").tolist()
+
+    def effect(self, shifts: np.ndarray, stderr: np.ndarray | None = None) -> Effect:
+        stderr = self.stderr if stderr is None else stderr
+        return Effect.largest(self.parameters, shifts, stderr, self.names)

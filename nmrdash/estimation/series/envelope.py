@@ -65,7 +65,7 @@ def next_components(fit: LineFit, scopes: Sequence[tuple[int, ...]]) -> list[Com
 def _best_on_grid(
     fit: LineFit, leader: int, product: np.ndarray, weight: np.ndarray
 ) -> tuple[float, complex, complex]:
-    """Regress `product / weight`, `[points]`, with those weights. Returns the gain, weight and pole."""
+    """Regress `product / weight`, `[points]`, so weighted. Returns the gain, weight and pole."""
     lines = fit.lines
     sweep, rate = lines.sweep_width_hz, _rate(lines, leader)
     length = max(int(np.pi * sweep / (_BLOCKS_PER_TURN * FARTHEST_WIDTHS * rate)), 1)

@@ -35,6 +35,7 @@ class FitRegion:
 
     Attributes:
         skipped: The number of leading points to ignore.
+        noise_sd: A first estimate of the noise that it leaves.
         bins: The FFT bins to keep; `None` leaves the FIDs as they are.
         weights: `[bins]` the inverse of the relative noise level.
         ignored: `[vectors, bins]` orthonormal shapes of which each frame may hold any amount.
@@ -45,6 +46,7 @@ class FitRegion:
 
     points: int
     skipped: int = 0
+    noise_sd: float = 0.0
     bins: np.ndarray | None = None
     weights: np.ndarray | float = 1.0
     ignored: np.ndarray | None = None
@@ -160,7 +162,7 @@ def limited_to(
         ignored[row : row + len(block), column : column + block.shape[1]] = block
         row, column = row + len(block), column + block.shape[1]
     kept_as = (kept, weights[kept], ignored, merged, baseline, tuple(map(len, bins)))
-    return FitRegion(whole.points, whole.skipped, *kept_as)
+    return FitRegion(whole.points, whole.skipped, whole.noise_sd, *kept_as)
 
 
 def _lines_that_matter(

@@ -150,7 +150,11 @@ class Integrator:
             if not fits.any() or frames < len(half) + 4:
                 break
             narrow, wide = ((self.fids @ self._windows(x).conj().T).real for x in (half, 2 * half))
-            moves = [line for line in np.flatnonzero(fits) if _course_differs(narrow, wide, line)]
+            moves = [
+                line
+                for line in np.flatnonzero(fits).tolist()
+                if _course_differs(narrow, wide, line)
+            ]
             if not moves:
                 break
             # Equal windows keep equal shares of any shape that the lines have in common.

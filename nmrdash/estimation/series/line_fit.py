@@ -151,7 +151,7 @@ class LineFit:
         if len(residuals) >= 4:
             variance = min(variance, decompose(residuals).choose_rank().noise_sd ** 2)
         share = (region.values - len(self.lines.species)) / (2 * residuals.shape[1])
-        least = max(1e-4 * self.residual_variance, self.observation.rounding)
+        least = max(region.noise_sd**2 / 2, self.observation.rounding)
         return float(min(max(variance / share, least), self.residual_variance))
 
     @cached_property
@@ -173,6 +173,11 @@ class LineFit:
     def residual_variance(self) -> float:
         """The noise and the misfit together, against which the line model is judged."""
         return max(self.squares / self.spare, self.observation.rounding)
+
+    @property
+    def misfit_share(self) -> float:
+        """The energy of the residuals beyond the noise, over that of the fitted lines."""
+        return (self.squares - self.spare * self.noise_variance) / (1e-300 - self.reduction.cost)
 
     @property
     def is_exact(self) -> bool:

@@ -31,6 +31,8 @@ from nmrdash.signal.significance import MODEL_FALSE_ALARM, f_limit
 
 # Amplitudes that miss their curves by less than this share are not those of a piece of a line.
 _ERRATIC = 0.02
+# A line that leaves more than this share of its own energy unexplained is several lines.
+_UNEXPLAINED = 0.25
 # The false-alarm rate of the comparison between two readings by their amplitudes' scatter.
 _SCATTER_FALSE_ALARM = 0.05
 # A miss of the temporal model is common to both, and runs on, so a smaller ratio says nothing.
@@ -80,11 +82,12 @@ def choose_lines(
         return readings.scattering(apart)
     if apart is None or (joined.fit.is_white and not _fits_better(apart.fit, joined.fit)):
         return readings.scattering(joined)
-    if apart.fit.is_white and readings.departure(apart.fit) < _ERRATIC:
+    apart = readings.scattering(apart)
+    if readings.departure(apart.fit) < _ERRATIC or joined.fit.misfit_share > _UNEXPLAINED:
         return apart
-    joined = replace(joined, parts=joined.parts or readings.regions.near(apart.assignment))
-    joined, apart = readings.scattering(joined), readings.scattering(apart)
-    return joined if readings.is_cut_up(apart, joined) else apart
+    parts = joined.parts or readings.regions.near(apart.assignment)
+    joined = readings.scattering(replace(joined, parts=parts))
+    return joined if readings.is_worse(apart.fit, joined.fit) else apart
 
 
 def _fits_better(larger: LineFit, smaller: LineFit) -> bool:
@@ -140,7 +143,11 @@ class _Readings:
         looks_closer = not (joined.parts or self.analysis.preset or self.analysis.baseline is False)
         if is_crossed or self.is_crowded or looks_closer:
             placed = self.resolved
-        if not (self.regions.near(placed) or is_crossed or (looks_closer and placed.unlisted)):
+        if not (
+            self.regions.near(placed)
+            or is_crossed
+            or (placed.unlisted and not joined.assignment.unlisted)
+        ):
             return None
         return self._fit(
             placed,
@@ -154,17 +161,13 @@ class _Readings:
         peaks = [placement.peak for placement in reading.assignment.placements]
         return assignment.are_crossed(self.signal.dataset, peaks, reading.fit.lines)
 
-    def is_cut_up(self, apart: LineModelFit, joined: LineModelFit) -> bool:
-        """Whether the amplitudes are erratic with the near peaks set aside, and not with them."""
-        return self.departure(apart.fit) > _ERRATIC and self._is_worse(apart.fit, joined.fit)
-
     def departure(self, fit: LineFit, species: Sequence[int] | slice = slice(None)) -> float:
         """The RMS distance of the amplitudes from their curves, as a share of the curves."""
         curves = self.fit_curves(fit).curves
         distance = np.linalg.norm((fit.amplitudes - curves)[:, species])
         return float(distance / (np.linalg.norm(curves[:, species]) + 1e-300))
 
-    def _is_worse(
+    def is_worse(
         self,
         fit: LineFit,
         other: LineFit,
@@ -201,7 +204,7 @@ class _Readings:
         if not self.fit_curves(wide).is_tested[species].any():  # A substrate shows in its products.
             species = list(range(len(lines.species)))
         best = reading
-        if not self._is_worse(wide, before, species):
+        if not self.is_worse(wide, before, species):
             best = replace(reading, fit=wide, parametric=wide)
         for inflation in INFLATIONS:
             if (fit := with_shape_scatter(wide, alone, inflation)) is None:
@@ -211,9 +214,9 @@ class _Readings:
                 fit, phases = drift.rephased(fit)
                 turns = np.column_stack([0 * phases, phases])
                 moved = turns + (0.0 if moved is None else moved) if phases.any() else moved
-            if best.shapes_scatter and not self._is_worse(best.fit, fit, species):
+            if best.shapes_scatter and not self.is_worse(best.fit, fit, species):
                 break
-            if not self._is_worse(fit, best.fit, species, beyond_noise=True):
+            if not self.is_worse(fit, best.fit, species, beyond_noise=True):
                 best = replace(reading, fit=fit, parametric=wide, drift=moved)
         return best
 
@@ -227,7 +230,10 @@ class _Readings:
         """Fit the whole spectrum if the listed lines explain it, and else regions around them."""
         analysis, white, sweep = self.analysis, self.signal.white, self.signal.sweep_width_hz
         unlisted = [peak for peak in placed.unlisted if peak not in parts]
-        fids, region = white.samples, FitRegion(white.samples.shape[1], white.skipped)
+        fids, region = (
+            white.samples,
+            FitRegion(white.samples.shape[1], white.skipped, white.noise_sd),
+        )
         if is_limited or analysis.regions_ppm or analysis.baseline is True:
             fids, region = self.regions.fids, self.regions.limited(placed, parts, spans)
         selection = LineSelection(fids, placed.placements, unlisted, analysis, self.model)
@@ -246,4 +252,8 @@ class _Readings:
             return self._fit(
                 placed, parts, True, self.regions.spans(placed._replace(placements=wider))
             )
+        if fit.lines.components and not fit.is_white and self.is_worse(fit, first):
+            # Among unlisted lines an envelope can take up their misfit, and leave the area open.
+            selection = LineSelection(fids, placed.placements, unlisted, analysis, self.model)
+            fit = selection.select(first, envelope=False)
         return LineModelFit(fit, fit, placed, parts, selection.followers, selection.drift)

@@ -100,7 +100,7 @@ class Regions:
     ) -> FitRegion:
         """The `spans`, less baselines and the unlisted peaks that are no `parts`."""
         return limited_to(
-            FitRegion(self.fids.shape[1], self.signal.white.skipped),
+            FitRegion(self.fids.shape[1], self.signal.white.skipped, self.signal.white.noise_sd),
             self.signal.sweep_width_hz,
             spans or self.spans(placed),
             max(placement.width_hz for placement in placed.placements) + self._bin_hz,

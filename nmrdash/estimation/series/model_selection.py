@@ -67,7 +67,8 @@ class LineSelection:
         self._alignments = 0
         self._complete: set[tuple[int, ...]] = set()
 
-    def select(self, fit: LineFit) -> LineFit:
+    def select(self, fit: LineFit, envelope: bool = True) -> LineFit:
+        self._has_envelope = envelope and self.analysis.line_shape == "auto"
         if self.analysis.drift is True and self.drift is None:
             fit = self._aligned(fit)
         fit = self.followers.recall(fit)
@@ -119,7 +120,7 @@ class LineSelection:
             if scope not in self._complete
             and max(len(lines.components_of(line)) for line in scope) < envelope.MOST_COMPONENTS
         ]
-        if self.analysis.line_shape != "auto" or not scopes:
+        if not (self._has_envelope and scopes):
             return []
         limit = fit.threshold(PER_COMPONENT, _ENVELOPE_TESTS * len(scopes))
         needed = [each for each in envelope.next_components(fit, scopes) if each.gain > limit]
@@ -285,7 +286,8 @@ class _ScoreTests:
         self.names = wide.parameters.free_field("name").tolist()
         jacobian, frames = reduction.parameter_jacobian, len(fit.amplitudes)
         self.columns: dict[trends.TrendGroup, list[int]] = {}
-        rows, factors = [], []
+        rows: list[np.ndarray] = []
+        factors = []
         for move in moves:
             labels = wide.labels if move.line is None else [wide.labels[move.line]]
             own = sum(wide.derivative_rows(f"{trends.KINDS[move.kind][0]}_{x}") for x in labels)

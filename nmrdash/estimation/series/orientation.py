@@ -63,7 +63,7 @@ def orient(signal: PreparedSignal, preset: str, peaks: Sequence[DetectedPeak]) -
     hz, (forward, backward) = candidates[best].hz, evidence[best]
     centre = origin + (hz if backward > forward else -hz) / mhz
     is_new = dataset.centre_ppm is None or abs(centre - dataset.centre_ppm) >= _KEPT_PPM
-    centre = float(centre if is_new else dataset.centre_ppm)
+    centre = float(centre if is_new else dataset.centre_ppm or 0.0)
     return Orientation(bool(backward > forward), centre, is_new, hz, float(abs(forward - backward)))
 
 

@@ -34,8 +34,8 @@ def _signal_notes(series: Series) -> Iterable[str]:
         )
     for step in signal.steps:
         yield (
-            f"The noise changes by a factor of {step.factor:.3g} at frame {step.frame + 1}, as with "
-            "a step in receiver gain. The frames from there on were divided by that, and "
+            f"The noise changes by a factor of {step.factor:.3g} at frame {step.frame + 1}, as "
+            "with a step in receiver gain. The frames from there on were divided by that, and "
             f"{gain_name(step.frame)} is what is left of the step in the signal."
         )
     if orientation is not None and series.analysis.preset:
@@ -85,8 +85,8 @@ def _line_notes(series: Series) -> Iterable[str]:
     ]:
         yield (
             "The lines are no Voigt profiles, as with an imperfect shim, and were given an "
-            f"envelope of several components: {'; '.join(envelopes)}. Each frequency and r2 is that "
-            "of the first."
+            f"envelope of several components: {'; '.join(envelopes)}. Each frequency and r2 is "
+            "that of the first."
         )
     if chosen.parts:
         yield (

@@ -97,6 +97,11 @@ class FitResult(Judged):
     def species(self) -> tuple[str, ...]:
         return self.model.species
 
+    @property
+    def is_read_as_modelled(self) -> bool:
+        """Whether `curves` are those of `model` alone, with no lag, gain or flip-angle factor."""
+        return self._estimation.model.is_plain
+
     def __getitem__(self, name: str) -> Estimate:
         if name not in self.parameters:
             raise KeyError(f"No parameter {name}. This fit has: {', '.join(self.parameters)}.")
@@ -170,7 +175,7 @@ class FitResult(Judged):
                 "noise_sd": self.noise_sd,
                 "scatter": self.scatter,
                 "verdicts": self.verdicts._asdict(),
-                "warnings": [str(text) for text in self.warnings],
+                "warnings": self.warnings,
                 "warning_codes": self.warning_codes,
                 "notes": self.notes,
                 "seconds": self.seconds,
@@ -182,7 +187,8 @@ class FitResult(Judged):
         outcome = "converged" if self.converged else "did not converge"
         main = {name: e for name, e in self.parameters.items() if e.kind != "line"}
         return (
-            f"{self.method} fit of {self.model.name} to {self.dataset.name}: {outcome}, {self.reliability}",
+            f"{self.method} fit of {self.model.name} to {self.dataset.name}: {outcome}, "
+            f"{self.reliability}",
             main,
         )
 

@@ -52,7 +52,7 @@ class ScatterFit(NamedTuple):
     def freedom(self) -> float:
         """The degrees of freedom of the amplitudes' variance (Satterthwaite's approximation)."""
         level = self.level
-        spare = level.spare / max(np.count_nonzero(self.estimated), 1)
+        spare = level.spare / max(int(np.count_nonzero(self.estimated)), 1)
         if level.noise_precision is None:
             return max(spare, 2.0) if self.scatter.floors.any() else np.inf
         total, noise = (
@@ -82,8 +82,8 @@ def fit_scatter(
     gets a constant variance, its floor, and no relative one.
 
     Args:
-        noise_precision: `[frames, species, species]` of the measured amplitudes. With `None`, as for a
-            table, the floors are the noise and start from that of `fit`.
+        noise_precision: `[frames, species, species]` of the measured amplitudes. With `None`, as
+            for a table, the floors are the noise and start from that of `fit`.
         relative: A fixed relative scatter. Otherwise it is estimated, and a species gets a floor
             if it clearly needs one.
     """

@@ -5,7 +5,6 @@ prepare the signal → detect peaks → assign them → choose the line model �
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -182,7 +181,7 @@ def _without(analysis: Analysis, outside: Sequence[Peak], kept: Sequence[Peak]) 
         field: {k: v for k, v in getattr(analysis, field).items() if not f"_{k}".endswith(ends)}
         for field in ("fix", "bounds", "tie", "start", "priors", "lags_s")
     }
-    return dataclasses.replace(analysis, **changes)
+    return analysis.replace(**changes)
 
 
 def _drift(signal: PreparedSignal, moved: np.ndarray | None, fit: LineFit) -> Drift | None:

@@ -33,8 +33,8 @@ def start_table(dataset: Dataset, analysis: Analysis) -> CurveFit:
     fit = first_curves(model, parameters, analysis, observed, unit / variance)
     if fit.spare < 1:
         raise InputError(
-            f"{dataset.name} has {observed.size} values for {observed.size - fit.spare} unknowns, which "
-            "leaves none to judge the noise by. Fix a parameter, or give more rows."
+            f"{dataset.name} has {observed.size} values for {observed.size - fit.spare} unknowns, "
+            "which leaves none to judge the noise by. Fix a parameter, or give more rows."
         )
     variance *= max(fit.cost / fit.spare, 1e-12)
     return fit.refitted(observed, unit / variance)

@@ -45,7 +45,7 @@ def covariates_of(fit: LineFit, model: TemporalModel) -> dict[str, np.ndarray]:
     weights /= weights.sum() + 1e-300
     table = _standardised(np.array([size, time]), weights)
     table = np.vstack([table, _standardised(table[::-1] ** 2, weights)])
-    left = np.abs(np.linalg.qr((table * np.sqrt(weights)).T, mode="r").diagonal()) ** 2
+    left = np.abs(np.diagonal(np.linalg.qr((table * np.sqrt(weights)).T, mode="r"))) ** 2
     # With few frames, each trend would be one frame's own width.
     names = (*LINEAR, *CURVED)[: max(len(axis) // 2 - 1, 1)]
     return {name: table[i] for i, name in enumerate(names) if left[i] > _INDEPENDENT}

@@ -20,7 +20,8 @@ from nmrdash.models.line_kernels import oscillations
 
 # Above this squared SNR, aligning a shot raises its amplitude by under 0.5%.
 _WEAK = 200.0
-# The SDs that are tried: of the phase at each end of the series (rad), and of the frequency (widths).
+# The SDs that are tried: of the phase at each end of the series (rad), and of the frequency
+# (widths).
 _PHASE_SDS = np.array([0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 1.8, 2.6])
 _FREQUENCY_SDS = np.array([0.01, 0.04, 0.08, 0.13, 0.2, 0.3, 0.45, 0.7])
 _SHIFTS = np.linspace(-2, 2, 61)
@@ -150,7 +151,7 @@ class _Marginal:
         return np.column_stack([posterior @ _SHIFTS * self.width_hz, np.angle(phasor)])
 
     def _posterior(self, curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`[weak, shifts]` twice: the shift's probability, and the von Mises vector of the phase."""
+        """`[weak, shifts]` twice: the shift's probability, and the phase's von Mises vector."""
         resultant = (self.matches @ curves[..., None])[..., 0] + self.concentration[:, None]
         return softmax(_log_i0(np.abs(resultant)) + self.log_prior, axis=1), resultant
 

@@ -49,7 +49,7 @@ class AcquiredModel:
         self.species, self.schedule = temporal.species, temporal.schedule
         self.signed, self.inputs = temporal.signed, temporal.inputs
         self.added = len(acquisition.unknowns) + len(acquisition.gain_steps)
-        self._is_plain = not (self.added or any(acquisition.lags_s.values()))
+        self.is_plain = not (self.added or any(acquisition.lags_s.values()))
         for name in acquisition.lags_s.keys() - set(self.species):
             raise InputError(
                 f"There is no species {name} to give a lag. Choose from: {', '.join(self.species)}."
@@ -94,13 +94,11 @@ class AcquiredModel:
 
     def jacobian(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The amplitudes, and their derivatives `[frames, species, parameters]`."""
-        return self.temporal.jacobian(values) if self._is_plain else self._slopes(values, True)
+        return self.temporal.jacobian(values) if self.is_plain else self._slopes(values, True)
 
     def rate_jacobian(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The same without the derivatives by the inputs."""
-        return (
-            self.temporal.rate_jacobian(values) if self._is_plain else self._slopes(values, False)
-        )
+        return self.temporal.rate_jacobian(values) if self.is_plain else self._slopes(values, False)
 
     def state_space(self, values: np.ndarray) -> StateSpace:
         own, unknowns, gains = self._split(values, 0)
@@ -149,7 +147,7 @@ class AcquiredModel:
         return float(steps.min()) if len(steps) else 1.0
 
     def _variant(self, unknowns: Mapping[str, float]) -> tuple[TemporalModel, tuple]:
-        """The model under these flip angles and lags, and an index to the readings in its result."""
+        """The model under these flip angles and lags, and an index to its readings."""
         model, scale, lags_s = self.temporal, unknowns.get(FLIP_SCALE, 1.0), self._lags_s.copy()
         lags_s[1:] += unknowns.get(LAG, 0.0)
         axis, flips = self.schedule.axis, self.schedule.flip_deg

@@ -63,10 +63,14 @@ class Quantification:
             parts.append(f"{name} {text}" + " if it is there" * (evidence.verdict == "probable"))
         count = len(result.warnings)
         caution = f" See the warning{'s' * (count > 1)} under the plots." * bool(count)
-        return f"Mole fractions with 95% intervals: {'; '.join(parts)}.{caution}"
+        return (
+            f"Mole fractions with 95% intervals: {'; '.join(parts)}. {result.verdict_text}{caution}"
+        )
 
     def summary(self) -> Table:
-        caption = "Fractions are among the listed species, and sum to 1."
+        caption = (
+            f"Fractions are among the listed species, and sum to 1. {self.result.verdict_text}"
+        )
         return Table(*self.result.summary(), "Composition", caption)
 
     def groups(self) -> Table:
@@ -148,11 +152,12 @@ def fractions_table(records: Sequence[Record]) -> Table:
             *(value for key in kinds.values() for value in record[key][species].values()),
             *(record["evidence"][species][name] for name in evidence),
             " ".join(record["warnings"]),
+            record["reliability"],
         ]
         for record in records
         for species in record["fractions"]
     ]
-    return Table(["file", "frame", "species", *columns, *evidence, "warnings"], rows)
+    return Table(["file", "frame", "species", *columns, *evidence, "warnings", "reliability"], rows)
 
 
 def batch_report(
@@ -160,11 +165,25 @@ def batch_report(
 ) -> str:
     """An overview, and each file folded beneath it. `errors` are by file."""
     rows = [
-        [label(record), species, *fraction.values(), record["evidence"][species]["verdict"]]
+        [
+            label(record),
+            species,
+            *fraction.values(),
+            record["evidence"][species]["verdict"],
+            record["reliability"],
+        ]
         for record in records
         for species, fraction in record["fractions"].items()
     ]
-    columns = ["File", "Species", "Mole fraction", "Low (95%)", "High (95%)", "Is it there?"]
+    columns = [
+        "File",
+        "Species",
+        "Mole fraction",
+        "Low (95%)",
+        "High (95%)",
+        "Is it there?",
+        "Verdict",
+    ]
     warnings = [f"{file} failed. {error}" for file, error in errors.items()]
     warnings += [f"{label(record)}: {text}" for record in records for text in record["warnings"]]
     return report_html("Mixtures", Table(columns, rows, "Overview"), *sections, warnings=warnings)

@@ -75,7 +75,7 @@ def headline(result: PureShiftResult) -> str:
     found = f"{_count(result.multiplets, 'multiplet')} of {_count(result.lines, 'line')}"
     text = f"{found if result.lines else 'No multiplets'} in {_count(result.regions, 'region')}"
     left_out = f" Left out: {_count(result.excluded, 'line')}." * bool(result.excluded)
-    return f"{text}, found in {result.seconds:.1f} s.{left_out}"
+    return f"{text}, found in {result.seconds:.1f} s.{left_out} {result.verdict_text}"
 
 
 def _count(items: tuple[object, ...], noun: str) -> str:

@@ -94,7 +94,7 @@ class FilterTrial:
 
     @cached_property
     def model(self) -> ProjectedModel:
-        return fastest_model(self.experiment)
+        return fastest_model(self.experiment, self.noise_sd**2)
 
     @cached_property
     def _truth(self) -> tuple[np.ndarray, np.ndarray]:

@@ -107,4 +107,12 @@ def _trial(
     from nmrdash.estimation.series.fitting import fit
 
     data = experiment.simulate(seed=generator, scatter=scatter, noise_sd=noise_sd)
-    return montecarlo.fit_outcomes(fit(data, experiment.analysis(), method), targets)
+    analysis, truth = experiment.analysis(), experiment.truth
+    # A bound with a prior holds where the prior's mean errs by its stated SD.
+    priors = {
+        name: (generator.normal(truth[name], sd), sd) for name, (_, sd) in analysis.priors.items()
+    }
+    priors = {
+        name: (abs(mean) if truth[name] > 0 else mean, sd) for name, (mean, sd) in priors.items()
+    }
+    return montecarlo.fit_outcomes(fit(data, analysis, method, priors=priors), targets)

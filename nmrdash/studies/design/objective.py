@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.estimation.fisher import faint_jacobian
+from nmrdash.estimation.fisher import faint_jacobian, prior_information
 from nmrdash.estimation.sqrt_information import FrameRoots, Shapes, frame_roots
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.temporal import Schedule
@@ -84,6 +84,8 @@ class Objective:
         every = temporal + len(cases[0].lines.parameters.free)
         positions = [free_position(cases[0], name, approach) for name in targets]
         self.scales = np.array([[scale(case, name) for name in targets] for case in cases])
+        self._prior = noise_sd * prior_information(cases[0], approach)
+        self._rates, self._lines = temporal - cases[0].model.inputs, self._prior.shape[1] - temporal
         self._positions = [each if each < temporal else each - every for each in positions]
 
     def roots(self, amplitudes: np.ndarray) -> FrameRoots:
@@ -104,6 +106,11 @@ class Objective:
         cases, parameters = len(root), root.shape[-1]
         flat = root.reshape(cases, -1, parameters)
         information = flat.swapaxes(1, 2) @ flat
+        # The inputs' number may differ from the present protocol's, and they have no priors.
+        known = np.zeros((len(self._prior), parameters))
+        known[:, : self._rates] = self._prior[:, : self._rates]
+        known[:, parameters - self._lines :] = self._prior[:, self._prior.shape[1] - self._lines :]
+        information += known.T @ known
         size = np.sqrt(np.maximum(np.einsum("cii->ci", information), 1e-200))[..., None]
         information = information / size / size.swapaxes(1, 2) + _RIDGE * np.eye(parameters)
         picks = np.eye(parameters)[:, self._positions] / self.scales[:, None, :] / size

@@ -64,7 +64,7 @@ def chosen_variables(model: TemporalModel, vary: tuple[str, ...]) -> tuple[str, 
     if is_pulsed(model) and model.schedule.flip_deg is None:
         raise MissingMetadataError(
             "With no flip angle the relaxation rates include the present pulses, so no other "
-            "protocol can be predicted. Supply it with --flip-deg.",
+            "protocol can be predicted. Supply it with flip_deg=.",
             "flip_deg",
         )
     return vary
@@ -117,7 +117,7 @@ def rate_matrix(model: TemporalModel, values: np.ndarray) -> np.ndarray:
         rates[..., every, every] = -values[..., count - 1 : 2 * count - 1]
         flows = [(0, product, values[..., product - 1]) for product in range(1, count)]
     elif isinstance(model, Exchange):
-        rates[..., every, every] = -values[..., 2 + count :]
+        rates[..., every, every] = -values[..., 2 + count : 2 + 2 * count]
         flows = [(0, 1, values[..., 0]), (1, 0, values[..., 1])]
     else:
         rates[..., every, every] = -1 / values[..., :count]

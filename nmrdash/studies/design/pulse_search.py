@@ -13,6 +13,8 @@ from nmrdash.studies.design.protocols import FLIPS, rate_matrix, repetition_time
 
 # The gradient needs Mz, which a pulse of exactly 0° does not show.
 _LEAST_FLIP_DEG = 1e-3
+# Large enough beside the differences by which the model itself finds its slope by `flip_scale`.
+_FLIP_STEP_DEG = 1e-2
 
 
 class PulseSearch:
@@ -125,6 +127,8 @@ class PulseSearch:
             by_timing = slopes(retimed, values[count:], np.full(len(moving), 1e-5 * lower[0]))
             if not count:
                 return score.cost, by_timing
+            if not found.experiments[0].acquired.is_plain:
+                return score.cost, np.append(self._flip_slopes(frames, *unpack(values)), by_timing)
             shared = tuple(axis for axis in (0, 1) if flips.shape[axis] == 1)
             by_flip = flip_gradient(self.objective, found, score).sum(axis=shared)
             return score.cost, np.append(by_flip, by_timing)
@@ -136,6 +140,14 @@ class PulseSearch:
             np.append(np.full(count, self.flips[1]), upper[moving]),
         )
         return value, *unpack(values)
+
+    def _flip_slopes(self, frames: int, timing: np.ndarray, flips: np.ndarray) -> np.ndarray:
+        """By differences, for lags and uncertain flip angles, which the adjoint does not follow."""
+
+        def cost(angles: np.ndarray) -> float:
+            return self.objective.cost(self._protocol(frames, timing, angles.reshape(flips.shape)))
+
+        return slopes(cost, flips.ravel(), np.full(flips.size, _FLIP_STEP_DEG))
 
 
 def flip_gradient(objective: Objective, frames: Frames, score: Score) -> np.ndarray:

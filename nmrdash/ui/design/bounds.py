@@ -1,5 +1,7 @@
 """The bounds tab: both approaches along one setting, with fitted points laid over them."""
 
+from typing import Any
+
 import numpy as np
 
 from nmrdash.errors import InputError
@@ -52,7 +54,7 @@ def compute(state: DesignState) -> Shown:
         for position, name in enumerate(subject.targets)
         for part, each in parts.items()
     }
-    record = summary | {"names": names, "correlation": correlation, "curve": curve}
+    record: dict[str, Any] = {**summary, "names": names, "correlation": correlation, "curve": curve}
     if points:
         record["monte_carlo"] = {
             span.name: points.values,

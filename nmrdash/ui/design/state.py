@@ -201,7 +201,8 @@ class DesignState(Questions):
         if self.target in self.known:
             raise InputError(f"{self.target} is marked as known. Choose another target.")
         if self.source == "plan":
-            arguments = self._plan_arguments(False) | ({"values": values} if values else {})
+            arguments = self._plan_arguments(False)
+            arguments |= {"values": values} if values else {}
             listed = "".join(f", {name}={value!r}" for name, value in arguments.items())
             experiment = plan(self.model, **arguments)
             setup = Setup(experiment, experiment.noise_sd(self.snr), self.scatter / 100)

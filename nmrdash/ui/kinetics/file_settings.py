@@ -1,7 +1,6 @@
 """The settings of a fit to the user's own data."""
 
 import dataclasses
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,10 +10,11 @@ import numpy as np
 import param
 
 from nmrdash.dataset import Dataset
-from nmrdash.errors import InputError, MissingMetadataError
+from nmrdash.errors import InputError
 from nmrdash.estimation.series.assignment import preset_peaks
 from nmrdash.estimation.series.fitting import METHODS, compare
 from nmrdash.io import typed
+from nmrdash.io.typed_settings import read_values
 from nmrdash.models import Analysis, Peak
 from nmrdash.models.lines import LINE_SHAPES
 from nmrdash.models.parameters import Parameter
@@ -28,13 +28,6 @@ from nmrdash.ui.kinetics.settings import FitSettings, Fitted
 
 _SWITCH = {"if needed": "auto", "yes": True, "no": False}
 _AXES = {"times": ("times_s", "times"), "b_values": ("b_values_s_m2", "b-values")}
-# Where the page has what a message names as an option of the command.
-_BOXES = {
-    "--centre-ppm": "the shift at the centre, under “Correct the file's values”",
-    "--mirror": "“Mirror the spectrum”, under “Correct the file's values”",
-    "--tr": "the time between frames",
-    "--flip-deg": "the box “Flip angle”",
-}
 _PHASINGS = {
     "as needed": "auto",
     "one phase": "common",
@@ -79,12 +72,15 @@ class FileSettings(FitSettings):
     phasing = param.Selector(objects=_PHASINGS, label="Phasing")
     baseline = param.Selector(objects=_SWITCH, label="Fit a baseline")
     drift = param.Selector(objects=_SWITCH, label="Align the frames")
+    moving = param.Selector(objects=_SWITCH, label="Let the lines move")
+    outliers = param.Boolean(True, label="Weigh down outlier frames")
     scatter = param.Number(None, bounds=(0, None), label="Scatter of HML (%); empty to estimate it")
     first_frame = param.Integer(1, bounds=(1, 2), label="First frame fitted")
     last_frame = param.Integer(2, bounds=(1, 2), label="Last frame fitted")
     times = param.String(label="Times (s), one a frame")
     b_values = param.String(label="b-values (s/m²), one a frame")
     flips = param.String(label="Flip angles (°) by species")
+    lags = param.String(label="Lags (s) by species")
     peaks = param.List()
     regions = param.List()
     rules = param.Dict({})
@@ -116,7 +112,16 @@ class FileSettings(FitSettings):
         variants = sheets.variants(analysis.model)
         matching = (label for label, o in variants.items() if o | dict(analysis.options) == o)
         self.param.model.objects, self.param.variant.objects = list(MODELS), list(variants)
-        copied = ("model", "preset", "line_shape", "phasing", "baseline", "drift")
+        copied = (
+            "model",
+            "preset",
+            "line_shape",
+            "phasing",
+            "baseline",
+            "drift",
+            "moving",
+            "outliers",
+        )
         self.param.update(
             {name: getattr(analysis, name) for name in copied},
             variant=next(matching, next(iter(variants))),
@@ -126,6 +131,7 @@ class FileSettings(FitSettings):
             regions=[sheets.region_row(region) for region in analysis.regions_ppm],
             rules=sheets.rule_rows(analysis),
             flips="",
+            lags="; ".join(f"{name}={lag!r}" for name, lag in analysis.lags_s.items()),
             methods=[method for method in methods or () if method in METHODS] or self.methods,
         )
 
@@ -208,6 +214,9 @@ class FileSettings(FitSettings):
             regions_ppm=[region for row in self.regions if (region := sheets.read_region(row))],
             baseline=self.baseline,
             drift=self.drift,
+            moving=self.moving,
+            outliers=self.outliers,
+            lags_s=read_values(self.lags),
             scatter=None if self.scatter is None else self.scatter / 100,
             rank=self.rank or None,
             options=self.options,
@@ -215,15 +224,6 @@ class FileSettings(FitSettings):
         )
 
     def fit(self) -> Fitted:
-        try:
-            return self._fit()
-        except MissingMetadataError:
-            raise
-        except InputError as error:
-            text = re.sub("--[a-z-]+", lambda option: _BOXES.get(option[0], option[0]), str(error))
-            raise InputError(text) from error
-
-    def _fit(self) -> Fitted:
         if self.loaded is None:
             raise InputError("There is no result yet. Open a file first.")
         analysis, methods = self.analysis(), self.chosen_methods()

@@ -29,6 +29,7 @@ _EXAMPLES = {
     "times": "0.1 0.5 2, or 0:60:31",
     "b_values": "0 5e8 1e9, or 0:2e9:8",
     "flips": "pyruvate=10; lactate=30",
+    "lags": "lactate=1",
 }
 _NO_PRESET = "none"
 _UNGUESSED = ("loaded", "methods", "seed", "rank", "first_frame", "last_frame", "times", "b_values")
@@ -76,8 +77,9 @@ class OwnData(param.Parameterized):
         self.regions = linked(Sheet("Regions", hint, sheets.REGION_COLUMNS), settings, "regions")
         self.rules = Sheet(
             "Parameters",
-            "A row that is empty is left to the fit. Write a value as 0.04 or 1/25, and a tie as "
-            "r1_lactate, 2*r1_lactate or frequency_a+7.",
+            "A row that is empty is left to the fit. Write a value as 0.04 or 1/25, a tie as "
+            "r1_lactate, 2*r1_lactate or frequency_a+7, and a prior as 0.04 ± 0.006 or 1/25, 15%. "
+            "flip_scale, a factor on all flip angles, is 1 unless its row is filled in.",
             ("Parameter", "Unit", *sheets.RULE_COLUMNS),
             locked=2,
             grows=False,

@@ -7,7 +7,7 @@ from typing import Any
 from nmrdash.errors import MissingMetadataError
 from nmrdash.models import Analysis
 from nmrdash.results import Fits
-from nmrdash.results.tables import verdict_table
+from nmrdash.results.tables import sensitivity_table, verdict_table
 from nmrdash.ui import kit
 from nmrdash.ui.kinetics import repeats, scene, sidebar, summary
 from nmrdash.ui.kinetics.own_data import OwnData
@@ -38,7 +38,8 @@ class KineticsPage(kit.Page):
         self.residuals, self.filter, self.ratio = kit.Plot(), kit.Plot(), kit.Plot()
         self.scatter, self.residual_map = kit.Plot(), kit.Plot()
         self.parameters, self.lines = kit.Table("Estimates"), kit.Table("Line shapes")
-        self.verdicts = kit.Table("Verdicts", "The warnings below say what to do about a “no”.")
+        self.verdicts = kit.Table("Checks", "The warnings below say what to do about a “no”.")
+        self.assumptions = kit.Table("Assumptions")
         self.pins = kit.Pins(lambda: summary.pins(self.headline.fitted))
         self.repeats = repeats.RepeatsView()
         self.monte_carlo = self.job("Run Monte Carlo", repeats.run, self._draw_repeats)
@@ -91,7 +92,7 @@ class KineticsPage(kit.Page):
                 self._download("Save analysis", ".nmrdash", Fits.saved),
             ),
             self.code,
-            kit.grid(self.parameters, self.verdicts, columns=2),
+            kit.grid(self.parameters, kit.stack(self.verdicts, self.assumptions), columns=2),
             kit.grid(self.scatter, spectral(self.residual_map), columns=2),
             self._with_data(self.lines, spectra=True),
         )
@@ -141,6 +142,8 @@ class KineticsPage(kit.Page):
                 view.show(table.columns, table.rows, caption=table.caption)
             table = verdict_table(fitted.fits.records())
             self.verdicts.show(table.columns, table.rows)
+            table = sensitivity_table(fitted.fits.records()[0])
+            self.assumptions.show(table.columns, table.rows, caption=table.caption)
             self.code.show(shown.code)
         if fitted.truth is None:
             self.own.offer(fitted, shown.quantity)
@@ -153,6 +156,7 @@ class KineticsPage(kit.Page):
             self.parameters,
             self.lines,
             self.verdicts,
+            self.assumptions,
         ]
         for output in (*plots, *others, self.code, self.headline, self.remarks):
             output.clear()

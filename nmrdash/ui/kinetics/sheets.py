@@ -12,12 +12,14 @@ from nmrdash.io import typed
 from nmrdash.models import Analysis, Line, LineModel, Peak
 from nmrdash.models.parameters import Parameter
 from nmrdash.models.temporal import MODELS
+from nmrdash.models.temporal.acquisition import FLIP_SCALE, AcquiredModel, Acquisition
+from nmrdash.models.temporal.conversion import PulsedModel
 
 Row = Sequence[str]
 
 PEAK_COLUMNS = ("Species", "Position", "J (Hz)")
 REGION_COLUMNS = ("From (ppm)", "To (ppm)")
-RULE_COLUMNS = ("Fix at", "Lower", "Upper", "Tie to", "Start")
+RULE_COLUMNS = ("Fix at", "Lower", "Upper", "Tie to", "Start", "Prior")
 NO_RULE = ("",) * len(RULE_COLUMNS)
 
 
@@ -68,17 +70,18 @@ def rule_rows(analysis: Analysis) -> dict[str, list[str]]:
             *map(_text, analysis.bounds.get(name, (None, None))),
             analysis.tie.get(name, ""),
             _text(analysis.start.get(name)),
+            " ± ".join(map(_text, analysis.priors.get(name, ()))),
         ]
         for name in analysis.named
     }
 
 
 def read_rules(rules: Mapping[str, Row], parameters: Sequence[Parameter]) -> dict[str, Any]:
-    """`fix`, `bounds`, `tie` and `start` of these parameters. An empty bound is the model's own."""
-    settings: dict[str, Any] = {"fix": {}, "bounds": {}, "tie": {}, "start": {}}
+    """The settings that name these parameters. An empty bound is the model's own."""
+    settings: dict[str, Any] = {"fix": {}, "bounds": {}, "tie": {}, "start": {}, "priors": {}}
     for parameter in parameters:
         name = parameter.name
-        fix, lower, upper, tie, start = rules.get(name, NO_RULE)
+        fix, lower, upper, tie, start, prior = (*rules.get(name, ()), *NO_RULE)[: len(NO_RULE)]
         if fix:
             settings["fix"][name] = number(fix, f"The value of {name}")
         if lower or upper:
@@ -90,6 +93,9 @@ def read_rules(rules: Mapping[str, Row], parameters: Sequence[Parameter]) -> dic
             settings["tie"][name] = tie
         if start:
             settings["start"][name] = number(start, f"The start of {name}")
+        if prior:
+            text = prior.replace(",", ".") if "±" in prior or "+-" in prior else prior
+            settings["priors"][name] = typed.prior(text, f"The prior of {name}")
     return settings
 
 
@@ -116,7 +122,10 @@ def temporal_parameters(
     found: dict[str, Parameter] = {}
     for chosen in variants(model).values() if "auto" in options.values() else [options]:
         with suppress(InputError):
-            parameters = kind(species, kind.schedule_of(dataset), **chosen).parameters()
+            temporal = kind(species, kind.schedule_of(dataset), **chosen)
+            pulsed = isinstance(temporal, PulsedModel) and temporal.schedule.flip_deg is not None
+            unknowns = (FLIP_SCALE,) if pulsed else ()
+            parameters = AcquiredModel(temporal, Acquisition(unknowns=unknowns)).parameters()
             found |= {parameter.name: parameter for parameter in parameters if parameter.reported}
     return list(found.values())
 

@@ -35,7 +35,9 @@ def simulation_controls(page: kit.Page, pins: kit.Pins) -> list[Any]:
 
 def file_controls(own: OwnData, pins: kit.Pins) -> list[Any]:
     settings = own.settings
-    options = _controls(settings, "line_shape", "phasing", "baseline", "drift", "scatter")
+    options = _controls(
+        settings, "line_shape", "phasing", "baseline", "drift", "moving", "outliers", "scatter"
+    )
     return [
         kit.section("Model", *own.model_controls(), pins.button()),
         kit.section("Estimators", _estimators(settings), _rank(settings)),

@@ -10,11 +10,13 @@ import panel as pn
 from nmrdash.estimation.series.estimates import Estimate
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.io.tables import Table
+from nmrdash.reliability import MEANINGS
 from nmrdash.results import tables
 from nmrdash.ui import kit
 from nmrdash.ui.kinetics.settings import Fitted
 from nmrdash.ui.kit.outputs import record
 from nmrdash.ui.kit.text import Markup
+from nmrdash.ui.words import in_page_words
 
 _STYLE = Path(__file__).with_name("headline.css").read_text(encoding="utf-8")
 
@@ -49,16 +51,16 @@ class Headline(pn.viewable.Viewer):
 
 
 def _card(result: FitResult, quantity: str, true: float | None) -> str:
-    estimate, count = result[quantity], len(result.warnings)
-    remark = "<span>no warning</span>"
+    estimate, count, verdict = result[quantity], len(result.warnings), result.reliability
+    remark = f'<b class="verdict {verdict}" title="{MEANINGS[verdict]}">{verdict}</b>'
     if count:
-        said = "".join(f"<li>{escape(text)}</li>" for text in result.warnings)
+        said = "".join(f"<li>{escape(in_page_words(text))}</li>" for text in result.warnings)
         remark = (
-            f'<details name="warnings"><summary>{count} warning{"s" * (count > 1)}</summary>'
-            f"<ul>{said}</ul></details>"
+            f'<details name="warnings"><summary>{count} warning{"s" if count > 1 else ""} {remark}'
+            f"</summary><ul>{said}</ul></details>"
         )
     elif true and np.isfinite(estimate.stderr):
-        remark = f"<span>off by {estimate.value / true - 1:+.1%}</span>"
+        remark = f"<span>off by {estimate.value / true - 1:+.1%} {remark}</span>"
     unit = estimate.unit if np.isfinite(estimate.stderr) or estimate.status == "fixed" else ""
     color = kit.method_color(result.method)
     return _html(result.method.upper(), quantity, color, _value(estimate), unit, remark)

@@ -13,6 +13,7 @@ import param
 from nmrdash.errors import InputError
 from nmrdash.ui.kit.outputs import record
 from nmrdash.ui.kit.style import Display, asset, stylesheets
+from nmrdash.ui.words import in_page_words
 
 _log = logging.getLogger("nmrdash")
 _MOST_ROWS = 1000
@@ -80,7 +81,11 @@ class Messages(_Output):
         """Replace the messages, except for the failures of computations."""
         record(self)
         self._errors, self._warnings, self._notes = (
-            list(dict.fromkeys(map(str, [texts] if isinstance(texts, str) else texts)))
+            [
+                *dict.fromkeys(
+                    map(in_page_words, map(str, [texts] if isinstance(texts, str) else texts))
+                )
+            ]
             for texts in (errors, warnings, notes)
         )
         self._write()
@@ -91,7 +96,7 @@ class Messages(_Output):
 
     def fail(self, source: object, error: Exception) -> None:
         """Show why `source` failed, until it is resolved. Only bad input is told in detail."""
-        text = str(error)
+        text = in_page_words(str(error))
         if not isinstance(error, InputError):
             _log.error("A computation failed", exc_info=error)
             text = (

@@ -151,8 +151,8 @@ class PureShiftPage(kit.Page):
         self._backdrop = self._found = self._on_show = None
         self._job.outdate()
         self._drawer.withdraw()
-        texts: tuple[Any, ...] = self._headline, self._remarks, self._code
-        for output in (*self._plots.values(), *self._tables.values(), *texts):
+        outputs: list[Any] = [*self._plots.values(), *self._tables.values()]
+        for output in (*outputs, self._headline, self._remarks, self._code):
             output.clear()
 
     def _estimated(self, found: scene.Estimate) -> None:

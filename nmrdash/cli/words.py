@@ -1,0 +1,26 @@
+"""The options of the commands for the settings that messages name."""
+
+from nmrdash.setting_names import reworded
+
+_OPTIONS = {
+    "sweep_width_hz=": "--sweep-width-hz",
+    "frequency_mhz=": "--frequency-mhz",
+    "tr_s=": "--tr",
+    "flip_deg=": "--flip-deg",
+    "centre_ppm=": "--centre-ppm",
+    "b_values_s_m2=": "--b-values",
+    "mirror=True": "--mirror",
+    "moving=True": "--moving",
+    "model=": "--model",
+    "peaks=": "--peak NAME=PPM",
+    "preset=": "--preset",
+    "lags_s=": "--lag",
+    "frame=": "--frame",
+    "loop_s=": "--loop",
+    "pulse_90_us=": "--pulse-90-us",
+    "gradient_s=": "--gradient",
+}
+
+
+def with_options(text: str) -> str:
+    return reworded(text, _OPTIONS)

@@ -1,0 +1,21 @@
+"""The controls of the pages for the settings that messages name."""
+
+from nmrdash.setting_names import reworded
+
+_CONTROLS = {
+    "centre_ppm=": "the shift at the centre, under “Correct the file's values”",
+    "mirror=True": "“Mirror the spectrum”, under “Correct the file's values”",
+    "frequency_mhz=": "the spectrometer frequency",
+    "sweep_width_hz=": "the sweep width",
+    "tr_s=": "the time between frames",
+    "flip_deg=": "the box “Flip angle”",
+    "b_values_s_m2=": "the b-values, under “Frames”",
+    "lags_s=": "the lags, under “Frames”",
+    "moving=True": "“Let the lines move”, under “Fit options”",
+    "peaks=": "the table “Peaks”",
+    "preset=": "“Peak preset”",
+}
+
+
+def in_page_words(text: str) -> str:
+    return reworded(text, _CONTROLS)
