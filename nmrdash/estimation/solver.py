@@ -49,14 +49,16 @@ def minimise(
     kinked: np.ndarray | None = None,
     most_evaluations: int = 200,
     damping: float = _FIRST_DAMPING,
+    clips: bool = False,
 ) -> Solution:
     """Minimise until a full step would gain less than `tolerance`, in the cost's units.
 
     A tolerance of 1e-4 noise variances ends within a hundredth of a standard error. A minimum may
     lie on a corner of the `kinked` parameters, where the slope never vanishes: once they stop
     gaining they are held, and the others must meet the test. A poor start needs more `damping`.
+    Where many parameters overshoot their bounds at once, `clips` keeps the others from following.
     """
-    search = _search(start, lower, upper, tolerance, kinked, most_evaluations, damping)
+    search = _search(start, lower, upper, tolerance, kinked, most_evaluations, damping, clips)
     values = next(search)
     with np.errstate(all="ignore"):
         while True:
@@ -81,7 +83,7 @@ def minimise_each(
     the fields of `Evaluation`, each with a first axis over those problems.
     """
     searches = [
-        _search(start, lower, upper, tolerance, None, most_evaluations, _FIRST_DAMPING)
+        _search(start, lower, upper, tolerance, None, most_evaluations, _FIRST_DAMPING, False)
         for start in starts
     ]
     waiting = {problem: next(search) for problem, search in enumerate(searches)}
@@ -106,6 +108,7 @@ def _search(
     kinked: np.ndarray | None,
     most_evaluations: int,
     damping: float,
+    clips: bool,
 ) -> Generator[np.ndarray, Evaluation, Solution]:
     """Yield each point to try, and be sent its evaluation. The damping follows Nielsen's rule."""
     values = np.minimum(np.maximum(start, lower), upper)
@@ -117,9 +120,11 @@ def _search(
     growth, recent_gain = 4.0, np.inf
     for count in range(1, most_evaluations):
         is_damped = damping > _FIRST_DAMPING
-        step, promised = bounded_step(here, values, lower, upper, held, damping * is_damped)
+        step, promised = bounded_step(
+            here, values, lower, upper, held, damping if is_damped else 0.0, clips
+        )
         if not is_damped and not promised >= 0:
-            step, promised = bounded_step(here, values, lower, upper, held, damping)
+            step, promised = bounded_step(here, values, lower, upper, held, damping, clips)
         elif 0 <= promised <= tolerance:
             full = bounded_step(here, values, lower, upper, held)[1] if is_damped else promised
             if 0 <= full <= tolerance:
@@ -153,6 +158,7 @@ def bounded_step(
     upper: np.ndarray,
     held: np.ndarray,
     damping: float = 0.0,
+    clips: bool = False,
 ) -> tuple[np.ndarray, float]:
     """The damped step that stays within the bounds, and the gain that it promises.
 
@@ -160,7 +166,7 @@ def bounded_step(
     """
     slope, information = map(np.ascontiguousarray, (here.negative_gradient, here.information))
     room = lower - values, upper - values
-    return _bounded_step(slope, information, *room, held, float(max(damping, _UNDAMPED)))
+    return _bounded_step(slope, information, *room, held, float(max(damping, _UNDAMPED)), clips)
 
 
 @vector_kernel
@@ -171,6 +177,7 @@ def _bounded_step(
     most: np.ndarray,
     held: np.ndarray,
     damping: float,
+    clips: bool,
 ) -> tuple[np.ndarray, float]:
     size = len(slope)
     step, moving, count = np.zeros(size), np.empty(size, np.int64), 0
@@ -178,42 +185,47 @@ def _bounded_step(
         blocked = most[i] <= 0 if slope[i] > 0 else least[i] >= 0
         if not (held[i] or blocked) and abs(information[i, i]) > 1e-290:
             moving[count], count = i, count + 1
-    factor, solved, factored = np.empty((count, count)), np.empty(count), 0
+    factor, solved = np.empty((count, count)), np.empty(count)
+    for a in range(count):  # Cholesky, row by row.
+        row, given = factor[a], information[moving[a]]
+        for b in range(a + 1):
+            total, other = given[moving[b]], factor[b]
+            if a == b:
+                total += damping * abs(total)
+            for k in range(b):
+                total -= row[k] * other[k]
+            if a == b and not total > 0:
+                return np.zeros(size), -1.0
+            row[b] = np.sqrt(total) if a == b else total / other[b]
+    rest = slope.copy()
     while count:
-        for a in range(factored, count):  # Cholesky, row by row.
-            for b in range(a + 1):
-                total = information[moving[a], moving[b]]
-                if a == b:
-                    total += damping * abs(total)
-                for k in range(b):
-                    total -= factor[a, k] * factor[b, k]
-                if a == b and not total > 0:
-                    return np.zeros(size), -1.0
-                factor[a, b] = np.sqrt(total) if a == b else total / factor[b, b]
         for a in range(count):
-            total = slope[moving[a]]
-            for k in range(size):
-                total -= information[moving[a], k] * step[k]
+            total, row = rest[moving[a]], factor[a]
             for k in range(a):
-                total -= factor[a, k] * solved[k]
+                total -= row[k] * solved[k]
             solved[a] = total / factor[a, a]
         first, share = -1, 1.0
         for a in range(count - 1, -1, -1):
-            solved[a] /= factor[a, a]
+            row = factor[a]
+            own = solved[a] = solved[a] / row[a]
             for k in range(a):
-                solved[k] -= factor[a, k] * solved[a]
+                solved[k] -= row[k] * own
             allowed = min(max(solved[a], least[moving[a]]), most[moving[a]])
             if allowed != solved[a] and allowed / solved[a] <= share:
                 first, share = a, allowed / solved[a]
-        if first < 0:
+        if first < 0 or clips:
             for a in range(count):
-                step[moving[a]] = solved[a]
+                step[moving[a]] = min(max(solved[a], least[moving[a]]), most[moving[a]])
             break
         # Stop at its bound the parameter that gets there first, and solve again for the rest.
-        step[moving[first]] = min(max(solved[first], least[moving[first]]), most[moving[first]])
-        for a in range(first, count - 1):
+        stopped = moving[first]
+        step[stopped] = min(max(solved[first], least[stopped]), most[stopped])
+        for k in range(size):
+            rest[k] -= information[stopped, k] * step[stopped]
+        count -= 1
+        for a in range(first, count):
             moving[a] = moving[a + 1]
-        count, factored = count - 1, first
+        _drop_row(factor, first, count)
     gain = 0.0
     for i in range(size):
         total = 2 * slope[i]
@@ -221,3 +233,18 @@ def _bounded_step(
             total -= information[i, k] * step[k]
         gain += step[i] * total
     return step, gain
+
+
+@vector_kernel
+def _drop_row(factor: np.ndarray, first: int, count: int) -> None:
+    """Take a parameter out of a Cholesky factor by Givens rotations, which leaves `count` rows."""
+    for a in range(first, count):
+        for k in range(a + 2):
+            factor[a, k] = factor[a + 1, k]
+    for k in range(first, count):
+        size = np.hypot(factor[k, k], factor[k, k + 1])
+        cosine, sine = factor[k, k] / size, factor[k, k + 1] / size
+        for a in range(k, count):
+            left, right = factor[a, k], factor[a, k + 1]
+            factor[a, k] = cosine * left + sine * right
+            factor[a, k + 1] = cosine * right - sine * left

@@ -25,7 +25,7 @@ from nmrdash.results.fits import Fits
 from nmrdash.results.source import Source
 
 _CONSTRAINTS = ("fix", "bounds", "tie", "priors")
-_NOTABLE_CHANGE = 0.1  # Standard errors.
+_NOTABLE_CHANGE = 0.5  # Standard errors.
 
 
 def fit_file(

@@ -49,7 +49,7 @@ def test_bad_data_are_refused_with_the_cause(arguments, cause):
 
 
 def test_missing_metadata_names_its_remedy():
-    with pytest.raises(MissingMetadataError, match="--tr") as caught:
+    with pytest.raises(MissingMetadataError, match="tr_s=") as caught:
         Dataset(FIDS).require("times_s")
     supplied = Dataset(FIDS).with_metadata(**{caught.value.field: 2.0})
     assert supplied.times_s.tolist() == [0, 2, 4]

@@ -37,7 +37,7 @@ def test_cost_is_the_likelihood_with_the_amplitudes_integrated_out(seed):
 
 
 @given(st.integers(0, 1000))
-def test_descent_is_half_the_downhill_slope_of_the_cost(seed):
+def test_the_negative_gradient_is_half_the_downhill_slope_of_the_cost(seed):
     curves, data, scatter = draw(seed)
 
     def reduce(point):
@@ -45,12 +45,12 @@ def test_descent_is_half_the_downhill_slope_of_the_cost(seed):
         return gram.reduce(point[:6].reshape(3, 2), scatter, 0.01)
 
     point = np.append(curves, LINES.parameters.free_field("value"))
-    descent, _ = reduce(point).normal_equations(np.eye(6).reshape(3, 2, 6))
+    negative_gradient, _ = reduce(point).normal_equations(np.eye(6).reshape(3, 2, 6))
     slopes = [reduce(point - s).cost - reduce(point + s).cost for s in 1e-5 * np.eye(len(point))]
-    np.testing.assert_allclose(descent, np.array(slopes) / 4e-5, rtol=1e-4, atol=1e-7)
+    np.testing.assert_allclose(negative_gradient, np.array(slopes) / 4e-5, rtol=1e-4, atol=1e-7)
 
 
-def test_the_packed_basis_gives_the_same_products():
+def test_the_factored_basis_gives_the_same_products():
     lines = LineModel([Line("a", 40, 9, 50), Line("b", 70, 15), Line("a", 90, 5)], 24, 500, "voigt")
     changes = {
         "delay": {"fixed": False},
@@ -58,9 +58,9 @@ def test_the_packed_basis_gives_the_same_products():
         "frequency_b": {"fixed": True},
     }
     lines, data = lines.with_parameters(lines.parameters.changed(changes)), draw(0)[1]
-    packed, whole = Gram.of_packed(lines.packed_basis(), data), Gram.of(lines.basis(), data)
-    np.testing.assert_allclose(packed.products, whole.products, atol=1e-9)
-    np.testing.assert_allclose(packed.projections, whole.projections, atol=1e-9)
+    factored, whole = Gram.of_factored(lines.factored_basis(), data), Gram.of(lines.basis(), data)
+    np.testing.assert_allclose(factored.products, whole.products, atol=1e-9)
+    np.testing.assert_allclose(factored.projections, whole.projections, atol=1e-9)
 
 
 def test_projection_is_least_squares():

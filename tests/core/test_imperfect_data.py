@@ -104,7 +104,7 @@ def test_a_peak_with_no_line_gets_a_warning_and_no_time_constant():
 def test_a_mirrored_spectrum_is_named_as_the_cause():
     data = dataset(noisy(fids(AMPLITUDES[:, :2], [-100, -492]), 40), TIMES)
     settings = {"model": "bolus", "peaks": {"a": 174.1, "b": 186.3}}
-    with pytest.raises(InputError, match="--mirror"):
+    with pytest.raises(InputError, match="mirror=True"):
         nmrdash.fit(data, **settings)
     assert nmrdash.fit(data.with_metadata(mirror=True), **settings).converged
 
@@ -112,7 +112,7 @@ def test_a_mirrored_spectrum_is_named_as_the_cause():
 def test_a_mirrored_pair_that_an_offset_would_explain_gets_a_warning():
     data = dataset(noisy(fids(np.exp(-TIMES[:, None] / [9, 30]), [-80, 50]), 40), TIMES)
     peaks = [nmrdash.Peak("a", hz=80), nmrdash.Peak("b", hz=-50)]
-    assert any("--mirror" in w for w in nmrdash.fit(data, model="decay", peaks=peaks).warnings)
+    assert any("mirror=True" in w for w in nmrdash.fit(data, model="decay", peaks=peaks).warnings)
 
 
 def test_data_with_no_noise_give_the_truth():
@@ -120,11 +120,12 @@ def test_data_with_no_noise_give_the_truth():
     assert result.converged and result["k_lactate"].value == pytest.approx(0.02, rel=1e-5)
 
 
-def test_a_wrong_line_shape_is_flagged():
+def test_a_wrong_line_shape_that_leaves_the_answer_alone_is_a_note():
     data = dataset(noisy(fids(AMPLITUDES, HZ, 0, 30), 200), TIMES, flip_deg=10)
     result = nmrdash.fit(data, model="inputless", preset="pyruvate", line_shape="lorentzian")
     assert not result.verdicts.residuals_white
-    assert any("not white" in warning for warning in result.warnings)
+    assert any("not white" in note for note in result.notes)
+    assert result.reliability == "ok" and agrees(result["k_lactate"], 0.02)
 
 
 def test_a_wrong_temporal_model_is_flagged():

@@ -210,5 +210,5 @@ def test_impossible_requests_name_the_conflict(model, settings, limits, words):
 
 
 def test_effective_rates_cannot_predict_other_angles():
-    with pytest.raises(InputError, match="--flip-deg"):
+    with pytest.raises(InputError, match="flip_deg="):
         optimise(pyruvate_experiment(), 0.01)

@@ -35,7 +35,7 @@ def test_spectra_under_any_names_orientation_and_units(tmp_path, version, variab
 
 def test_a_ppm_axis_needs_only_the_frequency_and_an_offset_in_hertz_is_kept(tmp_path):
     path = matlab(tmp_path / "a.mat", spec=SPECTRA, ppm=5 + HERTZ / 100)
-    with pytest.raises(MissingMetadataError, match="--frequency-mhz"):
+    with pytest.raises(MissingMetadataError, match="frequency_mhz="):
         load(path)
     shifted = matlab(tmp_path / "b.mat", spec=SPECTRA, f=HERTZ + 500)
     for each in (path, shifted):

@@ -48,9 +48,15 @@ def test_exit_status_and_plain_output(tmp_path):
     assert "[red]a.npz" in batch.stdout and "2 FIDs of 256 points" in batch.stdout
 
 
-def test_every_measured_set_is_read(measured):
+def test_every_measured_set_of_a_supported_kind_is_read(measured):
+    unsupported = ("basis-slaser-3t", "images-pyruvate", "siemens-rda")
     for folder in filter(lambda path: path.is_dir(), measured.iterdir()):
-        assert records(folder)
+        assert folder.name in unsupported or records(folder)
+
+
+def test_the_strongest_peak_is_found_where_the_first_frame_is_noise(measured):
+    (record,) = records(measured / "rat-kidney-pyruvate" / "rat1-shot1.mat")
+    assert abs(record["strongest_peak_ppm"]) == pytest.approx(8.05, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -72,8 +72,8 @@ def test_gradient_matches_finite_differences():
     free = np.arange(len(values)) != problem.delay
     steps = 1e-6 * np.eye(len(values))[free]
     slopes = [(problem.cost(values + s) - problem.cost(values - s)) / 2e-6 for s in steps]
-    descent = problem.normal_equations(values, free).descent
-    np.testing.assert_allclose(-descent, slopes, rtol=1e-4, atol=1e-3)
+    gradient = -problem.normal_equations(values, free).negative_gradient
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-4, atol=1e-3)
 
 
 def test_marginal_likelihood_is_that_of_a_linear_gaussian_model():

@@ -158,9 +158,9 @@ def test_data_without_noise_are_fitted_exactly():
 @pytest.mark.parametrize(
     ("changes", "settings", "message"),
     [
-        ({"frequency_mhz": None}, {}, "--frequency-mhz"),
+        ({"frequency_mhz": None}, {}, "frequency_mhz="),
         ({"centre_ppm": 40.0}, {}, "Row 1 of the species table"),
-        ({"samples": np.ones((3, 256), complex)}, {}, "--frame"),
+        ({"samples": np.ones((3, 256), complex)}, {}, "frame="),
         ({"samples": np.zeros(256, complex)}, {}, "not padding"),
         ({}, {"tolerance_ppm": -1}, "positive"),
         ({}, {"standard": ("water", 1)}, "not in the species table"),

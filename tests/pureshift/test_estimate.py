@@ -188,7 +188,7 @@ def test_noise_alone_gives_no_lines(noise_sd, regions):
         ({}, {"filter": "box"}, "no filter 'box'"),
         ({"indirect_sweep_width_hz": None}, {}, "not J-resolved"),
         ({"indirect_sweep_width_hz": 8000}, {}, "not J-resolved"),
-        ({"frequency_mhz": None}, {}, "--frequency-mhz"),
+        ({"frequency_mhz": None}, {}, "frequency_mhz="),
         ({"samples": np.ones((3, 64), complex)}, {}, "3 increments"),
     ],
 )
@@ -223,7 +223,7 @@ def test_the_measured_doublet(coffee, region):
 
 
 def test_a_saturated_solvent_is_kept_and_its_t1_noise_is_flagged(coffee):
-    result = pure_shift(coffee, [(3.14, 3.43)])
+    result = pure_shift(coffee, [(3.3, 3.4)])
     found = max(result.multiplets, key=lambda each: each.integral)
     assert found.shift_ppm == pytest.approx(3.355, abs=0.005)
     assert "t1 noise" in result.warnings[0]

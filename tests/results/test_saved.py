@@ -75,7 +75,7 @@ def test_a_result_that_differs_from_the_saved_one_says_so(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda d: d.update(format_version=2), "Upgrade"),
+        (lambda d: d.update(format_version=99), "Upgrade"),
         (lambda d: d.update(format="other"), "not a saved analysis"),
         (lambda d: d.pop("analysis"), "damaged"),
         (lambda d: d.update(results=[1]), "damaged"),

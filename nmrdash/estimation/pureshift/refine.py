@@ -55,7 +55,9 @@ def refine(cost: Cost, lines: Lines, tolerance: float, steps: int, exact: bool =
         return Evaluation(2 * value, -gradient, hessian, values=moved.values.ravel())
 
     start = lines.values.ravel()
-    found = minimise(evaluate, start, lower, upper, 2 * tolerance, None, steps + 1, _DAMPING)
+    found = minimise(
+        evaluate, start, lower, upper, 2 * tolerance, None, steps + 1, _DAMPING, clips=True
+    )
     lines = _unfolded(
         Lines(found.values.reshape(6, -1)), cost.band.sweep_widths_hz[0], cost.delay_s
     )

@@ -290,7 +290,8 @@ class _ScoreTests:
         factors = []
         for move in moves:
             labels = wide.labels if move.line is None else [wide.labels[move.line]]
-            own = sum(wide.derivative_rows(f"{trends.KINDS[move.kind][0]}_{x}") for x in labels)
+            kind = trends.KINDS[move.kind][0]
+            own = np.sum([wide.derivative_rows(f"{kind}_{x}") for x in labels], axis=0)
             first = len(self.names) + len(rows)
             self.columns[move] = list(range(first, first + len(move.covariates)))
             rows += [own] * len(move.covariates)

@@ -27,6 +27,8 @@ _CANDIDATES, _LEAST_SHARE = 4, 0.1
 # A weaker line is the substrate only if that explains this share of the strongest line's energy
 # more: line shapes are known no better at this stage.
 _SHAPE_ERROR = 0.02
+# The prior odds that the stronger of two unrelated lines is the substrate.
+_STRONGEST_ODDS = 10.0
 # An axis that puts the substrate within 2 ppm of its shift is referenced, and rarely mirrored.
 _REFERENCED_PPM, _REFERENCED_ODDS = 2.0, 1000.0
 # Its scale is kept as it is if it is off by less than this.
@@ -48,19 +50,50 @@ class Orientation(NamedTuple):
         return self.log_odds < np.log(DECISIVE_ODDS)
 
 
+class _Hypothesis(NamedTuple):
+    """One line as the substrate. Arrays are `[2]`, with the products above it and below it.
+
+    Attributes:
+        evidence: The log-likelihood of the substrate and its products.
+        support: The log odds that its products, and its shift, are no coincidence.
+        places_hz: `[2, products]`, each give or take `reach_hz`.
+    """
+
+    peak: DetectedPeak
+    evidence: np.ndarray
+    support: np.ndarray
+    places_hz: np.ndarray
+    reach_hz: float
+
+    def includes(self, other: "_Hypothesis") -> bool:
+        places_hz = np.append(self.places_hz[self.evidence.argmax()], self.peak.hz)
+        return bool(np.abs(places_hz - other.peak.hz).min() < self.reach_hz)
+
+    def outnumbers(self, other: "_Hypothesis") -> bool:
+        """Likelihoods of different lines only say which is larger, so their products decide."""
+        is_related = self.includes(other) or other.includes(self)
+        return not is_related and self.support.max() > other.support.max() + np.log(_STRONGEST_ODDS)
+
+
+def _likeliest(found: Sequence[_Hypothesis]) -> _Hypothesis:
+    """Of hypotheses in the order of their lines' SNR."""
+    evidence = np.array([each.evidence.max() for each in found])
+    evidence[1:] -= _SHAPE_ERROR * found[0].peak.snr ** 2 / 2
+    return found[int(np.argmax(evidence))]
+
+
 def orient(signal: PreparedSignal, preset: str, peaks: Sequence[DetectedPeak]) -> Orientation:
     """Find the preset's pattern, with any of the strongest lines as its substrate, either way."""
     dataset = signal.dataset
     mhz, (origin, *shifts) = dataset.require("frequency_mhz"), PRESETS[preset].values()
     pattern_hz = (np.array(shifts) - origin) * mhz
     candidates = [p for p in peaks[:_CANDIDATES] if p.snr > _LEAST_SHARE * peaks[0].snr]
-    evidence = np.array([_evidence(signal, peak, pattern_hz) for peak in candidates])
-    evidence[1:] -= _SHAPE_ERROR * peaks[0].snr ** 2 / 2
-    for row, peak in zip(evidence, candidates, strict=True):
-        if abs(dataset.to_ppm(peak.hz) - origin) < _REFERENCED_PPM:
-            row[0] += np.log(_REFERENCED_ODDS)
-    best = int(np.argmax(evidence.max(axis=1)))
-    hz, (forward, backward) = candidates[best].hz, evidence[best]
+    found = [_hypothesis(signal, peak, pattern_hz, origin) for peak in candidates]
+    best = _likeliest(found)
+    while any(rival.outnumbers(best) for rival in found):
+        found = [each for each in found if each is not best]
+        best = _likeliest(found)
+    hz, (forward, backward) = best.peak.hz, best.evidence
     centre = origin + (hz if backward > forward else -hz) / mhz
     is_new = dataset.centre_ppm is None or abs(centre - dataset.centre_ppm) >= _KEPT_PPM
     centre = float(centre if is_new else dataset.centre_ppm or 0.0)
@@ -80,8 +113,9 @@ def oriented(
     return signal, [peak._replace(hz=-peak.hz) for peak in peaks]
 
 
-def _evidence(signal: PreparedSignal, peak: DetectedPeak, pattern_hz: np.ndarray) -> np.ndarray:
-    """The log-likelihood of this substrate, with its products above and with them below it."""
+def _hypothesis(
+    signal: PreparedSignal, peak: DetectedPeak, pattern_hz: np.ndarray, origin_ppm: float
+) -> _Hypothesis:
     fids, sweep = signal.white.samples, signal.sweep_width_hz
     spread = max(_SHIFT_SD_PPM * signal.dataset.require("frequency_mhz"), peak.width_hz / 4)
     places = np.add.outer(np.outer([1, -1], pattern_hz), spread * _PLACES)
@@ -105,4 +139,11 @@ def _evidence(signal: PreparedSignal, peak: DetectedPeak, pattern_hz: np.ndarray
     prior = -(_PLACES**2) / 2 - logsumexp(-(_PLACES**2) / 2) - np.log(len(_LAGS))
     present = logsumexp(either.reshape(len(_LAGS), *places.shape) + prior, axis=(0, 3))
     present[np.abs(peak.hz + places.mean(axis=2)) > sweep / 2] = 0.0
-    return shrink * np.vdot(substrate, substrate).real / 2 + np.logaddexp(present, 0).sum(axis=1)
+    products = np.logaddexp(present, 0)
+    is_referenced = abs(signal.dataset.to_ppm(peak.hz) - origin_ppm) < _REFERENCED_PPM
+    referenced = np.log([_REFERENCED_ODDS if is_referenced else 1.0, 1.0])
+    evidence = shrink * np.vdot(substrate, substrate).real / 2 + products.sum(axis=1) + referenced
+    # However clear a product is, an unrelated line may lie at its place by chance.
+    reach_hz = spread * _PLACES[-1]
+    support = np.minimum(products, np.log1p(sweep / reach_hz)).sum(axis=1) + referenced
+    return _Hypothesis(peak, evidence, support, peak.hz + places.mean(axis=2), reach_hz)
