@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 import nmrdash
 from benchmarks.tools import median_seconds, peak_megabytes, table
-from nmrdash.estimation.series.fit_region import View
+from nmrdash.estimation.series.fit_region import FitRegion
 from nmrdash.estimation.series.likelihood import solve
 from nmrdash.estimation.series.line_fit import Observation
 
@@ -51,8 +51,8 @@ def race(seed: int) -> list[float]:
     moved, noise_sd = experiment.with_values(start), experiment.noise_sd(SNR)
 
     def joint() -> float:
-        seen = Observation(data.samples, View(data.points))
-        fit = solve(seen, moved.lines, moved.model, moved.parameters, noise_sd**2)
+        seen = Observation(data.samples, FitRegion(data.points))
+        fit = solve(seen, moved.lines, moved.acquired, moved.parameters, noise_sd**2)
         return fit.parameters["k_lactate"].value
 
     whole = [partial(nmrdash.fit, data, experiment.analysis(), m) for m in nmrdash.METHODS]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nmrdash.jit import kernel
+from nmrdash.jit import kernel, vector_kernel
 from nmrdash.models.spectral import Basis, FactoredBasis
 
 # A variance this many times an amplitude's own error leaves it free, and yet keeps two
@@ -99,17 +99,30 @@ class Gram(NamedTuple):
     @classmethod
     def of_factored(cls, basis: FactoredBasis, data: np.ndarray) -> "Gram":
         """The same from the atoms. A basis for several sets of values has one for each frame."""
-        atoms, mixing, interpolation = basis.atoms, basis.mixing, basis.interpolation
+        atoms, interpolation = basis.atoms, basis.interpolation
         flat = atoms.reshape(*atoms.shape[:-4], -1, atoms.shape[-1])
         adjoint = flat.conj().mT
         products = flat @ adjoint
         projections = data @ adjoint if flat.ndim == 2 else (data[:, None] @ adjoint)[:, 0]
         if interpolation is not None:
             products, projections = _interpolated(products, projections, interpolation)
-        mixing = mixing.reshape(*mixing.shape[:-2], -1)
+        return cls._mixed(basis, products, projections)
+
+    @classmethod
+    def of_waves(cls, basis: FactoredBasis, data: np.ndarray, dwell_s: float) -> "Gram":
+        """The same for one set of values a frame, with the atoms' powers of time left implicit."""
+        waves = np.ascontiguousarray(basis.atoms[:, :, 0, 0]).view(float)
+        return cls._mixed(
+            basis, *_moments(waves, data.view(float), basis.mixing.shape[-1], dwell_s)
+        )
+
+    @classmethod
+    def _mixed(cls, basis: FactoredBasis, products: np.ndarray, projections: np.ndarray) -> "Gram":
+        """From the complex inner products of the atoms."""
+        mixing = basis.mixing.reshape(*basis.mixing.shape[:-2], -1)
         back = mixing.conj().mT
         products = (mixing @ products @ back).real
-        projections = projections @ back if flat.ndim == 2 else (projections[:, None] @ back)[:, 0]
+        projections = projections @ back if back.ndim == 2 else (projections[:, None] @ back)[:, 0]
         return cls(
             np.ascontiguousarray(products).reshape(-1, *products.shape[-2:]),
             projections.real.copy(),
@@ -195,6 +208,50 @@ def _interpolated(
     mixed = mixed.reshape(groups, groups, frames, atoms, atoms).transpose(2, 0, 3, 1, 4)
     seen = weights.conj()[:, :, None] @ projections.reshape(frames, groups, nodes, atoms)
     return mixed.reshape(frames, groups * atoms, -1), seen.reshape(frames, -1)
+
+
+@vector_kernel
+def _moments(
+    waves: np.ndarray, data: np.ndarray, powers: int, dwell: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Inner products of `tᵖ wave`, for p up to 2, with each other and with each frame's data.
+
+    `waves` `[frames, lines, 2 points]` and `data` hold complex numbers as pairs of reals.
+    """
+    frames, lines, points = len(waves), waves.shape[1], waves.shape[2] // 2
+    products = np.empty((frames, lines, powers, lines, powers), np.complex128)
+    projections = np.empty((frames, lines, powers), np.complex128)
+    real, imag = np.empty((lines + 1, points)), np.empty((lines + 1, points))
+    times, sums = dwell * np.arange(points), np.zeros(5, np.complex128)
+    for j in range(frames):
+        for i in range(lines + 1):
+            pairs, x, y = waves[j, i] if i < lines else data[j], real[i], imag[i]
+            for n in range(points):
+                x[n], y[n] = pairs[2 * n], pairs[2 * n + 1]
+            for k in range(min(i + 1, lines)):
+                u, v = real[k], imag[k]
+                for first in range(0, 2 * powers - 1, 3):
+                    a0 = a1 = a2 = b0 = b1 = b2 = 0.0
+                    for n in range(points):
+                        t = times[n]
+                        lead = t * t * t if first else 1.0
+                        a, b = (
+                            lead * (x[n] * u[n] + y[n] * v[n]),
+                            lead * (y[n] * u[n] - x[n] * v[n]),
+                        )
+                        a0, a1, a2 = a0 + a, a1 + a * t, a2 + a * t * t
+                        b0, b1, b2 = b0 + b, b1 + b * t, b2 + b * t * t
+                    sums[first], sums[first + 1] = complex(a0, b0), complex(a1, b1)
+                    if not first:
+                        sums[2] = complex(a2, b2)
+                for p in range(powers):
+                    if i == lines:
+                        projections[j, k, p] = sums[p]
+                    for q in range(powers if i < lines else 0):
+                        products[j, i, p, k, q] = sums[p + q]
+                        products[j, k, q, i, p] = np.conj(sums[p + q])
+    size = lines * powers
+    return products.reshape(frames, size, size), projections.reshape(frames, size)
 
 
 @kernel

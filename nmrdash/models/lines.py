@@ -153,6 +153,13 @@ class LineModel:
         """`[derivatives]` which derivative rows of the basis are those by this parameter."""
         return self._layout.sources == self.parameters.index[name]
 
+    def kind_rows(self, kind: int, line: int | None = None) -> np.ndarray:
+        """The same for a `kind` of parameter, such as `R2`, of one line or of all."""
+        sources = self._layout.sources
+        if line is not None:
+            return sources == line * PER_LINE + kind
+        return (sources % PER_LINE == kind) & (sources < len(self.labels) * PER_LINE)
+
     def with_component(self, weight: complex, pole: complex, lines: Sequence[int]) -> LineModel:
         """The same lines with one more component in the envelope of `lines`, free to move."""
         name, at = f"envelope_{len(self.components) + 1}", len(self.parameters) - len(self.trends)
@@ -213,11 +220,15 @@ class LineModel:
         return other
 
     def factored_basis(
-        self, free_values: np.ndarray | None = None, derivatives: bool = True
+        self,
+        free_values: np.ndarray | None = None,
+        derivatives: bool = True,
+        implicit_powers: bool = False,
     ) -> FactoredBasis:
         """The species' FIDs at unit amplitude, and their derivatives.
 
         Stationary lines take `[sets, free]` values too, which share the first set's envelope.
+        With `implicit_powers`, atoms that are a line's wave times a power of time may be left out.
         """
         parameters, layout = self.parameters, self._layout if derivatives else _SHAPES_ONLY
         values = parameters.values if free_values is None else parameters.expand(free_values)
@@ -240,9 +251,14 @@ class LineModel:
         for line, couplings in enumerate(self.couplings_hz):
             for coupling in couplings:
                 lines[:, line] *= np.cos(np.pi * coupling * dwell * np.arange(points))
-        atoms = lines[..., None, :] * self._factors(table[0], layout, points)
+        atoms = lines[..., None, :]
+        is_implicit = implicit_powers and not (self.fold or layout.fits_envelope)
+        wanted = _SHAPES_ONLY if is_implicit else layout
+        if wanted.powers > 1 or self.components:
+            atoms = atoms * self._factors(table[0], wanted, points)
         rows = len(self.species) + len(layout.species_index)
-        mixing = np.zeros((len(table), rows, count, atoms.shape[-2]), complex)
+        size = layout.powers if is_implicit else atoms.shape[-2]
+        mixing = np.zeros((len(table), rows, count, size), complex)
         line_basis.fill_mixing(
             mixing, np.ascontiguousarray(table), self.species_of_line, layout.terms
         )
@@ -317,7 +333,7 @@ class LineModel:
         lines.components = self.components if envelope else ()
         factored = lines.factored_basis(derivatives=False)
         groups = factored.mixing.sum(axis=0) * factored.atoms[:, 0, 0]
-        return groups.reshape(-1, len(self.labels), self.points).sum(axis=0)
+        return groups.reshape(2, -1, self.points).sum(axis=0) if self.fold else groups
 
     def _of_lines(self, kind: int) -> np.ndarray:
         return self.parameters.values[kind : len(self.labels) * PER_LINE : PER_LINE]

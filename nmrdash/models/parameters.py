@@ -44,6 +44,9 @@ class Parameter(NamedTuple):
     prior: tuple[float, float] | None = None
 
 
+_FIELDS = {field: column for column, field in enumerate(Parameter._fields)}
+
+
 class ParameterSet:
     """An immutable, ordered set of parameters. A fit moves `values[free]` and no more."""
 
@@ -116,9 +119,13 @@ class ParameterSet:
         source, factor, _ = self._affine
         return np.abs(factor) * np.where(factor != 0, np.append(stderr, 0.0)[source], 0.0)
 
+    @cached_property
+    def free_names(self) -> list[str]:
+        return [parameter.name for parameter in self._free]
+
     def free_field(self, field: str) -> np.ndarray:
         """One attribute of the free parameters, such as `"value"` or `"lower"`."""
-        column = Parameter._fields.index(field)
+        column = _FIELDS[field]
         return np.array([parameter[column] for parameter in self._free])
 
     @cached_property
@@ -167,7 +174,7 @@ class ParameterSet:
     def changed(self, changes: Mapping[str, Mapping[str, Any]]) -> ParameterSet:
         """A copy with other attributes: `{"r1_lactate": {"value": 0.04, "fixed": True}}`."""
         check_names(changes, self)
-        return ParameterSet(p._replace(**changes[p.name]) if p.name in changes else p for p in self)
+        return ParameterSet(_changed(p, changes[p.name]) if p.name in changes else p for p in self)
 
     def within(self, parameters: Iterable[Parameter]) -> ParameterSet:
         """Other parameters, each replaced by this set's of the same name if it has one."""
@@ -232,10 +239,17 @@ def _with_value(parameter: Parameter, value: float) -> Parameter:
     return tuple.__new__(Parameter, (parameter[0], value, *parameter[2:]))
 
 
+def _changed(parameter: Parameter, changes: Mapping[str, Any]) -> Parameter:
+    fields = list(parameter)
+    for field, value in changes.items():
+        fields[_FIELDS[field]] = value
+    return tuple.__new__(Parameter, fields)
+
+
 def check_names(names: Iterable[str], *sets: ParameterSet) -> None:
     """Refuse a name that none of the sets has."""
     for name in names:
-        if not any(name in parameters for parameters in sets):
+        if name not in sets[0].index and not any(name in parameters for parameters in sets):
             known = ", ".join(_listed(parameters) for parameters in sets)
             raise InputError(f"There is no parameter {name}. This model has: {known}.")
 

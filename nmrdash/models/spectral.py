@@ -53,10 +53,14 @@ class FactoredBasis(NamedTuple):
     parameter_jacobian: np.ndarray
     interpolation: np.ndarray | None = None
 
-    def rows(self, atoms: np.ndarray | None = None) -> np.ndarray:
+    @property
+    def flat_atoms(self) -> np.ndarray:
+        """`[all atoms, points]`."""
+        return self.atoms.reshape(-1, self.atoms.shape[-1])
+
+    def rows(self) -> np.ndarray:
         """`[rows, points]` of a basis that all frames share."""
-        atoms = self.atoms if atoms is None else atoms
-        return self.mixing.reshape(len(self.mixing), -1) @ atoms.reshape(-1, atoms.shape[-1])
+        return self.mixing.reshape(len(self.mixing), -1) @ self.flat_atoms
 
     def weights(self, amplitudes: np.ndarray) -> np.ndarray:
         """`[frames, all atoms]` the model as a combination of atoms, for `[frames, species]`."""

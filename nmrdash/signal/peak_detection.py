@@ -235,9 +235,24 @@ def _prominent(height: np.ndarray, threshold: float, reach: int) -> list[int]:
     """The maxima above the threshold that stand clear of the slope that they sit on."""
     indices = np.flatnonzero((height > threshold) & local_maxima(height))
     indices = indices[np.argsort(-height[indices], kind="stable")[: 5 * _MOST_PEAKS]]
-    steps = np.array([[-1], [1]]) * np.arange(1, reach)
-    sides, own = height.take(indices[:, None, None] + steps, mode="wrap"), height[indices]
-    passed = np.logical_or.accumulate(sides > own[:, None, None], axis=2)
-    floors = np.where(passed, np.inf, sides).min(axis=2).max(axis=1)
-    clear = own - floors > np.maximum(_PROMINENCE, _RELATIVE_PROMINENCE * own)
+    own = height[indices]
+    clear = own - _valleys(height, indices, reach) > np.maximum(
+        _PROMINENCE, _RELATIVE_PROMINENCE * own
+    )
     return indices[clear][:_MOST_PEAKS].tolist()
+
+
+@vector_kernel
+def _valleys(height: np.ndarray, indices: np.ndarray, reach: int) -> np.ndarray:
+    """For each maximum, the higher of its two valleys before any taller point within `reach`."""
+    floors = np.zeros(len(indices))
+    for i, top in enumerate(indices):
+        for way in (-1, 1):
+            lowest = height[top]
+            for step in range(1, reach):
+                value = height[(top + way * step) % len(height)]
+                if value > height[top]:
+                    break
+                lowest = min(lowest, value)
+            floors[i] = max(floors[i], lowest)
+    return floors

@@ -1,5 +1,6 @@
 """Critical values of the tests that decide things, each for a stated false-alarm rate."""
 
+from functools import lru_cache
 from typing import Any
 
 from scipy.special import chdtri, fdtri, ndtri
@@ -17,6 +18,7 @@ def chi2_limit(freedom: Any, false_alarm: Any) -> Any:
     return chdtri(freedom, false_alarm)
 
 
+@lru_cache(maxsize=64)
 def normal_limit(false_alarm: float) -> float:
     """What the size of a standard normal variable exceeds with this probability."""
     return float(-ndtri(false_alarm / 2))

@@ -89,7 +89,7 @@ def _check(
     wide = parameters.changed({name: {"fixed": False} for name in names})
     pull = (level.precision @ level.observed[..., None])[..., 0]
     jacobian = best_curves(model, wide, wide.free_field("value"), level.precision, pull).jacobian
-    listed, free = (each.free_field("name").tolist() for each in (wide, level.parameters))
+    listed, free = (each.free_names for each in (wide, level.parameters))
     columns = jacobian[..., [listed.index(name) for name in names]]
     flat = columns.reshape(level.observed.size, -1)
     slopes = -level.influence.reshape(len(flat), -1).T @ flat
@@ -161,7 +161,7 @@ def _freed(
     if not (after.settled and after.level.converged):
         return np.nan, np.nan, None
     moved, old = after.level.parameters, before.level.parameters
-    stderr = after.level.covariance.stderr[moved.free_field("name").tolist().index(name)]
+    stderr = after.level.covariance.stderr[moved.free_names.index(name)]
     shifts = np.array([moved[each].value - old[each].value for each in old.free_field("name")])
     errors = before.level.covariance.stderr * np.sqrt(before.inflation)
     effect = Effect.largest(old, shifts, errors, main)

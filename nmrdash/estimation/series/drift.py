@@ -8,6 +8,7 @@ from scipy.linalg import solveh_banded
 
 from nmrdash.estimation.gram import Reduction
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
+from nmrdash.models.line_basis import FREQUENCY
 from nmrdash.models.line_kernels import oscillations
 from nmrdash.models.lines import LineModel
 
@@ -40,7 +41,7 @@ def with_drift_rows(lines: LineModel) -> LineModel:
 
 def drift_equations(lines: LineModel, reduction: Reduction) -> tuple[np.ndarray, np.ndarray]:
     """`[frames, 2]` and `[frames, 2, 2]` by each frame's frequency and phase, at unit noise."""
-    shifts = sum(lines.derivative_rows(f"frequency_{label}") for label in lines.labels)
+    shifts = lines.kind_rows(FREQUENCY)
     jacobian = np.column_stack([shifts, lines.derivative_rows("phase")]).astype(float)
     scores, information = reduction._replace(parameter_jacobian=jacobian).frame_equations()
     return scores, information + (1e-9 * information + 1e-300) * np.eye(2)

@@ -39,7 +39,7 @@ class Effect(NamedTuple):
         cls, parameters: ParameterSet, shifts: np.ndarray, stderr: np.ndarray, names: Sequence[str]
     ) -> Effect:
         """Of the parameters `names`, the one moved by most errors. Arrays are by free parameter."""
-        free = parameters.free_field("name").tolist()
+        free = parameters.free_names
         effects = [
             cls(
                 name,
@@ -86,7 +86,7 @@ class MainParameters:
     def __init__(self, parameters: ParameterSet, stderr: np.ndarray, unseen: Sequence[str]) -> None:
         self.parameters, self.stderr = parameters, stderr
         self.names = main_parameters(parameters, unseen)
-        self.free: list[str] = parameters.free_field("name").tolist()
+        self.free: list[str] = parameters.free_names
 
     def effect(self, shifts: np.ndarray, stderr: np.ndarray | None = None) -> Effect:
         stderr = self.stderr if stderr is None else stderr

@@ -18,6 +18,8 @@ from nmrdash.models.temporal.acquisition import AcquiredModel
 _TOLERANCE = 1e-3
 # Lines that miss the data, or have an envelope, converge slowly; a quarter of an error must do.
 _ROUGH_TOLERANCE, _MOST_EVALUATIONS = 0.06, 25
+# The cost is taken as quadratic in the lines within this chi-squared of a known fit.
+_QUADRATIC = 2.0
 
 
 class JointFit(NamedTuple):
@@ -44,14 +46,21 @@ def solve(
 ) -> JointFit:
     """Maximise the likelihood, for amplitudes that scatter by a given `[frames, species]`.
 
-    A `known` fit of the same lines to the same data saves the first pass over them.
+    A `known` fit of the same lines to the same data saves passing over them while the lines
+    stay close to it.
     """
     count = len(parameters.free)
     scatter = None if scatter_variance is None else scatter_variance / noise_variance
-    first = [known.gram] if known and known.lines is lines else []
+    near = known if known and known.lines is lines else None
+    if near is not None:
+        origin, curvature = lines.parameters.free_field("value"), near.reduction.line_equations()[1]
 
     def squares(values: np.ndarray) -> Evaluation:
-        gram = first.pop() if first else observation.gram(lines, values[count:])
+        step = values[count:] - origin if near else None
+        if near and step is not None and step @ curvature @ step < _QUADRATIC * noise_variance:
+            gram = near.gram
+        else:
+            gram, step = observation.gram(lines, values[count:]), None
         if model.inputs:
             empty = gram.reduce(np.zeros((model.inputs, gram.species)), scatter)
             quadratic = empty.curve_information, empty.curve_score
@@ -64,7 +73,12 @@ def solve(
             cross = reduction.cross_information
             followed = best.smoother.solve(cross)[0]
             information[count:, count:] -= np.tensordot(cross, followed, ((0, 1), (0, 1)))
-        return Evaluation(reduction.cost, score, information, (best, reduction.amplitudes, gram))
+        cost = reduction.cost
+        if step is not None:
+            change = information[:, count:] @ step
+            cost += step @ (change[count:] - 2 * score[count:])
+            score = score - change
+        return Evaluation(cost, score, information, (best, reduction.amplitudes, gram))
 
     sets = parameters, lines.parameters
     objective = Objective(squares) + prior(*sets, noise_variance=noise_variance)

@@ -14,7 +14,7 @@ from nmrdash.estimation.filters import decompose
 from nmrdash.estimation.gram import Gram, Reduction
 from nmrdash.estimation.objective import Objective, prior
 from nmrdash.estimation.series.fit_region import FitRegion
-from nmrdash.estimation.series.residuals import is_white, residual_power
+from nmrdash.estimation.series.residuals import is_white, residual_sums
 from nmrdash.estimation.solver import Evaluation
 from nmrdash.models.lines import LineModel
 from nmrdash.models.spectral import FactoredBasis, SpectralModel
@@ -67,7 +67,7 @@ class Observation:
     ) -> np.ndarray:
         """The model in the region, for some `frames` of `[frames, species]` amplitudes."""
         basis = self.basis(lines, derivatives=False)
-        return basis.weights(amplitudes)[frames] @ basis.atoms.reshape(-1, basis.atoms.shape[-1])
+        return basis.weights(amplitudes)[frames] @ basis.flat_atoms
 
     def residuals(self, lines: SpectralModel, amplitudes: np.ndarray) -> np.ndarray:
         fitted = self.fitted(lines, amplitudes)
@@ -116,9 +116,8 @@ class LineFit:
 
     def pooled_residuals(self, weights: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
         """Real `[rows, frames]` weights times the residuals that these amplitudes leave."""
-        atoms, data = self.shapes.atoms, self.observation.data
-        fitted = weights @ self.shapes.weights(amplitudes) @ atoms.reshape(-1, atoms.shape[-1])
-        return (weights @ data.view(float)).view(complex) - fitted
+        fitted = weights @ self.shapes.weights(amplitudes) @ self.shapes.flat_atoms
+        return (weights @ self.observation.data.view(float)).view(complex) - fitted
 
     @cached_property
     def is_white(self) -> bool:
@@ -126,13 +125,15 @@ class LineFit:
 
     def leaves_white(self, amplitudes: np.ndarray) -> bool:
         """Whether the lines leave white residuals at these amplitudes."""
-        frames = len(amplitudes)
+        frames, seen = len(amplitudes), self.observation
+        courses = np.linalg.qr(np.column_stack([amplitudes, np.ones(frames)]))[0].T
         if self.shapes.interpolation is None:
-            power = residual_power(self.observation.data, amplitudes, self.shapes.rows())
+            power, pooled = residual_sums(seen.data, amplitudes, self.shapes.rows(), courses)
         else:
-            power = column_power(self.observation.residuals(self.lines, amplitudes))
-        courses = np.linalg.qr(np.column_stack([amplitudes, np.ones(frames)]))[0]
-        return is_white(power, frames, self.pooled_residuals(courses.T.copy(), amplitudes))
+            residuals = self.shapes.weights(amplitudes) @ self.shapes.flat_atoms
+            np.subtract(seen.data, residuals, out=residuals)
+            power, pooled = column_power(residuals), (courses @ residuals.view(float)).view(complex)
+        return is_white(power, frames, pooled)
 
     @cached_property
     def noise_variance(self) -> float:

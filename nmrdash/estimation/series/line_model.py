@@ -29,6 +29,8 @@ from nmrdash.models.temporal import TemporalModel
 from nmrdash.signal.peak_detection import DetectedPeak
 from nmrdash.signal.significance import MODEL_FALSE_ALARM, f_limit
 
+# The first fit may end a standard error from its optimum: score tests and estimators allow for it.
+_FIRST_PRECISION = 1.0
 # Amplitudes that miss their curves by less than this share are not those of a piece of a line.
 _ERRATIC = 0.02
 # A line that leaves more than this share of its own energy unexplained is several lines.
@@ -241,7 +243,7 @@ class _Readings:
         lines = starting_lines(
             observation, placed.placements, unlisted, analysis, self.model, sweep
         )
-        fit = fit_lines(observation, lines, white.noise_sd**2)
+        fit = fit_lines(observation, lines, white.noise_sd**2, _FIRST_PRECISION)
         if white.fold:  # Zero filling would have left nothing to fold.
             folded = fit_lines(observation, fit.lines.folded(white.fold), fit.residual_variance)
             fit = folded if folded.reduction.cost < fit.reduction.cost - fit.threshold(1) else fit

@@ -140,6 +140,8 @@ class LineSelection:
         """The lines of each region. Those too weak to show a shape go with the strongest line."""
         placements, leader = self.followers.placements, self.followers.leader
         edges = [low for low, _ in fit.observation.region.regions_hz[1:]]
+        if not edges:
+            return [tuple(range(len(placements)))]
         homes = np.searchsorted(edges, [placement.hz for placement in placements])
         homes[[placement.snr < _OWN_SNR for placement in placements]] = homes[leader]
         return [tuple(np.flatnonzero(homes == home).tolist()) for home in np.unique(homes)]
@@ -283,15 +285,13 @@ class _ScoreTests:
         moves: Sequence[trends.TrendGroup],
         covariates: dict[str, np.ndarray],
     ) -> None:
-        self.names = wide.parameters.free_field("name").tolist()
+        self.names = wide.parameters.free_names
         jacobian, frames = reduction.parameter_jacobian, len(fit.amplitudes)
         self.columns: dict[trends.TrendGroup, list[int]] = {}
         rows: list[np.ndarray] = []
         factors = []
         for move in moves:
-            labels = wide.labels if move.line is None else [wide.labels[move.line]]
-            kind = trends.KINDS[move.kind][0]
-            own = np.sum([wide.derivative_rows(f"{kind}_{x}") for x in labels], axis=0)
+            own = wide.kind_rows(move.kind, move.line)
             first = len(self.names) + len(rows)
             self.columns[move] = list(range(first, first + len(move.covariates)))
             rows += [own] * len(move.covariates)
@@ -307,7 +307,7 @@ class _ScoreTests:
         self.here = Evaluation(0.0, score, information)
         room = np.array([[0.0], [-np.inf], [np.inf]]).repeat(len(rows), axis=1)
         self.space = np.hstack([wide.parameters.search_space(), room])
-        present = set(fit.lines.parameters.free_field("name").tolist())
+        present = set(fit.lines.parameters.free_names)
         self.held = np.array([name not in present for name in self.names] + [True] * len(rows))
         self.base = 0.0
         self.base = self.gain([])

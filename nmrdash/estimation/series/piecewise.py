@@ -49,9 +49,8 @@ def _fit_frames(
 
     def evaluate(frames: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
         grams = [
-            Gram.of_factored(seen.basis(lines, values[first : first + step]), data)
+            _gram(seen, lines, frames[first : first + step], values[first : first + step])
             for first in range(0, len(frames), step)
-            for data in [seen.data[frames[first : first + step]]]
         ]
         products, projections = (np.concatenate([gram[part] for gram in grams]) for part in (0, 1))
         reduction = grams[0]._replace(products=products, projections=projections).project()
@@ -63,6 +62,17 @@ def _fit_frames(
     _, lower, upper = lines.parameters.search_space()
     tolerance = _TOLERANCE * variance + seen.rounding
     return minimise_each(evaluate, starts, lower, upper, tolerance, _MOST_EVALUATIONS)
+
+
+def _gram(seen: Observation, lines: LineModel, frames: np.ndarray, values: np.ndarray) -> Gram:
+    """Of each of these frames with the lines at its own `[frames, free]` values."""
+    region = seen.region
+    in_time = region.bins is None and region.damped is None
+    basis = lines.factored_basis(values, implicit_powers=in_time)
+    basis = basis._replace(atoms=region(basis.atoms))
+    if basis.atoms.shape[-2] < basis.mixing.shape[-1]:
+        return Gram.of_waves(basis, seen.data[frames], 1 / lines.sweep_width_hz)
+    return Gram.of_factored(basis, seen.data[frames])
 
 
 def _frame_lines(lines: LineModel, frames: int) -> tuple[LineModel, np.ndarray]:

@@ -1,5 +1,7 @@
 """Whether residuals are white: whether no stretch of time or frequency has more than its share."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -9,6 +11,7 @@ from nmrdash.signal.significance import DETECTION_FALSE_ALARM, chi2_limit
 
 # The stretches are single points, about a line, and about a baseline's hump.
 _STRETCHES = np.array([1, 8, 64])
+_BLOCK = 256
 
 
 def is_white(power: np.ndarray, frames: int, pooled: np.ndarray) -> bool:
@@ -19,36 +22,58 @@ def is_white(power: np.ndarray, frames: int, pooled: np.ndarray) -> bool:
     """
     mean = power.mean() / frames
     spectrum = column_power(fft.fft(pooled, norm="ortho"))
-    widths = _STRETCHES[len(power) >= 4 * _STRETCHES]
-    rates = DETECTION_FALSE_ALARM / (2 * len(widths)) * widths / len(power)
-    for values, rows in ((power, frames), (spectrum, len(pooled))):
-        sums = np.cumsum(np.append(0.0, values))
-        limits = mean / 2 * chi2_limit(2 * rows * widths, rates)
-        for width, limit in zip(widths.tolist(), limits.tolist(), strict=True):
-            ends = sums[::width]
-            if (ends[1:] - ends[:-1]).max() > limit:
-                return False
-    return True
+    widths, *limits = _limits(len(power), frames, len(pooled))
+    tallest = _largest_sums(power, widths), _largest_sums(spectrum, widths)
+    return not (np.array(tallest) > mean / 2 * np.array(limits)).any()
 
 
-def residual_power(data: np.ndarray, amplitudes: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-    """`column_power(data − amplitudes @ shapes)` in one pass, for real amplitudes."""
-    rows = np.ascontiguousarray(shapes).view(float)
-    squares = _residual_squares(data.view(float), np.ascontiguousarray(amplitudes), rows)
-    return squares[::2] + squares[1::2]
+@lru_cache(maxsize=16)
+def _limits(points: int, *rows: int) -> tuple[np.ndarray, ...]:
+    """The stretches, and their chi-squared limits for sums over each number of `rows`."""
+    widths = _STRETCHES[points >= 4 * _STRETCHES]
+    rates = DETECTION_FALSE_ALARM / (2 * len(widths)) * widths / points
+    return widths, *(chi2_limit(2 * count * widths, rates) for count in rows)
 
 
 @vector_kernel
-def _residual_squares(data: np.ndarray, amplitudes: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-    rest, squares = np.empty(data.shape[1]), np.zeros(data.shape[1])
-    for j in range(len(data)):
-        frame = data[j]
-        for n in range(rest.size):
-            rest[n] = frame[n]
-        for s in range(len(shapes)):
-            size, shape = amplitudes[j, s], shapes[s]
-            for n in range(rest.size):
-                rest[n] -= size * shape[n]
-        for n in range(rest.size):
-            squares[n] += rest[n] * rest[n]
-    return squares
+def _largest_sums(values: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    largest = np.zeros(len(widths))
+    for i, width in enumerate(widths):
+        for first in range(0, len(values) - width + 1, width):
+            total = 0.0
+            for n in range(first, first + width):
+                total += values[n]
+            largest[i] = max(largest[i], total)
+    return largest
+
+
+def residual_sums(
+    data: np.ndarray, amplitudes: np.ndarray, shapes: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `column_power` of `data − amplitudes @ shapes`, and real `weights` times it."""
+    rows, sizes = np.ascontiguousarray(shapes).view(float), np.ascontiguousarray(amplitudes)
+    squares, pooled = _residual_sums(data.view(float), sizes, rows, np.ascontiguousarray(weights))
+    return squares[::2] + squares[1::2], pooled.view(complex)
+
+
+@vector_kernel
+def _residual_sums(
+    data: np.ndarray, amplitudes: np.ndarray, shapes: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """In blocks, whose matrix products stay in the processor's cache."""
+    frames, size = data.shape
+    squares, pooled = np.zeros(size), np.empty((len(weights), size))
+    for first in range(0, size, _BLOCK):
+        sums = squares[first : first + _BLOCK]
+        rest = amplitudes @ np.ascontiguousarray(shapes[:, first : first + _BLOCK])
+        for j in range(frames):
+            frame, own = data[j, first : first + _BLOCK], rest[j]
+            for n in range(own.size):
+                own[n] = frame[n] - own[n]
+                sums[n] += own[n] * own[n]
+        block = weights @ rest
+        for row in range(len(block)):
+            target = pooled[row, first : first + _BLOCK]
+            for n in range(target.size):
+                target[n] = block[row, n]
+    return squares, pooled

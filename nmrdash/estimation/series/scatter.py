@@ -22,6 +22,8 @@ _MOST_ROUNDS = 40
 _FULL_STEPS, _SHORT_STEP = 8, 0.4
 # The variances have settled when a step would gain less than this in −2 log L.
 _SETTLED = 0.05
+# A scatter within one standard error of zero is not worth a refit.
+_NONE_SHOWN = 1.0
 # A species gets a floor if its score test passes this; the score is skewed, hence the margin.
 _FLOOR_IS_CLEAR = normal_limit(MODEL_FALSE_ALARM / 10)
 # A relative scatter above this is itself a sign of a miss, so weaker evidence of runs confirms one.
@@ -68,8 +70,10 @@ class ScatterFit(NamedTuple):
 
         It allows for serial correlation, and for a scatter that few frames have measured.
         """
+        if not self.estimated.any():
+            return 1.0
         student = stdtrit(min(self.freedom, 1e6), 0.975) / normal_limit(0.05)
-        return float(self.level.serial_inflation * student**2) if self.estimated.any() else 1.0
+        return float(self.level.serial_inflation * student**2)
 
 
 def fit_scatter(
@@ -134,9 +138,9 @@ def _settle(
 
     The `estimated` ones move, and an `allowed` one joins them if it is clearly needed.
     """
-    first = fit.precision[:, 0, 0]
-    # A table has no noise of its own to carry the weights of its frames.
-    weights = np.where(first < OUTLIER_WEIGHT * np.median(first), first / np.median(first), 1.0)
+    if noise_precision is None:  # A table has no noise of its own to carry its frames' weights.
+        weights = fit.precision[:, 0, 0] / np.median(fit.precision[:, 0, 0])
+        weights[weights >= OUTLIER_WEIGHT] = 1.0
     least, estimated = np.append(0.0, _LEAST_NOISE * sizes[1:]), estimated.copy()
     for attempt in range(_MOST_ROUNDS):
         scatter = Scatter(float(np.sqrt(sizes[0])), np.sqrt(sizes[1:]))
@@ -152,7 +156,7 @@ def _settle(
         step, gain = bounded_step(here, sizes, least, np.full(len(sizes), np.inf), ~estimated)
         if sizes[0] > 1 and attempt > 3:  # Amplitudes that do not even keep their sign.
             break
-        if gain < _SETTLED and (attempt or not sizes.any()):
+        if gain < (_SETTLED if attempt else _NONE_SHOWN) and (attempt or not sizes.any()):
             evidence = here.negative_gradient / np.sqrt(2 * np.diag(here.information) + 1e-300)
             evidence[estimated | ~allowed] = 0.0
             if evidence.max() < _FLOOR_IS_CLEAR:

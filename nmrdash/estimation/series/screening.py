@@ -163,7 +163,7 @@ def _with_step(fit: CurveFit, frame: int) -> CurveFit:
 
 def _estimate(found: ScatterFit, name: str) -> tuple[float, float]:
     parameters = found.level.parameters
-    stderr = found.level.covariance.stderr[parameters.free_field("name").tolist().index(name)]
+    stderr = found.level.covariance.stderr[parameters.free_names.index(name)]
     return parameters[name].value, float(stderr * np.sqrt(found.level.serial_inflation))
 
 

@@ -57,8 +57,9 @@ def check_shapes(series: Series, tests: int) -> ShapeCheck:
             break
     plain = seen if seen.region.damped is None else Observation(seen.fids, region)
     basis = fit.shapes if plain is seen else plain.basis(lines, derivatives=False)
-    atoms = basis.atoms.reshape(-1, basis.atoms.shape[-1])
-    fitted = (basis.weights(fit.amplitudes) @ (atoms @ windows.view(complex).conj().T)).real
+    fitted = (
+        basis.weights(fit.amplitudes) @ (basis.flat_atoms @ windows.view(complex).conj().T)
+    ).real
     missed = plain.data.view(float) @ windows.T - fitted
     weights = np.ones(len(missed)) if seen.weights is None else seen.weights
     noise = (

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmrdash.estimation.series.line_fit import LineFit
+from nmrdash.jit import kernel
 from nmrdash.models.line_basis import FREQUENCY, R2
 from nmrdash.models.lines import LineModel, Trend
 from nmrdash.models.parameters import Parameter, Tie
@@ -19,6 +20,8 @@ KINDS = {FREQUENCY: ("frequency", "Hz"), R2: ("r2", "1/s")}
 LINEAR, CURVED = ("size", "time"), ("time2", "size2")
 # Over the frames that hold its signal, a line moves or widens by less than this many widths.
 _LARGEST_WIDTHS = 20
+# The size of the signal is corrected for flip angles down to this share of the largest.
+_LEAST_READ = 0.01
 # A covariate adds nothing if less than this share of it is left beside the earlier ones.
 _INDEPENDENT = 1e-4
 
@@ -37,23 +40,42 @@ def covariates_of(fit: LineFit, model: TemporalModel) -> dict[str, np.ndarray]:
     Time is the model's axis where that is the clock, and else the order of acquisition.
     """
     read = np.abs(model.schedule.pulses(len(model.species))[0])
-    size = np.sum(fit.amplitudes / np.maximum(read, read.max() / 100), axis=1)
+    size = np.vecdot(fit.amplitudes, 1 / np.maximum(read, read.max() * _LEAST_READ + 1e-300))
     axis = model.schedule.axis
-    is_clock = model.axis_field == "times_s" and not model.signed and (np.diff(axis) > 0).all()
+    is_clock = model.axis_field == "times_s" and not model.signed and (axis[1:] > axis[:-1]).all()
     time = axis if is_clock else np.arange(len(axis), dtype=float)
-    weights = np.vecdot(fit.amplitudes, fit.amplitudes)
-    weights /= weights.sum() + 1e-300
-    table = _standardised(np.array([size, time]), weights)
-    table = np.vstack([table, _standardised(table[::-1] ** 2, weights)])
-    left = np.abs(np.diagonal(np.linalg.qr((table * np.sqrt(weights)).T, mode="r"))) ** 2
+    table, left = _standardised(size, time, np.vecdot(fit.amplitudes, fit.amplitudes))
     # With few frames, each trend would be one frame's own width.
     names = (*LINEAR, *CURVED)[: max(len(axis) // 2 - 1, 1)]
     return {name: table[i] for i, name in enumerate(names) if left[i] > _INDEPENDENT}
 
 
-def _standardised(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    rows = rows - (rows @ weights)[:, None]
-    return rows / (np.sqrt(rows**2 @ weights)[:, None] + 1e-300)
+@kernel
+def _standardised(
+    size: np.ndarray, time: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`[4, frames]` the covariates, and the share of each that the earlier ones leave."""
+    frames, total = len(weights), weights.sum() + 1e-300
+    table, rest, left = np.empty((4, frames)), np.empty((4, frames)), np.zeros(4)
+    for row in range(4):
+        mean, square = 0.0, 0.0
+        for j in range(frames):
+            table[row, j] = size[j] if row == 0 else time[j] if row == 1 else table[3 - row, j] ** 2
+            mean += weights[j] * table[row, j] / total
+        for j in range(frames):
+            square += weights[j] * (table[row, j] - mean) ** 2 / total
+        for j in range(frames):
+            rest[row, j] = table[row, j] = (table[row, j] - mean) / (np.sqrt(square) + 1e-300)
+        for earlier in range(row + 1):
+            product = 0.0
+            for j in range(frames):
+                product += weights[j] * rest[row, j] * rest[earlier, j] / total
+            if earlier == row:
+                left[row] = product
+            elif left[earlier] > _INDEPENDENT:
+                for j in range(frames):
+                    rest[row, j] -= product / left[earlier] * rest[earlier, j]
+    return table, left
 
 
 def open_groups(

@@ -30,7 +30,7 @@ def separation_ratios(
     key = (others, lines.parameters[name].fixed, lines.couplings_hz, lines.points)
     shapes = _shapes(_Moved(name, tuple(positions), (*key, lines.sweep_width_hz), lines))
     amplitudes, jacobian = faint_jacobian(experiment)
-    names = experiment.parameters.free_field("name").tolist()
+    names = experiment.parameters.free_names
     alone, together = (
         invert_model(shapes, amplitudes, jacobian, 1.0, approach).sd[:, : len(names)]
         for approach in ("1d", "2d")
