@@ -96,9 +96,10 @@ def diffusion() -> Scene:
     return Scene(amplitudes, hz, 20.0, "d_a", 1.4e-10, settings, {"b_values_s_m2": b})
 
 
-def damping(scene: Scene, rate: float) -> Scene:
-    total = scene.amplitudes.sum(axis=1, keepdims=True)
-    return replace(scene, r2=2 + rate * np.abs(total) / np.abs(total).max())
+def damping(scene: Scene, rate: float, own: bool = False) -> Scene:
+    """By the whole signal, or each line by its `own`."""
+    size = np.abs(scene.amplitudes if own else scene.amplitudes.sum(axis=1, keepdims=True))
+    return replace(scene, r2=2 + rate * size / size.max())
 
 
 def widening(scene: Scene) -> Scene:
@@ -168,6 +169,7 @@ CASES: dict[str, Callable[[np.random.Generator], Scene]] = {
     "radiation damping of 0.5/s: decay": lambda _: damping(decay(), 0.5),
     "radiation damping of 10/s: decay": lambda _: damping(decay(), 10),
     "radiation damping of 10/s: conversion": lambda _: damping(conversion(), 10),
+    "the same, each line by its own size: conversion": lambda _: damping(conversion(), 10, True),
     "widths grow by 4 Hz: decay": lambda _: widening(decay()),
     "widths grow by 4 Hz: conversion": lambda _: widening(conversion()),
     "one line drifts by its width: decay": lambda _: drifting(decay()),

@@ -1,6 +1,5 @@
 """The series estimators beside SciPy on the full residual, and how they scale."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -45,9 +44,8 @@ def race(seed: int) -> list[float]:
     start = {name: experiment.truth[name] * random.uniform(0.8, 1.2) for name in bounds.names}
     start |= {n: experiment.truth[n] + random.uniform(-1, 1) for n in start if "frequency" in n}
     start["phase"] = random.uniform(-0.1, 0.1)
-    began = time.perf_counter()
-    peer = least_squares(full_residual(experiment, data.samples), [*start.values()], x_scale="jac")
-    peer_seconds = time.perf_counter() - began
+    residual = full_residual(experiment, data.samples)
+    peer = partial(least_squares, residual, [*start.values()], x_scale="jac")
     moved, noise_sd = experiment.with_values(start), experiment.noise_sd(SNR)
 
     def joint() -> float:
@@ -56,17 +54,17 @@ def race(seed: int) -> list[float]:
         return fit.parameters["k_lactate"].value
 
     whole = [partial(nmrdash.fit, data, experiment.analysis(), m) for m in nmrdash.METHODS]
-    gap = abs(joint() - peer.x[0]) / (noise_sd * bounds.sd["k_lactate"])
-    return [gap, peer_seconds, *map(median_seconds, [joint, *whole])]
+    gap = abs(joint() - peer().x[0]) / (noise_sd * bounds.sd["k_lactate"])
+    return [gap, *interleaved_seconds(peer, joint, *whole)]
 
 
 def scaling() -> list[list[str]]:
     rows, first = [], None
     for frames, points in ((59, 2048), (590, 2048), (59, 20480)):
         experiment = nmrdash.pyruvate_experiment(times_s=np.linspace(2, 118, frames), points=points)
-        data, costs = experiment.simulate(SNR, 0), []
-        for method in ("joint", "hml"):
-            fit = partial(nmrdash.fit, data, experiment.analysis(), method)
+        data, analysis, costs = experiment.simulate(SNR, 0), experiment.analysis(), []
+        for settings in (analysis, nmrdash.Analysis("inputless", analysis.peaks)):
+            fit = partial(nmrdash.fit, data, settings)
             costs += [1e3 * median_seconds(fit), peak_megabytes(fit)]
         first = first or costs
         cells = [
@@ -76,9 +74,34 @@ def scaling() -> list[list[str]]:
     return rows
 
 
+def moving() -> tuple[float, float]:
+    """How many times longer `hml` takes with `moving=True`, and on lines that do widen."""
+    experiment, ratios = nmrdash.pyruvate_experiment(), []
+    analysis, signal = experiment.analysis(), experiment.signal()
+    time_s = np.arange(signal.shape[1]) / experiment.lines.sweep_width_hz
+    widening = np.exp(-4 * np.pi * np.outer(np.linspace(0, 1, len(signal)), time_s))
+    for seed in range(DRAWS):
+        data = experiment.simulate(SNR, seed)
+        widened = data.replace(samples=data.samples + signal * (widening - 1))
+        plain, *others = interleaved_seconds(
+            partial(nmrdash.fit, data, analysis, moving=False),
+            partial(nmrdash.fit, data, analysis, moving=True),
+            partial(nmrdash.fit, widened, analysis),
+        )
+        ratios.append(np.array(others) / plain)
+    forced, needed = np.median(ratios, axis=0)
+    return forced, needed
+
+
+def interleaved_seconds(*functions: Callable[[], object]) -> np.ndarray:
+    """Medians over rounds of all the functions, so that a busy moment slows them alike."""
+    return np.median([[median_seconds(each, 3) for each in functions] for _ in range(5)], axis=0)
+
+
 def run() -> str:
     races = np.array([race(seed) for seed in range(DRAWS)])
     gap, (peer, *own) = races[:, 0].max(), np.median(races[:, 1:], axis=0)
+    forced, needed = moving()
     names = ["`joint`, from the same start", *(f"`{m}`, own starts" for m in nmrdash.METHODS)]
     rows = [[n, f"{1e3 * s:.1f}", f"{peer / s:.0f}"] for n, s in zip(names, own, strict=True)]
     return "\n\n".join(
@@ -94,9 +117,13 @@ def run() -> str:
                 ["Fit", "ms", "Times faster than SciPy"],
                 [["SciPy `least_squares`", f"{1e3 * peer:.0f}", "1"], *rows],
             ),
-            "Larger series, with own starts. Memory is the peak beyond the data (`tracemalloc`).",
+            f"With `moving=True`, `hml` takes {forced:.1f} times as long as with `moving=False`. "
+            f"On lines that widen by 4 Hz, which it has to find out, it takes {needed:.1f} times.",
+            "Larger series by `hml`, with own starts. Memory is the peak beyond the data "
+            "(`tracemalloc`).",
             table(
-                ["Frames × points", "`joint` ms", "`joint` MB", "`hml` ms", "`hml` MB"], scaling()
+                ["Frames × points", "`bolus` ms", "`bolus` MB", "`inputless` ms", "`inputless` MB"],
+                scaling(),
             ),
         ]
     )

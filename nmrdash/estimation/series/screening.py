@@ -23,6 +23,8 @@ _STEPS_TRIED = 2
 # A step that the noise does not show must pass a stricter test, since a wrong model can mimic one.
 _STEP_FALSE_ALARM = 1e-6
 _LEAST_SPARE = 3
+# A bolus never falls below the geometric mean of its neighbours; breathing may take it this far.
+_DIP = 0.6
 
 
 class Outlier(NamedTuple):
@@ -70,28 +72,30 @@ def screen(
             unexplained.append(step.frame)
     frames = len(start.observed)
     found = Kinetics(start, settled(start), np.ones(frames), (), tuple(unexplained))
-    if not (analysis.outliers and analysis.scatter is None and (is_table or _is_suspect(start))):
+    if not (analysis.outliers and analysis.scatter is None):
         return found
-    for frame in _largest_jumps(found.hierarchy.level):
+    may_step = is_table or (_is_suspect(start) and not _dip(found.hierarchy))
+    for frame in _largest_jumps(found.hierarchy.level) if may_step else ():
         stepped = _with_step(start, frame)
         if _is_step(hierarchy := settled(stepped), gain_name(frame)):
             found = Kinetics(stepped, hierarchy, found.weights, (), (*unexplained, frame))
             break
     for _ in range(min(max(frames // _FRAMES_PER_OUTLIER, 1), _MOST_OUTLIERS)):
         start = found.start
+        dip = None if is_table else _dip(found.hierarchy)
         if start.spare - start.observed.shape[1] < _LEAST_SPARE or not (
-            is_table or _is_suspect(start)
+            dip or is_table or _is_suspect(start)
         ):
             break
-        frame = int(np.argmax(_deletion_statistics(found.hierarchy.level)))
+        frame = dip.frame if dip else int(np.argmax(_deletion_statistics(found.hierarchy.level)))
         factors = np.ones(frames)
         factors[frame] = OUTLIER_WEIGHT / max(_squares(start)[frame], 10.0)
         without = start.refitted(start.observed, start.precision * factors[:, None, None])
         hierarchy = settled(without)
-        if not _is_outlier(hierarchy, frame, None if is_table else start.precision[frame]):
+        if not (dip or _is_outlier(hierarchy, frame, None if is_table else start.precision[frame])):
             break
         curve, seen = hierarchy.level.curves[frame], start.observed[frame]
-        outlier = Outlier(frame, float(seen @ curve / (curve @ curve + 1e-300)))
+        outlier = dip or Outlier(frame, float(seen @ curve / (curve @ curve + 1e-300)))
         found = found._replace(
             start=without,
             hierarchy=hierarchy,
@@ -111,6 +115,24 @@ def _is_suspect(fit: CurveFit) -> bool:
     """Whether the noise fails to explain the series, or any one frame of it."""
     frames, species = fit.observed.shape
     return fit.misses or _squares(fit).max() > chi2_limit(species, 10 * MODEL_FALSE_ALARM / frames)
+
+
+def _dip(found: ScatterFit) -> Outlier | None:
+    """A frame in which a substrate that the model leaves free lies far below both neighbours.
+
+    Early in a series the products are too weak to contradict it, and no input can explain it.
+    """
+    level = found.level
+    if not level.model.inputs or len(level.observed) < 3:
+        return None
+    read = np.abs(level.model.schedule.pulses(len(level.model.species))[0][:, 0]) + 1e-300
+    size, variance = level.observed[:, 0] / read, 1 / (level.precision[:, 0, 0] * read**2 + 1e-300)
+    own, before, after = size[1:-1], size[:-2], size[2:]
+    error = np.sqrt(variance[1:-1] + np.maximum(variance[:-2], variance[2:]))
+    is_clear = np.minimum(before, after) - own > normal_limit(MODEL_FALSE_ALARM / len(size)) * error
+    shares = np.where(is_clear, own / np.sqrt(np.abs(before * after) + 1e-300), 1.0)
+    frame = int(np.argmin(shares))
+    return Outlier(frame + 1, float(shares[frame])) if shares[frame] < _DIP else None
 
 
 def _deletion_statistics(fit: CurveFit) -> np.ndarray:

@@ -25,7 +25,7 @@ from nmrdash.estimation.series.orientation import Orientation, orient, oriented
 from nmrdash.estimation.series.overlap import untangle
 from nmrdash.estimation.series.preparation import PreparedSignal, prepare_signal
 from nmrdash.estimation.series.screening import Kinetics, screen
-from nmrdash.estimation.series.weak_shots import integrate_weak_shots
+from nmrdash.estimation.series.weak_shots import integrate_weak_shots, phases_scatter
 from nmrdash.models.analysis import Analysis, Peak
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import check_names
@@ -127,10 +127,11 @@ def prepare(dataset: Dataset, analysis: Analysis) -> Series:
     check_names(analysis.named, start.parameters, lines.parameters)
     if not chosen.shapes_scatter and (as_given := chosen.followers.as_given(lines)):
         fit, lines, start = untangle(fit, lines, start, as_given, analysis)
-    moved, weak = chosen.drift, 0
-    if moved is not None and (
-        shots := integrate_weak_shots(fit, start, signal.white.samples[:, : lines.points], moved)
-    ):
+    moved, weak, shots = chosen.drift, 0, None
+    if analysis.drift and (moved is not None or phases_scatter(fit, start)):
+        original = signal.white.samples[:, : lines.points]
+        shots = integrate_weak_shots(fit, start, original, moved)
+    if shots:
         fit, start, moved, weak = shots
         lines = lines.with_parameters(lines.parameters.starting_at(fit.lines.parameters.as_dict()))
     kinetics = screen(start, analysis, signal.steps)

@@ -22,6 +22,8 @@ LINEAR, CURVED = ("size", "time"), ("time2", "size2")
 _LARGEST_WIDTHS = 20
 # The size of the signal is corrected for flip angles down to this share of the largest.
 _LEAST_READ = 0.01
+# Beside the total, the sizes of this many species may damp a line.
+_MOST_SPECIES = 2
 # A covariate adds nothing if less than this share of it is left beside the earlier ones.
 _INDEPENDENT = 1e-4
 
@@ -40,27 +42,31 @@ def covariates_of(fit: LineFit, model: TemporalModel) -> dict[str, np.ndarray]:
     Time is the model's axis where that is the clock, and else the order of acquisition.
     """
     read = np.abs(model.schedule.pulses(len(model.species))[0])
-    size = np.vecdot(fit.amplitudes, 1 / np.maximum(read, read.max() * _LEAST_READ + 1e-300))
+    sizes = fit.amplitudes / np.maximum(read, read.max() * _LEAST_READ + 1e-300)
     axis = model.schedule.axis
     is_clock = model.axis_field == "times_s" and not model.signed and (axis[1:] > axis[:-1]).all()
     time = axis if is_clock else np.arange(len(axis), dtype=float)
-    table, left = _standardised(size, time, np.vecdot(fit.amplitudes, fit.amplitudes))
+    ranked = np.argsort(-np.vecdot(fit.amplitudes.T, fit.amplitudes.T))
+    others = ranked[1 : 1 + _MOST_SPECIES] if fit.lines.trends else ranked[:0]
+    table = np.empty((4 + len(others), len(time)))
+    table[0], table[1], table[4:] = sizes.sum(axis=1), time, sizes.T[others]
+    left = _standardise(table, np.vecdot(fit.amplitudes, fit.amplitudes))
+    names = (*LINEAR, *CURVED, *(f"size_of_{model.species[column]}" for column in others))
     # With few frames, each trend would be one frame's own width.
-    names = (*LINEAR, *CURVED)[: max(len(axis) // 2 - 1, 1)]
+    names = names[: max(len(axis) // 2 - 1, 1)]
     return {name: table[i] for i, name in enumerate(names) if left[i] > _INDEPENDENT}
 
 
 @kernel
-def _standardised(
-    size: np.ndarray, time: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """`[4, frames]` the covariates, and the share of each that the earlier ones leave."""
+def _standardise(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """In place, with rows 2 and 3 as the squares. Returns what the earlier rows leave of each."""
     frames, total = len(weights), weights.sum() + 1e-300
-    table, rest, left = np.empty((4, frames)), np.empty((4, frames)), np.zeros(4)
-    for row in range(4):
+    rest, left = np.empty(table.shape), np.zeros(len(table))
+    for row in range(len(table)):
         mean, square = 0.0, 0.0
         for j in range(frames):
-            table[row, j] = size[j] if row == 0 else time[j] if row == 1 else table[3 - row, j] ** 2
+            if row in (2, 3):
+                table[row, j] = table[3 - row, j] ** 2
             mean += weights[j] * table[row, j] / total
         for j in range(frames):
             square += weights[j] * (table[row, j] - mean) ** 2 / total
@@ -75,7 +81,7 @@ def _standardised(
             elif left[earlier] > _INDEPENDENT:
                 for j in range(frames):
                     rest[row, j] -= product / left[earlier] * rest[earlier, j]
-    return table, left
+    return left
 
 
 def open_groups(
@@ -92,7 +98,9 @@ def open_groups(
         if any(f"{name}_{label}" in given for label in lines.labels):
             continue
         is_moving = any(trend.kind == kind for trend in have)
-        for wanted in (LINEAR, CURVED) if is_moving else (LINEAR,):
+        # Each line is damped by its own magnetisation, and the total only stands in for that.
+        further = [(each,) for each in covariates if kind == R2 and each not in LINEAR + CURVED]
+        for wanted in (LINEAR, CURVED, *further) if is_moving else (LINEAR,):
             if not (usable := tuple(each for each in wanted if each in covariates)):
                 continue
             there = [have.get(Trend(line, kind, usable[0])) for line in range(len(lines.labels))]

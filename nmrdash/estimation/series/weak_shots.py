@@ -17,6 +17,7 @@ from nmrdash.estimation.series.curves import CurveFit
 from nmrdash.estimation.series.drift import RELIABLE, turned
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
 from nmrdash.models.line_kernels import oscillations
+from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit
 
 # Above this squared SNR, aligning a shot raises its amplitude by under 0.5%.
 _WEAK = 200.0
@@ -41,10 +42,31 @@ class Shots(NamedTuple):
     weak: int
 
 
+def phases_scatter(fit: LineFit, curves: CurveFit) -> bool:
+    """A score test on each shot's signal at right angles to its fitted curves.
+
+    It sees phases in shots so weak that their own amplitudes are no guide.
+    """
+    rows = np.flatnonzero(fit.lines.derivative_rows("phase"))
+    amplitudes, gram = curves.curves, fit.gram
+    if len(rows) != gram.species or fit.is_exact:
+        return False
+    rows, power = rows + gram.species, _power(fit, amplitudes)
+    fitted = (amplitudes[:, None] @ gram.products[:, : gram.species, rows])[:, 0]
+    across = np.vecdot(amplitudes, gram.projections[:, rows] - fitted)
+    squares = across**2 / (power * fit.noise_variance * fit.residual_variance + 1e-300)
+    weights = np.where((power > 1) & (power < _WEAK), np.minimum(power, RELIABLE), 0.0)
+    if not weights.any():
+        return False
+    scale = weights @ weights / weights.sum()  # Satterthwaite's approximation.
+    return bool(weights @ squares > scale * chi2_limit(weights.sum() / scale, MODEL_FALSE_ALARM))
+
+
 def integrate_weak_shots(
-    fit: LineFit, curves: CurveFit, original: np.ndarray, drift: np.ndarray
+    fit: LineFit, curves: CurveFit, original: np.ndarray, drift: np.ndarray | None
 ) -> Shots | None:
-    """`drift` aligned the `original` FIDs for `fit`. `None` if no shot is weak."""
+    """Any `drift` aligned the `original` FIDs for `fit`. `None` if no shot is weak."""
+    drift = np.zeros((len(original), 2)) if drift is None else drift
     power = _power(fit, curves.curves)
     weak = np.maximum(power, _power(fit, fit.amplitudes)) < _WEAK
     if not np.any(weak & (power > 1)):
