@@ -7,6 +7,7 @@ Frame `j` is `a_j Φ + noise`, with `a_j` scattered about a curve `m_j`. One ker
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import zherk
 
 from nmrdash.jit import kernel, vector_kernel
 from nmrdash.models.spectral import Basis, FactoredBasis
@@ -14,6 +15,8 @@ from nmrdash.models.spectral import Basis, FactoredBasis
 # A variance this many times an amplitude's own error leaves it free, and yet keeps two
 # coincident lines from making the equations singular.
 _UNLIMITED = 1e11
+# From this many atoms up it pays to compute only half of their Hermitian products.
+_MANY_ATOMS = 16
 
 
 class Reduction(NamedTuple):
@@ -102,7 +105,11 @@ class Gram(NamedTuple):
         atoms, interpolation = basis.atoms, basis.interpolation
         flat = atoms.reshape(*atoms.shape[:-4], -1, atoms.shape[-1])
         adjoint = flat.conj().mT
-        products = flat @ adjoint
+        if flat.ndim == 2 and len(flat) > _MANY_ATOMS:
+            upper = zherk(1.0, flat.T, trans=2).conj()
+            products = upper + np.triu(upper, 1).conj().T
+        else:
+            products = flat @ adjoint
         projections = data @ adjoint if flat.ndim == 2 else (data[:, None] @ adjoint)[:, 0]
         if interpolation is not None:
             products, projections = _interpolated(products, projections, interpolation)

@@ -164,9 +164,16 @@ def bounded_step(
 
     The gain is −1 if the damped information matrix is not positive definite.
     """
-    slope, information = map(np.ascontiguousarray, (here.negative_gradient, here.information))
-    room = lower - values, upper - values
-    return _bounded_step(slope, information, *room, held, float(max(damping, _UNDAMPED)), clips)
+    slope, information = map(np.ascontiguousarray, here[1:3])
+    return _bounded_step(
+        slope,
+        information,
+        lower - values,
+        upper - values,
+        held,
+        float(max(damping, _UNDAMPED)),
+        clips,
+    )
 
 
 @vector_kernel

@@ -5,9 +5,8 @@ envelope. The atoms are those products, and a small matrix mixes them into rows.
 """
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
 
-from nmrdash.jit import kernel
+from nmrdash.jit import kernel, vector_kernel
 
 # The order of each line's parameters; the two global ones follow the last line's.
 FREQUENCY, R2, G2, PHASE, WEIGHT, DELAY = range(6)
@@ -18,8 +17,9 @@ REAL, IMAGINARY, SHIFT, BROADENING = range(4)
 PER_COMPONENT = 4
 
 # A moving line is interpolated between a few frames to this share of its size.
-_INTERPOLATION_ERROR = 2e-6
-_PROBES = 64
+_INTERPOLATION_ERROR = 1e-5
+# It is probed at this many times, and at two more for each radian by which frames differ.
+_FEWEST_PROBES, _MOST_PROBES = 24, 256
 # It is probed until it has decayed by this many time constants.
 _DECAYED = 14.0
 
@@ -79,26 +79,61 @@ def interpolated_poles(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A few of each line's pole `changes`, `[frames, lines]`, between which the others lie.
 
-    `exp(change t)` times the line is a smooth function of the change, so a pivoted QR
-    decomposition at some times finds frames that span all frames.
+    `exp(change t)` times the line is a smooth function of the change, so a pivoted Gram–Schmidt
+    process at some times finds frames that span all frames.
 
     Returns:
         The nodes `[lines, nodes]` and each frame's weights on them, `[frames, lines, nodes]`.
     """
-    found = []
-    for change, rate, gaussian in zip(changes.T, rates, g2, strict=True):
-        slowest = max(rate - change.real.max(), 0.0) + np.sqrt(_DECAYED * max(gaussian, 0.0))
-        end = min(duration_s, _DECAYED / max(slowest, 1e-300))
-        times = end * np.sin(np.linspace(0, np.pi / 2, _PROBES)[:, None]) ** 2
-        probes = np.exp(np.minimum((change - rate) * times - gaussian * times**2, _DECAYED))
-        triangle, order = qr(probes, mode="r", pivoting=True, check_finite=False)
-        sizes = np.abs(triangle.diagonal())
-        rank = max(int(np.count_nonzero(sizes > _INTERPOLATION_ERROR * sizes[0])), 1)
-        solved = solve_triangular(triangle[:rank, :rank], triangle[:rank], check_finite=False)
-        found.append((change[order[:rank]], solved.T[np.argsort(order)]))
+    found = [
+        _spanning(np.ascontiguousarray(change), rate, gaussian, duration_s)
+        for change, rate, gaussian in zip(changes.T, rates, g2, strict=True)
+    ]
     count = max(len(own) for own, _ in found)
     nodes = np.zeros((len(found), count), complex)
     weights = np.zeros((len(changes), len(found), count), complex)
     for line, (own, solved) in enumerate(found):
         nodes[line, : len(own)], weights[:, line, : len(own)] = own, solved
     return nodes, weights
+
+
+@vector_kernel
+def _spanning(
+    changes: np.ndarray, rate: float, g2: float, duration_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """One line's nodes, and `[frames, nodes]` weights."""
+    slowest = max(rate - changes.real.max(), 0.0) + np.sqrt(_DECAYED * max(g2, 0.0))
+    end = min(duration_s, _DECAYED / max(slowest, 1e-300))
+    probes = int(
+        min(_FEWEST_PROBES + 2 * end * np.abs(changes - changes.mean()).max(), _MOST_PROBES)
+    )
+    frames, most, step = len(changes), min(len(changes), probes), end / (probes - 1)
+    rest, sizes = np.empty((frames, probes), np.complex128), np.zeros(frames)
+    bell = np.exp(-g2 * (step * np.arange(probes)) ** 2)
+    for j in range(frames):
+        value, factor = 1.0 + 0j, np.exp((changes[j] - rate) * step)
+        for n in range(probes):
+            rest[j, n] = value * bell[n]
+            sizes[j] += rest[j, n].real ** 2 + rest[j, n].imag ** 2
+            value *= factor
+    least, rank = _INTERPOLATION_ERROR**2 * sizes.max(), 0
+    weights, chosen = np.zeros((frames, most), np.complex128), np.zeros(most, np.int64)
+    while rank < most and (rank == 0 or sizes.max() > least):
+        chosen[rank] = np.argmax(sizes)
+        unit = rest[chosen[rank]] / np.sqrt(sizes.max())
+        for j in range(frames):
+            along, sizes[j] = 0j, 0.0
+            for n in range(probes):
+                along += np.conj(unit[n]) * rest[j, n]
+            for n in range(probes):
+                rest[j, n] -= along * unit[n]
+                sizes[j] += rest[j, n].real ** 2 + rest[j, n].imag ** 2
+            weights[j, rank] = along
+        rank += 1
+    triangle = weights[chosen[:rank]]
+    for j in range(frames):
+        for a in range(rank - 1, -1, -1):
+            weights[j, a] /= triangle[a, a]
+            for b in range(a):
+                weights[j, b] -= weights[j, a] * triangle[a, b]
+    return changes[chosen[:rank]], weights[:, :rank]

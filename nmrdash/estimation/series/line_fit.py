@@ -25,6 +25,8 @@ from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit
 _ROUNDING = 1e-14
 # A term must explain this share of a misfit; at a high SNR any term is significant.
 _RELEVANT_SHARE = 0.03
+# Late residuals hold no misfit if their variance is this close to the first estimate of the noise.
+_AS_FIRST_ESTIMATED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,10 +123,17 @@ class LineFit:
 
     @cached_property
     def is_white(self) -> bool:
-        return self.is_exact or self.leaves_white(self.amplitudes)
+        return self.is_exact or is_white(*self._sums)
 
     def leaves_white(self, amplitudes: np.ndarray) -> bool:
         """Whether the lines leave white residuals at these amplitudes."""
+        return is_white(*self._residual_sums(amplitudes))
+
+    @cached_property
+    def _sums(self) -> tuple[np.ndarray, int, np.ndarray]:
+        return self._residual_sums(self.amplitudes)
+
+    def _residual_sums(self, amplitudes: np.ndarray) -> tuple[np.ndarray, int, np.ndarray]:
         frames, seen = len(amplitudes), self.observation
         courses = np.linalg.qr(np.column_stack([amplitudes, np.ones(frames)]))[0].T
         if self.shapes.interpolation is None:
@@ -133,7 +142,7 @@ class LineFit:
             residuals = self.shapes.weights(amplitudes) @ self.shapes.flat_atoms
             np.subtract(seen.data, residuals, out=residuals)
             power, pooled = column_power(residuals), (courses @ residuals.view(float)).view(complex)
-        return is_white(power, frames, pooled)
+        return power, frames, pooled
 
     @cached_property
     def noise_variance(self) -> float:
@@ -146,7 +155,12 @@ class LineFit:
             return self.known_variance
         if self.is_white:
             return self.residual_variance
-        region, residuals = self.observation.region, self.residuals
+        region, (power, frames, _) = self.observation.region, self._sums
+        if region.bins is None and region.damped is None:
+            late = float(power[len(power) // 2 :].mean()) / (2 * frames)
+            if abs(late - region.noise_sd**2) < _AS_FIRST_ESTIMATED * late:
+                return min(late, self.residual_variance)
+        residuals = self.residuals
         in_time = residuals if region.bins is None else fft.ifft(residuals, norm="ortho")
         variance = noise_floor(np.abs(in_time.ravel()) ** 2, 0.5) / 2
         if len(residuals) >= 4:

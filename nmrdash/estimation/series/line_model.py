@@ -89,7 +89,10 @@ def choose_lines(
         return apart
     parts = joined.parts or readings.regions.near(apart.assignment)
     joined = readings.scattering(replace(joined, parts=parts))
-    return joined if readings.is_worse(apart.fit, joined.fit) else apart
+    # A few frames give the test little power, so it is enough that only `apart` is erratic.
+    departure = readings.departure(joined.fit)
+    is_smooth = departure < min(_ERRATIC, readings.departure(apart.fit) / _LEAST_RATIO**0.5)
+    return joined if is_smooth or readings.is_worse(apart.fit, joined.fit) else apart
 
 
 def _fits_better(larger: LineFit, smaller: LineFit) -> bool:

@@ -16,7 +16,8 @@ from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
 
 # A frame's fit ends within about a third of a standard error, or after this many evaluations.
-_TOLERANCE, _MOST_EVALUATIONS = 0.1, 12
+# Frames that need more hold next to no signal, and move a rate by a tenth of its error.
+_TOLERANCE, _MOST_EVALUATIONS = 0.1, 8
 # Frames are fitted in groups of about this many samples, whose atoms stay in the processor's cache.
 _SAMPLES_AT_ONCE = 16_384
 # In one frame a line's decay falls by at most this factor, and the phase moves by at most this.
@@ -47,13 +48,18 @@ def _fit_frames(
     root, target = (part * np.sqrt(variance) for part in lines.parameters.prior_root)
     step = max(_SAMPLES_AT_ONCE // lines.points, 1)
 
-    def evaluate(frames: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+    def gram(frames: np.ndarray, values: np.ndarray) -> Gram:
+        if (values == values[0]).all():  # As at the start.
+            return Gram.of_factored(seen.basis(lines, values[0]), seen.data[frames])
         grams = [
             _gram(seen, lines, frames[first : first + step], values[first : first + step])
             for first in range(0, len(frames), step)
         ]
         products, projections = (np.concatenate([gram[part] for gram in grams]) for part in (0, 1))
-        reduction = grams[0]._replace(products=products, projections=projections).project()
+        return grams[0]._replace(products=products, projections=projections)
+
+    def evaluate(frames: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+        reduction = gram(frames, values).project()
         scores, information = reduction.frame_equations()
         rest = target - values @ root.T
         costs = reduction.costs + np.vecdot(rest, rest)
