@@ -10,7 +10,7 @@ import nmrdash
 from benchmarks.misfits import CASES, fit_draw
 from benchmarks.tools import table
 
-DRAWS, SNRS = 200, (20, 200)
+DRAWS, SNRS = 200, (20, 60, 200)
 # At this SNR a fit is the truth, and so gives the experiment for the bound.
 _CLEAN_SNR = 20_000
 

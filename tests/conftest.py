@@ -14,3 +14,12 @@ def measured():
     if not folder.is_dir():
         pytest.skip("the measured data sets are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def hard_series(measured):
+    """The folder of series with a poor shim, radiation damping or weak shots."""
+    folder = measured.parent / "cases" / "series"
+    if not folder.is_dir():
+        pytest.skip("the hard series are not in ../shared/cases/series")
+    return folder

@@ -18,7 +18,7 @@ _QUANTILE = 0.3
 # The logarithm of that quantile has this error times the root of its rank, under the taper.
 _QUANTILE_ERROR = 1.4
 # Powers up to this many times the mean are averaged once the quantile has located the noise.
-_TRIM = 4.0
+_TRIM, _ROUNDS_IF_CROWDED = 4.0, 6
 # The taper's side lobes lie this far below a line's power; a level under them is no noise.
 _KAISER_BETA, _LEAKAGE = 14, 1e-11
 # Undoing a window beyond where it has fallen to this share would amplify rounding errors.
@@ -30,6 +30,8 @@ _CLIFF, _SLOPE = 9, 3
 # The quietest frames are used: this many at most, and for a quick estimate this many samples.
 _FRAMES_USED, _QUICK_SAMPLES = 16, 8192
 _SHORTEST_BLOCK, _SAMPLES_PER_BLOCK, _MOST_BLOCKS = 64, 512, 24
+# Each line fills ten bins of a block, so blocks are this long once there are enough of them.
+_RESOLVING_BLOCK, _ENOUGH_BLOCKS = 512, 10
 # The level that stands in for the noise of data that have none, relative to their largest sample.
 _NO_NOISE = 1e-6
 # Bins that a filter has weakened by more than this are weighted as if it had not.
@@ -146,13 +148,15 @@ def _noise_window(fids: np.ndarray) -> tuple[np.ndarray, float]:
             return np.ones(points), float(np.sqrt(level))
         usable = np.count_nonzero(levels > _WEAKEST_WINDOW**2 * levels[0])
         if usable >= count - 1 or usable * length < _SHORTEST_BLOCK:
+            # Lines crowd the early blocks, which raises a quantile but not a trimmed mean.
+            logs = np.log(_trimmed_mean(blocks, 2 * levels, _ROUNDS_IF_CROWDED) / 2)
             return _smooth_window(logs, length, points, error)
         points = usable * length
 
 
-def _trimmed_mean(power: np.ndarray, rough: Any) -> Any:
+def _trimmed_mean(power: np.ndarray, rough: Any, rounds: int = 2) -> Any:
     """The mean of exponential variables along the last axis, from those below a few `rough`."""
-    for _ in range(2):
+    for _ in range(rounds):
         kept = power <= _TRIM * np.asarray(rough)[..., None]
         rough = np.vecdot(power, kept) / kept.sum(axis=-1) / (1 - _TRIM / np.expm1(_TRIM))
     return rough
@@ -161,7 +165,8 @@ def _trimmed_mean(power: np.ndarray, rough: Any) -> Any:
 def _block_power(fids: np.ndarray) -> tuple[np.ndarray, int]:
     """`[blocks, frames × length]` the power spectra of successive blocks, and that length."""
     frames, points = fids.shape
-    blocks = max(min(points // _SHORTEST_BLOCK, fids.size // _SAMPLES_PER_BLOCK, _MOST_BLOCKS), 1)
+    most = min(max(points // _RESOLVING_BLOCK, _ENOUGH_BLOCKS), _MOST_BLOCKS)
+    blocks = max(min(points // _SHORTEST_BLOCK, fids.size // _SAMPLES_PER_BLOCK, most), 1)
     length = fft.prev_fast_len(points // blocks)
     cut = fids[:, : blocks * length].reshape(frames, blocks, length).transpose(1, 0, 2)
     return _tapered_power(cut).reshape(blocks, -1), length

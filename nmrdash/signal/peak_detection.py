@@ -220,9 +220,11 @@ def _time_courses(fids: np.ndarray, noise_sd: float) -> np.ndarray:
     energies, vectors = np.linalg.eigh(strong.conj().T @ strong)
     edge = _SELECTED_NOISE * 2 * (np.sqrt(frames) + np.sqrt(strong.shape[1])) ** 2
     count = min(int(np.sum(energies > max(edge, 1e-10 * energies[-1]))), _MOST_CHANNELS)
-    if count:
-        return strong @ vectors[:, -count:] / np.sqrt(energies[-count:])
-    return smooth_courses(frames, 3)
+    if not count:
+        return smooth_courses(frames, 3)
+    courses = strong @ vectors[:, -count:] / np.sqrt(energies[-count:])
+    # A weak product may have no strong bin, and little in common with the substrate's course.
+    return np.linalg.qr(np.column_stack([courses, np.ones(frames)]))[0] if count == 1 else courses
 
 
 def smooth_courses(frames: int, count: int) -> np.ndarray:

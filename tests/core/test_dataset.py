@@ -95,3 +95,10 @@ def test_settings_survive_their_plain_form():
 def test_bad_settings_are_refused_with_the_cause(settings, cause):
     with pytest.raises(InputError, match=cause):
         Analysis.from_dict({"model": "decay"} | settings)
+
+
+def test_a_data_set_keeps_its_own_copy_of_the_callers_arrays():
+    samples, times = np.ones((3, 8), complex), np.arange(3.0)
+    data = Dataset(samples, times_s=times)
+    samples[0], times[0] = 5, 5
+    assert (data.samples[0, 0], data.times_s[0]) == (1, 0)

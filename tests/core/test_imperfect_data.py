@@ -120,12 +120,12 @@ def test_data_with_no_noise_give_the_truth():
     assert result.converged and result["k_lactate"].value == pytest.approx(0.02, rel=1e-5)
 
 
-def test_a_wrong_line_shape_that_leaves_the_answer_alone_is_a_note():
+def test_a_wrong_line_shape_is_flagged_with_its_effect():
     data = dataset(noisy(fids(AMPLITUDES, HZ, 0, 30), 200), TIMES, flip_deg=10)
     result = nmrdash.fit(data, model="inputless", preset="pyruvate", line_shape="lorentzian")
     assert not result.verdicts.residuals_white
-    assert any("not white" in note for note in result.notes)
-    assert result.reliability == "ok" and agrees(result["k_lactate"], 0.02)
+    warning = result.warnings[result.warning_codes.index("line_shape")]
+    assert "k_alanine would be 0.008" in warning and agrees(result["k_alanine"], 0.008, 2)
 
 
 def test_a_wrong_temporal_model_is_flagged():

@@ -161,6 +161,8 @@ def _freed(
     if not (after.settled and after.level.converged):
         return np.nan, np.nan, None
     moved, old = after.level.parameters, before.level.parameters
+    if moved[name].value >= moved[name].upper and name != LAG:  # It only imitates something else.
+        return np.nan, np.nan, None
     stderr = after.level.covariance.stderr[moved.free_names.index(name)]
     shifts = np.array([moved[each].value - old[each].value for each in old.free_field("name")])
     errors = before.level.covariance.stderr * np.sqrt(before.inflation)

@@ -26,7 +26,7 @@ def estimate(series: Series) -> Estimation:
     integrator = Integrator(
         seen.fids, sweep, placements, chosen.parts, unlisted, region.skipped, region.has_baseline
     )
-    areas = integrator.areas(model.temporal, series.analysis)
+    areas = integrator.areas(model.temporal, series.analysis, start.curves)
     noise = series.line_fit.noise_variance * areas.covariance
     weights = np.ones(len(seen.fids)) if seen.weights is None else seen.weights
     precision = weights[:, None, None] * np.diag(1 / np.diag(noise))

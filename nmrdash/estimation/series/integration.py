@@ -15,15 +15,19 @@ from nmrdash.models.lines import Line
 from nmrdash.models.temporal import TemporalModel
 from nmrdash.signal.peak_detection import DetectedPeak
 from nmrdash.signal.phase import phase_factors
-from nmrdash.signal.significance import MODEL_FALSE_ALARM, f_limit
+from nmrdash.signal.significance import f_limit
 
 HALF_WINDOW_WIDTHS = 2.5
 """A Lorentzian has 87% of its area in this window; a wider one adds more noise than signal."""
 # Windows are doubled at most this often, for as long as that changes the course of the areas.
 _MOST_DOUBLINGS = 6
+# False-alarm rates for a doubling. Once one was needed, the bias is known to halve with each.
+_FIRST_RATE, _FURTHER_RATE = 0.01, 0.3
 # A line's width shows in how much of its area lies within this share of its window.
 _CORE = 0.2
-# Above this SNR a line gives its own width and phase; a weaker one takes the strongest line's.
+# One round changes a width by at most a factor of two.
+_SHARES = (0.7, 1.4)
+# Above this SNR a line gives its own width and phase; a weaker one takes the nearest such line's.
 _OWN_SNR = 20
 # The baseline is drawn through the spectrum out to this many half windows.
 _FLANKS = 4
@@ -63,7 +67,9 @@ class Integrator:
         self.hz = fft.fftshift(fft.fftfreq(fft.next_fast_len(2 * self.points), 1 / sweep_width_hz))
         self.centres = np.array([p.hz for p in placements])
         self.is_clear = np.array([p.seen and p.snr > _OWN_SNR for p in placements])
-        self.leader = leader_of(placements)
+        sources = np.flatnonzero(self.is_clear) if self.is_clear.any() else [leader_of(placements)]
+        gaps = np.abs(self.centres[:, None] - self.centres[sources])
+        self.nearest_clear = np.array(sources)[gaps.argmin(axis=1)]
         self.widths = self._shared(np.array([p.width_hz for p in placements]))
         spans = np.array([sum(map(abs, p.peak.j_hz)) / 2 for p in placements])
         self.lows, self.highs = self.centres - spans, self.centres + spans
@@ -74,7 +80,10 @@ class Integrator:
         self.others = np.array([(o.hz, o.width_hz) for o in unlisted]).reshape(-1, 2).T
         self.phases, self.delay_s = np.zeros(len(placements)), 0.0
 
-    def areas(self, model: TemporalModel, analysis: Analysis) -> Areas:
+    def areas(self, model: TemporalModel, analysis: Analysis, curves: np.ndarray) -> Areas:
+        """Rough `curves` `[frames, species]` say in which frames to measure a line's width."""
+        members = np.array([[p.peak.name == s for p in self.placements] for s in model.species])
+        courses = (curves @ members).T
         usual = np.full(len(self.centres), HALF_WINDOW_WIDTHS)
         for _ in range(2):
             sizes = self._unmixed(self._windows(usual))
@@ -82,11 +91,10 @@ class Integrator:
             outer, core = (
                 self._unmixed(self._windows(x, x is usual)).real for x in (usual, _CORE * usual)
             )
-            share = np.vecdot(core.T, outer.T) / (np.vecdot(outer.T, outer.T) + 1e-300)
+            share = np.vecdot(core.T, courses) / (np.vecdot(outer.T, courses) + 1e-300)
             # For a Lorentzian, this share falls as the root of the width.
-            self.widths = self._shared(self.widths * np.clip(share, 0.7, 1.4) ** -2)
+            self.widths = self._shared(self.widths * np.clip(share, *_SHARES) ** -2)
         half = self._stable_windows(usual)
-        members = np.array([[p.peak.name == s for p in self.placements] for s in model.species])
         windows = self._windows(half)
         response = (self._templates() @ windows.conj().T).real
         windows = members @ (windows / np.diag(response)[:, None])
@@ -100,7 +108,7 @@ class Integrator:
         return Areas(self.fids.view(float) @ flat.T, flat @ flat.T, leaks, crowded)
 
     def _shared(self, widths: np.ndarray) -> np.ndarray:
-        return np.where(self.is_clear, widths, widths[self.leader])
+        return np.where(self.is_clear, widths, widths[self.nearest_clear])
 
     def _reach(self, half_widths: np.ndarray) -> np.ndarray:
         return half_widths * self.widths + self.sweep / self.points
@@ -145,7 +153,7 @@ class Integrator:
         gaps = np.abs(self.centres - self.centres[:, None]) + np.diag(np.full(len(half), np.inf))
         room = np.minimum(gaps.min(axis=1) / 2, self.sweep / 2 - np.abs(self.centres))
         room = np.minimum(room, [self._clearance(line) / 2 for line in range(len(half))])
-        for _ in range(_MOST_DOUBLINGS):
+        for doubling in range(_MOST_DOUBLINGS):
             fits = self.is_clear & (self._reach(2 * half) < room)
             if not fits.any() or frames < len(half) + 4:
                 break
@@ -153,7 +161,7 @@ class Integrator:
             moves = [
                 line
                 for line in np.flatnonzero(fits).tolist()
-                if _course_differs(narrow, wide, line)
+                if _course_differs(narrow, wide, line, _FURTHER_RATE if doubling else _FIRST_RATE)
             ]
             if not moves:
                 break
@@ -189,7 +197,7 @@ class Integrator:
         return windows
 
 
-def _course_differs(narrow: np.ndarray, wide: np.ndarray, line: int) -> bool:
+def _course_differs(narrow: np.ndarray, wide: np.ndarray, line: int, false_alarm: float) -> bool:
     """An F test of whether the wide area is other than a fixed mixture of the narrow ones."""
     own, frames = narrow[:, line] / np.abs(narrow[:, line]).max(), len(narrow)
     total = narrow.sum(axis=1) / np.abs(narrow.sum(axis=1)).max()
@@ -203,10 +211,7 @@ def _course_differs(narrow: np.ndarray, wide: np.ndarray, line: int) -> bool:
             np.sum((wide[:, line] - design @ np.linalg.lstsq(design, wide[:, line])[0]) ** 2)
         )
     spare = frames - narrow.shape[1] - 2
-    return bool(
-        (squares[0] - squares[1]) / 2
-        > f_limit(2, spare, 10 * MODEL_FALSE_ALARM) * squares[1] / spare
-    )
+    return bool((squares[0] - squares[1]) / 2 > f_limit(2, spare, false_alarm) * squares[1] / spare)
 
 
 def _baseline(inside: np.ndarray, flanks: np.ndarray) -> np.ndarray:

@@ -74,7 +74,7 @@ def screen(
     found = Kinetics(start, settled(start), np.ones(frames), (), tuple(unexplained))
     if not (analysis.outliers and analysis.scatter is None):
         return found
-    may_step = is_table or (_is_suspect(start) and not _dip(found.hierarchy))
+    may_step = is_table or (_is_suspect(start) and not _dip(found.start))
     for frame in _largest_jumps(found.hierarchy.level) if may_step else ():
         stepped = _with_step(start, frame)
         if _is_step(hierarchy := settled(stepped), gain_name(frame)):
@@ -82,7 +82,7 @@ def screen(
             break
     for _ in range(min(max(frames // _FRAMES_PER_OUTLIER, 1), _MOST_OUTLIERS)):
         start = found.start
-        dip = None if is_table else _dip(found.hierarchy)
+        dip = None if is_table else _dip(found.start)
         if start.spare - start.observed.shape[1] < _LEAST_SPARE or not (
             dip or is_table or _is_suspect(start)
         ):
@@ -117,12 +117,11 @@ def _is_suspect(fit: CurveFit) -> bool:
     return fit.misses or _squares(fit).max() > chi2_limit(species, 10 * MODEL_FALSE_ALARM / frames)
 
 
-def _dip(found: ScatterFit) -> Outlier | None:
+def _dip(level: CurveFit) -> Outlier | None:
     """A frame in which a substrate that the model leaves free lies far below both neighbours.
 
     Early in a series the products are too weak to contradict it, and no input can explain it.
     """
-    level = found.level
     if not level.model.inputs or len(level.observed) < 3:
         return None
     read = np.abs(level.model.schedule.pulses(len(level.model.species))[0][:, 0]) + 1e-300

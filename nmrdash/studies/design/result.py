@@ -190,7 +190,7 @@ def _notes(
             "So few distinct values cannot show that the model is wrong. A least spacing "
             "spreads them."
         )
-    if FLIPS.keys() & set(vary):
+    if FLIPS.keys() & set(vary) and "flip_scale" not in after.experiment.truth:
         notes.append("The angles are taken as exact: calibrate B1, and give them to the fit.")
     if not uncertain:
         notes.append("This is best at the expected values only. Give ranges for a robust design.")
