@@ -17,6 +17,10 @@ VERSION_1 = Path(__file__).with_name("version-1.nmrdash")
 """Simulated, and saved by release 0.1.0. Every later release must open it: never write it anew."""
 
 
+VERSION_2 = Path(__file__).with_name("version-2.nmrdash")
+"""The same for format version 2, with a prior and a lag."""
+
+
 def edited(target, change):
     with zipfile.ZipFile(VERSION_1) as source, zipfile.ZipFile(target, "w") as copy:
         document = json.loads(source.read("analysis.json"))
@@ -40,6 +44,16 @@ def test_format_version_1_opens_and_runs():
         stored = saved.results[method]["parameters"]["k_lactate"]
         assert result["k_lactate"].value == pytest.approx(stored["value"], abs=stored["stderr"])
         assert result["k_lactate"].value == pytest.approx(0.02, abs=4 * stored["stderr"])
+
+
+def test_format_version_2_opens_and_runs():
+    saved = open_analysis(VERSION_2)
+    analysis = saved.analysis
+    assert (analysis.priors, analysis.lags_s) == ({"r1_lactate": (0.04, 0.006)}, {"lactate": 0.5})
+    assert (analysis.moving, analysis.outliers) == (False, False)
+    stored = saved.results["hml"]["parameters"]["k_lactate"]
+    again = fit_file(VERSION_2)["hml"]["k_lactate"]
+    assert again.value == pytest.approx(stored["value"], abs=stored["stderr"])
 
 
 def test_an_analysis_runs_again_without_its_source(write_series, fit):
