@@ -33,7 +33,7 @@ def objective(problem):
         hz, (log_decay, phase, delay) = point[3:], point[:3]
         weights = problem.intensities * np.exp(1j * (phase + 2 * np.pi * dwell_s * delay * hz))
         exponents = 2j * np.pi * hz - np.exp(log_decay)
-        rows = problem.bins.sums(exponents, weights, problem.owners, 2, False)[0].view(float)
+        rows = problem.bins.sums(exponents, weights, problem.species_index, 2, False)[0].view(float)
         amplitudes = np.maximum(np.linalg.solve(rows @ rows.T, rows @ data), 0)
         residual = data - amplitudes @ rows
         return 0.5 * residual @ residual + problem.prior(values)[0]

@@ -94,8 +94,9 @@ def finish(outcomes: Sequence[Outcome], planned: int) -> None:
     for first, *others in causes.values():
         named = "" if planned == 1 or first.file in str(first.error) else f"{first.file}: "
         names = ", ".join(other.file for other in others[:_MOST_NAMED])
-        names += f" and {len(others) - _MOST_NAMED} more" * (len(others) > _MOST_NAMED)
-        remark("Error", f"{named}{first.error}{f' Likewise: {names}.' * bool(others)}")
+        names += f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
+        likewise = f" Likewise: {names}." if others else ""
+        remark("Error", f"{named}{first.error}{likewise}")
     if len(outcomes) < planned:
         click.echo(f"Stopped after {len(outcomes)} of {planned} files.", err=True)
         raise click.exceptions.Exit(_INTERRUPTED)

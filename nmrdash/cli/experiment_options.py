@@ -122,7 +122,7 @@ def _planned(given: dict[str, Any]) -> Setup:
     metadata, fixed = dict(given["metadata"]), read_values(given["fix"])
     flip_deg, tr_s = metadata.pop("flip_deg"), metadata.pop("tr_s")
     if not (given["model"] or given["preset"]):
-        paper = "--experiment mte|fmrs, " * ("distance" in given)
+        paper = "--experiment mte|fmrs, " if "distance" in given else ""
         raise InputError(
             f"Name an experiment: {paper}a file, --preset {'|'.join(PRESETS)}, or --model "
             f"{'|'.join(sorted(MODELS))}."

@@ -96,7 +96,7 @@ def progress_bar(verb: str) -> Iterator[Callable[[float], None]]:
 def _print_ratios(rows: list[dict[str, Any]]) -> None:
     lines: dict[str, list[str]] = {"SNR": [f"{s:g}" for s in dict.fromkeys(r["snr"] for r in rows)]}
     for row in rows:
-        cell = f"{row['rmse'] / row['crlb']:.3g}" + "*" * (row["failed"] > 0)
+        cell = f"{row['rmse'] / row['crlb']:.3g}" + ("*" if row["failed"] > 0 else "")
         lines.setdefault(f"{row['method']} {row['rank'] or ''}", []).append(cell)
     click.echo(f"RMSE of {rows[0]['parameter']} over its Cramér–Rao bound, by method and rank")
     for heading, cells in lines.items():

@@ -14,6 +14,10 @@ from nmrdash.models.spectral import Basis
 
 FAINT = 1e-60
 """Stands in for a size of exactly zero, so that a bound there is the limit of a faint effect."""
+# A parameter takes part in a null direction from this squared component up.
+_TAKES_PART = 1e-7
+# Two parameters share a null direction from this product of components up.
+_LINKED = 1e-8
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Bounds:
         directions = self.covariance.null_directions
         groups: list[set[int]] = []
         for position in np.flatnonzero(~self.covariance.identifiable):
-            linked = np.abs(directions @ directions[position]) > 1e-8
+            linked = np.abs(directions @ directions[position]) > _LINKED
             group = set(np.flatnonzero(linked & ~self.covariance.identifiable).tolist())
             joined = group.union(*(other for other in groups if other & group))
             groups = [other for other in groups if not other & group] + [joined]
@@ -78,7 +82,7 @@ def crlb(
     """
     experiment = experiment.with_priors(priors) if priors else experiment
     check_settings(noise_sd, approach, scatter)
-    sets = [experiment.parameters] + [experiment.lines.parameters] * (approach == "2d")
+    sets = [experiment.parameters] + ([experiment.lines.parameters] if approach == "2d" else [])
     names = tuple(parameters.names[i] for parameters in sets for i in parameters.free)
     if not names:
         raise InputError("Every parameter is known, so there is nothing to bound. Free one.")
@@ -87,7 +91,7 @@ def crlb(
     known = prior_information(experiment, approach)
     inverse = invert_model(shapes, amplitudes, jacobian, noise_sd, approach, scatter, known)
     directions = inverse.open_directions
-    alone = ~inverse.identifiable & (np.sum(directions**2, axis=1) < 1e-7)
+    alone = ~inverse.identifiable & (np.sum(directions**2, axis=1) < _TAKES_PART)
     directions = np.hstack([directions[:, directions.any(axis=0)], np.eye(len(names))[:, alone]])
     return Bounds(names, Covariance(inverse.factor @ inverse.factor.T, directions))
 

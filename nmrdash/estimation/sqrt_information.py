@@ -15,6 +15,14 @@ from nmrdash.models.spectral import Basis
 _RESOLVED = 1e-11
 # Below `_WEAK` a direction counts as open, even if its strength can still be computed.
 _WEAK = 1e-7
+# A species takes part in an unresolved direction from this squared component up.
+_SHARED = 1e-6
+# A variance is given if rounding may change it by less than this share.
+_MOST_DOUBT = 1e-4
+# A parameter takes part in an open direction from this squared component up.
+_TAKES_PART = 1e-7
+# From this eigenvalue of their correlations up, rows may be squared with no loss.
+_WELL_CONDITIONED = 1e-6
 
 
 class Shapes(NamedTuple):
@@ -33,7 +41,10 @@ class Shapes(NamedTuple):
         rows = basis.real_rows()
         products = rows @ rows.swapaxes(-1, -2)
         size = np.sqrt(np.einsum("...ii->...i", products)) + 1e-150
-        if np.linalg.eigvalsh(products / size[..., None] / size[..., None, :]).min() > 1e-6:
+        if (
+            np.linalg.eigvalsh(products / size[..., None] / size[..., None, :]).min()
+            > _WELL_CONDITIONED
+        ):
             triangle = np.linalg.cholesky(products).swapaxes(-1, -2)
         else:
             triangle = _triangle(rows.swapaxes(-1, -2))
@@ -145,7 +156,7 @@ def _remainder(shapes: Shapes, amplitudes: np.ndarray) -> np.ndarray:
 def _unresolved(columns: np.ndarray, members: np.ndarray) -> np.ndarray:
     """`[..., species]` the species that one spectrum cannot tell from another one."""
     _, strength, right = np.linalg.svd(_triangle(columns))
-    shares = (right**2 * (strength < _RESOLVED)[..., None]) @ members.T > 1e-6
+    shares = (right**2 * (strength < _RESOLVED)[..., None]) @ members.T > _SHARED
     return np.any(shares & (shares.sum(axis=-1, keepdims=True) > 1), axis=-2)
 
 
@@ -179,8 +190,8 @@ def invert_root(root: np.ndarray) -> Inverse:
     spread = directions / np.maximum(strength, _RESOLVED)
     doubt = np.sum(spread**2 * (strength < _RESOLVED), axis=-1)
     open_directions = directions * (strength < _WEAK)
-    identifiable = doubt < 1e-4 * np.sum(spread**2, axis=-1)
-    identifiable &= np.sum(open_directions**2, axis=-1) < 1e-7
+    identifiable = doubt < _MOST_DOUBT * np.sum(spread**2, axis=-1)
+    identifiable &= np.sum(open_directions**2, axis=-1) < _TAKES_PART
     factor = spread / np.maximum(_norms(triangle), 1e-120).swapaxes(-1, -2)
     return Inverse(factor, open_directions, identifiable)
 

@@ -57,7 +57,9 @@ def read(path: str | os.PathLike[str]) -> Recording:
             recording = _read(local).without_padding()
         except series.SeveralExperimentsError as error:
             members = [each.relative_to(local).as_posix() for each in _separate(local, True)]
-            listed = ", ".join(members[:_MOST_LISTED]) + ", …" * (len(members) > _MOST_LISTED)
+            listed = ", ".join(members[:_MOST_LISTED]) + (
+                ", …" if len(members) > _MOST_LISTED else ""
+            )
             advice = f"Choose one of {listed}, as in {Path(path).name}/{members[0]}."
             raise series.SeveralExperimentsError(f"{error} {advice}", members) from None
     return replace(recording, dataset=recording.dataset.replace(name=name)) if name else recording

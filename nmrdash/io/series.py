@@ -109,7 +109,7 @@ def join_alike(paths: Sequence[Path], read: Read, name: str) -> Recording:
                 alike.append(recording)
                 names.append(path.name)
         limits.check_shape(name, (len(alike), alike[0].dataset.points))
-    listed = ", ".join(names[:4]) + ", …" * (len(names) > 4)
+    listed = ", ".join(names[:4]) + (", …" if len(names) > 4 else "")
     return stack(alike, name, [f"These are the experiments with the same settings: {listed}."])
 
 

@@ -20,7 +20,7 @@ def number(text: str, what: str) -> float:
     except (ValueError, ZeroDivisionError):
         value = math.nan
     if not math.isfinite(value):
-        hint = " Decimals take a point." * ("," in text)
+        hint = " Decimals take a point." if "," in text else ""
         raise InputError(f"{what} is “{text[:40]}”. Give a number, such as 0.04 or 1/25.{hint}")
     return value / 100 if plain.endswith("%") else value
 
@@ -78,7 +78,7 @@ def assignments(text: str | Iterable[str], what: str) -> list[tuple[str, str]]:
     for item in names(text):
         name, _, value = (part.strip() for part in item.partition("="))
         if not (name and value):
-            hint = " Decimals take a point." * item[0].isdigit()
+            hint = " Decimals take a point." if item[0].isdigit() else ""
             raise InputError(f"{what} has “{item[:40]}”. Write each entry as NAME=VALUE.{hint}")
         pairs.append((name, value))
     return pairs

@@ -80,10 +80,13 @@ class SpeciesTable:
         return tuple(dict.fromkeys(group.species for group in self.groups))
 
     @property
-    def owners(self) -> np.ndarray:
+    def species_index(self) -> np.ndarray:
         """`[groups]` each group's index into `species`."""
         species = self.species
         return np.array([species.index(group.species) for group in self.groups])
+
+    owners = species_index
+    """The name in release 0.1.0, which programs may use."""
 
     @property
     def intensities(self) -> np.ndarray:

@@ -104,7 +104,7 @@ def _grid(path: str) -> str:
 
 
 def _text(x: float, y: float, text: str, anchor: str = "middle", upright: bool = False) -> str:
-    turn = f' transform="rotate(-90 {x:.1f} {y:.1f})"' * upright
+    turn = f' transform="rotate(-90 {x:.1f} {y:.1f})"' if upright else ""
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}"{turn}>{escape(text)}</text>'
 
 

@@ -36,6 +36,8 @@ _RESOLVING_BLOCK, _ENOUGH_BLOCKS = 512, 10
 _NO_NOISE = 1e-6
 # Bins that a filter has weakened by more than this are weighted as if it had not.
 _DEEPEST_COLOUR = 0.05
+# The false-alarm rate for a further degree of the window's polynomial.
+_DEGREE_RATE = 0.05
 
 
 class NoiseLevel(NamedTuple):
@@ -191,7 +193,7 @@ def _smooth_window(
     for degree in range(min(1, len(logs) - 1), min(len(logs), 6)):
         coefficients = np.polyfit(centres, logs, degree)
         misfit = np.sum((np.polyval(coefficients, centres) - logs) ** 2) / error**2
-        if misfit < chi2_limit(len(logs), 0.05):
+        if misfit < chi2_limit(len(logs), _DEGREE_RATE):
             break
     level = np.exp(np.polyval(coefficients, np.arange(points) / points) / 2)
     return level / level[0], float(level[0])

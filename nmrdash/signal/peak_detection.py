@@ -34,6 +34,14 @@ _PROMINENCE, _RELATIVE_PROMINENCE = 3.5, 0.1
 _WIDTH_SNR = 10
 # A filter ends after this many time constants, where it has fallen to 5e-6 of its top.
 _FILTER_LENGTH = 16
+# A filter whose rate changes by a factor between these is matched well enough.
+_SETTLED_LOW, _SETTLED_HIGH = 0.25, 2
+# A filter that resolves a multiplet's lines keeps about this share of its SNR.
+_SPLIT_SHARE = 0.75
+# A maximum over the rates counts from this share of the peak's power.
+_NEAR_TOP = 0.7
+# At a coarser look, a peak within this many filter widths of a known one is that one.
+_SAME_PEAK = 1.5
 
 
 class DetectedPeak(NamedTuple):
@@ -63,7 +71,7 @@ def detect_peaks(fids: np.ndarray, sweep_width_hz: float, noise_sd: float) -> li
         height = bank.heights(rate)
         top = int(np.argmax(height))
         before, rate = rate, bank.best_rate(top / len(height) - 0.5, height[top] / 2) / 2
-        if 0.25 < rate / before < 2:
+        if _SETTLED_LOW < rate / before < _SETTLED_HIGH:
             break
     limit = np.sqrt(chi2_limit(2 * courses.shape[1], DETECTION_FALSE_ALARM / fids.shape[1]))
     found: list[DetectedPeak] = []
@@ -75,7 +83,7 @@ def detect_peaks(fids: np.ndarray, sweep_width_hz: float, noise_sd: float) -> li
             low, middle, high = (1 / height[(index + step) % len(height)] for step in (-1, 0, 1))
             position = (index + (low - high) / (2 * (low - 2 * middle + high))) / len(height) - 0.5
             hz, snr = float(position * sweep_width_hz), float(height[index])
-            if any(abs(hz - line.hz) < 1.5 * blur_hz for line in finer):
+            if any(abs(hz - line.hz) < _SAME_PEAK * blur_hz for line in finer):
                 continue
             tails = sum(
                 p.snr / (1 + (2 * (hz - p.hz) / (p.width_hz + blur_hz)) ** 2) for p in found
@@ -102,7 +110,7 @@ def tallest_line(
     filters = progress * (1 - progress) * np.exp(-np.outer(rates, progress))
     heights = fft.fftshift(_filtered(fid, filters, len(fid)), axes=1)
     tallest = (heights * (inside & local_maxima(heights))).max(axis=1)
-    best = int(np.argmax(tallest >= (0.75 if split else 1) * tallest.max()))
+    best = int(np.argmax(tallest >= (_SPLIT_SHARE if split else 1) * tallest.max()))
     if tallest.max() < LOCATED_SNR:
         best = min(2, len(rates) - 1)
     return float((rates[best] + 2) / MATCHED / duration_s), heights[best]
@@ -143,7 +151,9 @@ class _FilterBank:
     def best_rate(self, position: float, height: float) -> float:
         """The first maximum from the narrow side, which a neighbour cannot pull wider."""
         power = _filter_powers(self.channels, self.filters, self.lengths, position).tolist()
-        falls = (i for i in range(len(power) - 1) if power[i] > max(power[i + 1], 0.7 * height**2))
+        falls = (
+            i for i in range(len(power) - 1) if power[i] > max(power[i + 1], _NEAR_TOP * height**2)
+        )
         top = min(max(next(falls, len(power)), 1), len(power) - 2)
         low, middle, high = np.log(np.add(power[top - 1 : top + 2], 1e-300)).tolist()
         shift = min(max((high - low) / (2 * max(2 * middle - low - high, 1e-9)), -1), 1)

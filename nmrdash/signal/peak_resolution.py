@@ -26,6 +26,10 @@ _BAND_BINS, _MARGIN_BINS, _WIDEST_BINS = 96, 24, 20
 _DYNAMIC_RANGE = 1e4
 # Two peaks are resolved if the valley between them lies below this share of both.
 _CLEAR_DIP = 0.7
+# A broad line is only the sum of the narrow ones under it if they have this share of its size.
+_EXPLAINED_SHARE = 0.3
+# A component with this share of a peak gives it its place and width.
+_DOMINANT_SHARE = 0.8
 
 
 class _Line(NamedTuple):
@@ -135,7 +139,7 @@ def _with_broader(found: list[_Line], line: _Line) -> list[_Line]:
     """Add a line seen in a shorter FID, unless it is a blur of those already found."""
     under = [other for other in found if abs(other.position - line.position) < 2 * line.width]
     size = np.linalg.norm(line.amplitudes)
-    if sum(np.linalg.norm(other.amplitudes) for other in under) > 0.3 * size:
+    if sum(np.linalg.norm(other.amplitudes) for other in under) > _EXPLAINED_SHARE * size:
         return found
     return [*found, line]
 
@@ -177,16 +181,16 @@ def _visible_peaks(
 
     height = np.linalg.norm(slope(grid), axis=0)
     dips = grid[_clear_dips(height)]
-    owners = np.searchsorted(dips, positions)
-    for owner in np.unique(owners):
-        group = np.flatnonzero(owners == owner)
+    peak_index = np.searchsorted(dips, positions)
+    for peak in np.unique(peak_index):
+        group = np.flatnonzero(peak_index == peak)
         heights = np.linalg.norm(amplitudes[:, group], axis=0) / broadened[group] ** 2
         head = group[np.argmax(heights)]
-        if heights.max() > 0.8 * heights.sum():
+        if heights.max() > _DOMINANT_SHARE * heights.sum():
             yield positions[head], max(widths[head], 0.25), amplitudes[:, head]
             continue
         near = positions[head] + broadened[head] * np.linspace(-3, 3, 241)
-        near = near[np.searchsorted(dips, near) == owner]
+        near = near[np.searchsorted(dips, near) == peak]
         shapes = slope(near)
         sizes = np.linalg.norm(shapes, axis=0)
         top = np.argmax(sizes)

@@ -99,7 +99,7 @@ class FolderBrowser(pn.viewable.Viewer):
         is_top = folder == self._root
         prompt = _PROMPT if is_top else f"{_PROMPT} in {folder.relative_to(self._root).as_posix()}"
         self._paths = {} if is_top else {_UP: folder.parent}
-        self._paths |= {path.name + "/" * path.is_dir(): path for path in paths}
+        self._paths |= {path.name + ("/" if path.is_dir() else ""): path for path in paths}
         self.param.entry.objects = [prompt, *self._paths]
         self.entry = prompt
         self._open.visible = not is_top

@@ -14,9 +14,9 @@ FIDS = np.ones((3, 32), dtype=complex)
 def test_a_positive_frequency_lies_at_higher_ppm(cycles, centre):
     fid = np.exp(2j * np.pi * cycles * np.arange(32) / 32)
     data = Dataset(fid, sweep_width_hz=3200.0, frequency_mhz=50.0, centre_ppm=centre)
-    summit = data.offsets_hz[np.abs(data.spectra()).argmax()]
-    assert data.to_ppm(summit) == pytest.approx(centre + cycles * 100 / 50, abs=1e-9)
-    assert data.to_hz(data.to_ppm(summit)) == pytest.approx(summit, abs=1e-6)
+    peak = data.offsets_hz[np.abs(data.spectra()).argmax()]
+    assert data.to_ppm(peak) == pytest.approx(centre + cycles * 100 / 50, abs=1e-9)
+    assert data.to_hz(data.to_ppm(peak)) == pytest.approx(peak, abs=1e-6)
 
 
 @given(st.integers(16, 40))

@@ -237,3 +237,17 @@ def test_inversion_recovery_and_the_enzyme_series(measured):
     page.loader.open(measured / "kinetics-pgi-31p-varian")
     result = results(page)["hml"]
     assert result["k_forward"].value + result["k_reverse"].value == pytest.approx(0.0018, rel=0.2)
+
+
+def test_priors_and_lags_are_typed_restored_and_judged_on_the_page(tmp_path):
+    (tmp_path / "shot.npz").write_bytes(KineticsState(snr=80).example_file())
+    page = opened(tmp_path / "shot.npz")
+    rules, typed = page.own.rules, {"r1_lactate": "0,04 ± 0,02", "flip_scale": "1, 15%"}
+    rules.value = [[*row[:-1], typed.get(row[0], "")] for row in rules.value]
+    page.own.settings.lags = "lactate=0.1"
+    result = results(page)["hml"]
+    assert result.analysis.priors == {"r1_lactate": (0.04, 0.02), "flip_scale": (1.0, 0.15)}
+    assert result.analysis.lags_s == {"lactate": 0.1}
+    assert f'class="verdict {result.reliability}"' in page.headline.html
+    page.use(result.analysis.replace(moving=False))
+    assert results(page)["hml"].analysis == result.analysis.replace(moving=False)

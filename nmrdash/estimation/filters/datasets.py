@@ -20,6 +20,10 @@ from nmrdash.signal.noise import noise_floor
 
 METHODS = ("auto", "svd", "shrink", "hosvd", "cadzow", "lora")
 _MARK = "Low-rank filtered"
+# What a filter removed holds signal from this many noise SDs up, unless the noise is rounding.
+_ABOVE_NOISE, _ROUNDING = 1.5, 1e-10
+# Noise with a smaller share of independent samples is too correlated for the automatic rank.
+_LEAST_INDEPENDENT = 0.7
 # The median of the square of a standard normal number, real and complex.
 
 
@@ -122,7 +126,7 @@ def denoise(
     level = float(np.median([one.noise_sd for one in made]))
     warnings = _warnings(made, method, automatic=rank is None)
     removed_sd, floor = _removed_noise(dataset, filtered)
-    if removed_sd > 1.5 * floor > 1e-10 * np.abs(samples).max():
+    if removed_sd > _ABOVE_NOISE * floor > _ROUNDING * np.abs(samples).max():
         warnings.append(
             f"The filter removed signal too: what it took out is {removed_sd / floor:.2g} times "
             "as large as the noise in it. Use a higher rank, or the raw data."
@@ -130,7 +134,10 @@ def denoise(
         if noise_sd is None and method in ("svd", "shrink"):
             floor *= math.sqrt(dataset.frames / max(dataset.frames - made[0].rank, 1))
             level = min(level, floor)
-    elif min(choice.independent_share for one in made for choice in one.automatic) < 0.7:
+    elif (
+        min(choice.independent_share for one in made for choice in one.automatic)
+        < _LEAST_INDEPENDENT
+    ):
         warnings.append(
             "What the filter removed is not white, as after a window or zero filling. The rank "
             "allows for that; the noise level is an average, and the variance maps do not hold."

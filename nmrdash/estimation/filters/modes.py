@@ -14,6 +14,9 @@ from nmrdash.estimation.filters.noise import diagonal, times
 from nmrdash.estimation.filters.rank import Rule, shrinkage_weights
 from nmrdash.estimation.filters.subspace import Decomposition, checked_samples, decompose
 
+# A singular value below this share of the largest is rounding error.
+_ROUNDING = 1e-13
+
 
 def truncated_svd(
     samples: np.ndarray | Decomposition,
@@ -191,7 +194,7 @@ class _ModeTangent(LinearMap):
         for axis, mode in self._fixed.modes.items():
             scores = mode.basis.conj().T @ _unfolded(self._filtered, axis)
             basis, values, _ = np.linalg.svd(scores.T, full_matrices=False)
-            present = values > 1e-13 * values.max(initial=0)
+            present = values > _ROUNDING * values.max(initial=0)
             partners[axis] = _Mode(basis[:, present], mode.weights[: len(values)][present])
         return partners
 

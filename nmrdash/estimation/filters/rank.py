@@ -17,6 +17,10 @@ RULES = ("gavish-donoho", "marchenko-pastur")
 _TRACY_WIDOM = {1: 3.27, 2: 1.31}
 # Singular values this far below the largest are rounding error.
 _ROUNDING = 1e-13
+# This many degrees of freedom give the noise SD to 7%.
+_ENOUGH_FREEDOM = 100
+# Noise counts as correlated below this share of independent samples, by this many errors.
+_CORRELATED, _CHANCE_ERRORS = 0.9, 5
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,7 @@ def choose_rank(
         index, rank = 0, int(np.count_nonzero(values > threshold[0]))
     else:
         # The last few values of a nearly square matrix say too little about the noise.
-        trusted = (freedom >= 100) | (2 * removed <= len(values))
+        trusted = (freedom >= _ENOUGH_FREEDOM) | (2 * removed <= len(values))
         stands_out = (values[:-1] > threshold[1:]) & trusted[1:]
         index = rank = int(np.flatnonzero(stands_out)[-1]) + 1 if stands_out.any() else 0
     edge = scale[index] * (np.sqrt(sides[0][index]) + np.sqrt(sides[1][index]))
@@ -116,7 +120,11 @@ def independent_share(residual: np.ndarray, rows: int) -> float:
         if power.any():
             sampling = 1 + 2 / (parts * rows)
             share = min(share, sampling / float(np.mean((power / power.mean()) ** 2)))
-    return share if share < min(0.9, 1 - 5 / math.sqrt(rows * residual.shape[1])) else 1.0
+    return (
+        share
+        if share < min(_CORRELATED, 1 - _CHANCE_ERRORS / math.sqrt(rows * residual.shape[1]))
+        else 1.0
+    )
 
 
 def shrinkage_weights(

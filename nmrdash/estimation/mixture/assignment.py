@@ -18,6 +18,14 @@ from nmrdash.estimation.mixture.problem import Problem
 REWARD = 6.0  # for a group that explains a line
 AREA_SPREAD = 0.15  # how far measured groups of one species differ, relatively
 BEAM = 30
+# Lines with this share of a missing group's area may be that group, misshapen.
+_MOST_OF_AREA = 0.6
+# Lines of a multiplet with this share of the tallest may each be the one that was found.
+_TALL_SHARE = 0.6
+# A line wider than both of these factors allow is no part of a multiplet.
+_WIDER_THAN_USUAL, _WIDER_THAN_ANCHOR = 4, 1.5
+# A group with no line at all costs at most this many rewards, so that its row can be left out.
+_MISSING = 1.5
 
 
 @dataclass(frozen=True)
@@ -85,12 +93,12 @@ def _candidates(problem: Problem, backgrounds: list[Background], group: int) -> 
     lower, upper = problem.lower[problem.hz[group]], problem.upper[problem.hz[group]]
     found: dict[frozenset[tuple[int, int]], Candidate] = {}
     for anchor in range(len(lines.hz)):
-        for offset in {0.0, *offsets[shares > 0.6 * shares.max()]}:
+        for offset in {0.0, *offsets[shares > _TALL_SHARE * shares.max()]}:
             usual = min(widths[anchor], 2 * problem.first_decay / np.pi)
             for reach in usual * np.array([0.6, 1.6]) + 0.05 * np.ptp(offsets):
                 pattern = lines.hz[anchor] - offset + offsets
                 near = np.abs(lines.hz[:, None] - pattern).min(axis=1) < reach
-                near &= widths < max(4 * usual, 1.5 * widths[anchor])
+                near &= widths < max(_WIDER_THAN_USUAL * usual, _WIDER_THAN_ANCHOR * widths[anchor])
                 members = frozenset((home, line) for line in np.flatnonzero(near).tolist())
                 area = lines.amplitudes[near].sum()
                 if members in found or not area:
@@ -133,7 +141,7 @@ def _options(
     problem: Problem, backgrounds: list[Background], candidates: list[list[Candidate]], species: int
 ) -> list[Assignment]:
     """Ways to give one species its lines: each candidate in turn proposes the amplitude."""
-    groups = np.flatnonzero(problem.owners == species).tolist()
+    groups = np.flatnonzero(problem.species_index == species).tolist()
     unit_snr = problem.norms(problem.start())
     options = {frozenset[object](): _NOTHING}
     for first in groups:
@@ -192,6 +200,6 @@ def _unseen(
     reach = problem.reach_hz[group] + problem.multiplets[group][0][-1]
     nearby = np.abs(lines.amplitudes[np.abs(lines.hz - problem.table_hz[group]) < reach]).sum()
     faint = float(log_ndtr((DETECTION_SNR - 0.7 * snr) / 1.5))
-    if nearby > 0.6 * area:
+    if nearby > _MOST_OF_AREA * area:
         return max(faint, -REWARD), False
-    return max(faint, -1.5 * REWARD), faint < -1.5 * REWARD
+    return max(faint, -_MISSING * REWARD), faint < -_MISSING * REWARD

@@ -12,6 +12,10 @@ from nmrdash.signal.regions import orthonormal, polynomials, without
 DETECTION_SNR = 5.5
 MAX_LINES = 60  # in one region
 _SINGLET = np.zeros(1), np.ones(1)
+# A line that was found stays down to this much below the SNR that found it, lest it come and go.
+_HYSTERESIS = 1.5
+# A peak under this share of the tallest may be its tail, and waits for the next round.
+_TAIL_SHARE = 0.3
 
 
 def shadow(axis_hz: np.ndarray, hz: np.ndarray, decay: np.ndarray, snr: np.ndarray) -> np.ndarray:
@@ -94,7 +98,7 @@ class Background:
         solution = minimise(evaluate, start, lower, upper, tolerance, most_evaluations=20)
         self.hz, self.decay = solution.values[:count], np.exp(solution.values[count:])
         self.amplitudes, self.snr = solution.evaluation.detail
-        self.keep(self.snr > DETECTION_SNR - 1.5)
+        self.keep(self.snr > DETECTION_SNR - _HYSTERESIS)
 
     def add_lines(self, target: np.ndarray, share: float, floor: np.ndarray | float = 0.0) -> bool:
         """Add lines to a `[bins]` spectrum's model until none is left. True if any were added.
@@ -119,7 +123,7 @@ class Background:
                 cell = int(np.argmax(tallest * open_cells))
                 chosen.append(cell)
                 # Much smaller peaks, and near ones, may be this line's own tails.
-                open_cells &= tallest > 0.3 * tallest[chosen[0]]
+                open_cells &= tallest > _TAIL_SHARE * tallest[chosen[0]]
                 open_cells &= np.abs(grid - grid[cell]) > self.usual_decay + 8 * (grid[1] - grid[0])
             count = len(self.hz)
             if chosen:

@@ -22,7 +22,7 @@ class Target(NamedTuple):
     region_starts: np.ndarray  # [regions + 1]
     region_weights: np.ndarray  # [regions] inverse variances
     homes: np.ndarray  # [groups]
-    owners: np.ndarray  # [groups]
+    species_index: np.ndarray  # [groups]
     intensities: np.ndarray  # [groups]
     line_starts: np.ndarray  # [groups + 1]
     line_offsets: np.ndarray  # [lines]
@@ -75,7 +75,7 @@ def _add_line(
 def run_chain(target: Target, moves: Moves, start: np.ndarray, thin: int) -> np.ndarray:
     """`[steps // thin, parameters]` states of one chain."""
     data, twiddles, backgrounds, background_starts, region_starts, region_weights = target[:6]
-    homes, owners, intensities, line_starts, line_offsets, line_shares = target[6:12]
+    homes, species_index, intensities, line_starts, line_offsets, line_shares = target[6:12]
     mean, precision, lower, upper, first_cell_hz, log_prior, log_proposal = target[12:19]
     cell_hz, dwell_s, points, widths, depths, pairs = target[19:]
     directions, direction, scales, jumpers, partners, landing_hz, log_uniform = moves
@@ -106,8 +106,8 @@ def run_chain(target: Target, moves: Moves, start: np.ndarray, thin: int) -> np.
             trial[first_hz + partner] = here[first_hz + jumper]
             if landing_hz[step] > 0:
                 ratio = intensities[partner] / intensities[jumper]
-                trial[owners[jumper]] = here[owners[partner]] * ratio
-                trial[owners[partner]] = here[owners[jumper]] / ratio
+                trial[species_index[jumper]] = here[species_index[partner]] * ratio
+                trial[species_index[partner]] = here[species_index[jumper]] / ratio
             jumper = -1
         elif jumper >= 0:
             trial[first_hz + jumper] = landing_hz[step]
@@ -153,10 +153,14 @@ def run_chain(target: Target, moves: Moves, start: np.ndarray, thin: int) -> np.
                         basis = backgrounds[first : first + high - low]
                         hidden[slot, group, row] = np.vdot(basis, shape)
                 weights[1, group] = weights[0, group]
-                if moved[group] or turned or trial[owners[group]] != here[owners[group]]:
+                if (
+                    moved[group]
+                    or turned
+                    or trial[species_index[group]] != here[species_index[group]]
+                ):
                     angle = trial[phase] + trial[width + groups]
                     angle += 2 * np.pi * dwell_s * trial[delay] * trial[hz]
-                    length = trial[owners[group]] * intensities[group]
+                    length = trial[species_index[group]] * intensities[group]
                     length *= 1 + trial[width + 2 * groups]
                     weights[1, group] = complex(length * np.cos(angle), length * np.sin(angle))
                 trial_cost -= region_weights[home] * (weights[1, group] * matches[slot, group]).real

@@ -10,6 +10,18 @@ from nmrdash.estimation.mixture.search import rivals
 from nmrdash.reliability import Finding
 
 CLOSE_SCORE = 2.5  # an assignment this near the best one cannot be ruled out
+# A rival assignment is worth a warning if it changes a species by this share.
+_NOTABLE_CHANGE = 0.1
+# Between these probabilities, two groups may be either way round.
+_UNLIKELY, _LIKELY = 0.01, 0.99
+# Noise peaks compete with a line if they take this share of the draws.
+_STRAY_SHARE = 0.05
+# An unassigned line under this share of the tallest may be an impurity or a satellite.
+_SPECK = 0.01
+# Groups of one species that differ by this factor exceed the usual errors of excitation.
+_DISAGREEMENT = 1.15
+# A region is poorly fitted from this many noise variances, and this share of its groups' size.
+_POOR_VARIANCE, _POOR_SHARE = 2, 0.05
 
 
 def rival_assignments(problem: Problem, solution: Solution) -> list[tuple[int, np.ndarray]]:
@@ -27,7 +39,11 @@ def rival_assignments(problem: Problem, solution: Solution) -> list[tuple[int, n
             factors[species] = other.amplitudes.get(species, amplitude) / amplitude
         for group, match in best.matches.items():
             moved = match.members.isdisjoint(other.matches.get(group, match).members)
-            if moved and abs(factors[problem.owners[group]] - 1) > 0.1 and group not in found:
+            if (
+                moved
+                and abs(factors[problem.species_index[group]] - 1) > _NOTABLE_CHANGE
+                and group not in found
+            ):
                 found[group] = factors
     return list(found.items())
 
@@ -39,12 +55,12 @@ def assignment_warnings(
     values, groups = solution.fit.values, problem.table.groups
     hz, snr = states[:, problem.hz], problem.snr(values)
     widths = np.hypot(problem.decays(values), 2 / problem.duration_s) / np.pi
-    shown = detected[problem.owners] & (problem.intensities > 0)
+    shown = detected[problem.species_index] & (problem.intensities > 0)
     warnings = [
         Finding(
             "ambiguous_assignment",
             f"Ambiguous assignment: another line could be {groups[group].label}, which would "
-            f"multiply that species by {factors[problem.owners[group]]:.2g}. The intervals "
+            f"multiply that species by {factors[problem.species_index[group]]:.2g}. The intervals "
             "include both. Correct the row's shift and couplings, narrow the tolerance, or list "
             "more groups.",
         )
@@ -53,14 +69,14 @@ def assignment_warnings(
     ]
     for one, other in rivals(problem):
         above = np.mean(hz[:, one] > hz[:, other])
-        distinct = problem.owners[one] != problem.owners[other]
+        distinct = problem.species_index[one] != problem.species_index[other]
         seen = max(snr[one], snr[other]) > LOCATED_SNR
-        lone = problem.membership[problem.owners[[one, other]]].sum() == 2
+        lone = problem.membership[problem.species_index[[one, other]]].sum() == 2
         if (
             distinct
             and seen
             and (lone or min(snr[[one, other]]) > LOCATED_SNR)
-            and (0.01 < above < 0.99)
+            and (_UNLIKELY < above < _LIKELY)
         ):
             warnings.append(
                 Finding(
@@ -70,7 +86,7 @@ def assignment_warnings(
                     "intervals weigh both. Narrow the tolerance if you know which is which.",
                 )
             )
-    strays = np.mean(np.abs(hz - values[problem.hz]) > 2 * widths, axis=0) > 0.05
+    strays = np.mean(np.abs(hz - values[problem.hz]) > 2 * widths, axis=0) > _STRAY_SHARE
     if lost := [groups[g].label for g in np.flatnonzero(strays & shown & (snr < LOCATED_SNR))]:
         warnings.append(
             Finding(
@@ -97,10 +113,10 @@ def assignment_warnings(
         )
         for group in np.flatnonzero(problem.intensities == 0)
     ]
-    for group in np.flatnonzero(~detected[problem.owners]) if solution.backgrounds else ():
+    for group in np.flatnonzero(~detected[problem.species_index]) if solution.backgrounds else ():
         lines = solution.backgrounds[problem.homes[group]]
         near = np.abs(lines.hz - problem.table_hz[group]) < problem.reach_hz[group]
-        if lines.snr[near].max(initial=0) > max(2 * LOCATED_SNR, 0.01 * snr.max()):
+        if lines.snr[near].max(initial=0) > max(2 * LOCATED_SNR, _SPECK * snr.max()):
             warnings.append(
                 Finding(
                     "unassigned_line",
@@ -116,8 +132,8 @@ def model_warnings(problem: Problem, values: np.ndarray, variances: np.ndarray) 
     """Where the data depart from the table. `variances` is `[regions]`, in noise variances."""
     warnings, snr = [], problem.snr(values)
     for species, name in enumerate(problem.table.species):
-        gains = 1 + values[problem.own_gain][problem.owners == species]
-        if gains.max() > 1.15 * gains.min():
+        gains = 1 + values[problem.own_gain][problem.species_index == species]
+        if gains.max() > _DISAGREEMENT * gains.min():
             warnings.append(
                 Finding(
                     "groups_disagree",
@@ -129,7 +145,7 @@ def model_warnings(problem: Problem, values: np.ndarray, variances: np.ndarray) 
             )
     for region, variance in zip(problem.regions, variances, strict=True):
         misfit = np.sqrt(2 * len(region.bins) * (variance - 1))
-        if variance > 2 and misfit > 0.05 * np.linalg.norm(snr[region.groups]):
+        if variance > _POOR_VARIANCE and misfit > _POOR_SHARE * np.linalg.norm(snr[region.groups]):
             labels = ", ".join(problem.table.groups[group].label for group in region.groups)
             warnings.append(
                 Finding(
@@ -149,7 +165,7 @@ def model_notes(problem: Problem, solution: Solution) -> list[str]:
         lines = sum(len(background.hz) for background in solution.backgrounds)
         notes.append(
             "The spectrum holds more than the table lists. The fit near the listed groups has a "
-            f"baseline and {lines} unlisted line{'s' * (lines != 1)}."
+            f"baseline and {lines} unlisted line{'' if lines == 1 else 's'}."
         )
     if reshaped := sorted(group for each in solution.backgrounds for group in each.corrections):
         labels = ", ".join(problem.table.groups[group].label for group in reshaped)

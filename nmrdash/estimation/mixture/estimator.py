@@ -36,6 +36,10 @@ WIDTHS = ("auto", "shared", "per-group")
 # Where there are unlisted lines, some are too faint to fit. For the evidence they count as noise.
 FAINT_LINES = 1.2
 AREA_ERROR = 0.01  # what a measured group's area is good to, until its siblings say otherwise
+# With fewer independent draws, a 95% interval has under one of them beyond each end.
+_FEWEST_DRAWS = 40
+# A line under this share of the tallest unlisted one may be a part of that.
+_SPECK = 0.02
 
 
 @contextlib.contextmanager
@@ -119,7 +123,7 @@ def quantify(
                 "ones.",
             )
         )
-    if effective < 40:
+    if effective < _FEWEST_DRAWS:
         warnings.append(
             Finding(
                 "few_draws",
@@ -164,7 +168,7 @@ def quantify(
             )
 
     snr = problem.snr(values)
-    shown = snr[detected[problem.owners] & (problem.intensities > 0)]
+    shown = snr[detected[problem.species_index] & (problem.intensities > 0)]
     return MixtureResult(
         name=dataset.name,
         table=table,
@@ -227,7 +231,7 @@ def _surely_found(problem: Problem, solution: Solution) -> bool:
     """Whether some species has a clear line for every group, and is no speck among other lines."""
     snr = problem.snr(solution.fit.values)
     tallest = max((each.snr.max(initial=0) for each in solution.backgrounds), default=0)
-    return bool((problem.membership @ (snr < max(LOCATED_SNR, 0.02 * tallest)) == 0).any())
+    return bool((problem.membership @ (snr < max(LOCATED_SNR, _SPECK * tallest)) == 0).any())
 
 
 def _scatter(problem: Problem, solution: Solution, generator: np.random.Generator) -> np.ndarray:
@@ -274,7 +278,7 @@ def _group_fits(
     """Groups that were not seen have no shift, width or gain."""
     spread = np.ptp(states[:, problem.hz], axis=0)
     sd = np.where(spread > 0, states[:, problem.hz].std(axis=0) / best.frequency_mhz, np.nan)
-    seen = np.where(detected[problem.owners] & (problem.intensities > 0), 1.0, np.nan)
+    seen = np.where(detected[problem.species_index] & (problem.intensities > 0), 1.0, np.nan)
     widths, gains = problem.decays(values) / np.pi, 1 + values[problem.own_gain]
     columns = [seen * best.shifts_ppm, seen * sd, seen * widths, problem.snr(values), seen * gains]
     return tuple(

@@ -10,6 +10,8 @@ from nmrdash.estimation.mixture.scan import phasings, scan
 
 MAX_LOG10 = 99.0
 _PHASINGS = 32
+# Phasings with less than this share of the largest weight add nothing.
+_NEGLIGIBLE = 1e-9
 
 
 def log10_bayes_factor(
@@ -22,7 +24,7 @@ def log10_bayes_factor(
     was given, the amplitude is uniform up to that of the whole mixture. `variances` is
     `[regions]`.
     """
-    groups = np.flatnonzero((problem.owners == species) & (problem.intensities > 0))
+    groups = np.flatnonzero((problem.species_index == species) & (problem.intensities > 0))
     scans, noise = scan(problem, values, groups), variances[problem.homes[groups]]
     sd = sum(each.energy.max() / v for each, v in zip(scans, noise, strict=True)) ** -0.5
     amplitudes, log_prior = _amplitude_grid(problem, values, species, sd)
@@ -38,7 +40,7 @@ def log10_bayes_factor(
     weights = counts / _PHASINGS
     near = np.argsort(-agreement)[:12]
     weights[near] = np.exp(grid.log_weights[near]) / cumulative[-1]
-    used = np.flatnonzero(weights > 1e-9 * weights.max())
+    used = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
 
     total = np.log(weights[used] / weights.sum())[:, None] + log_prior
     for each, variance in zip(scans, noise, strict=True):

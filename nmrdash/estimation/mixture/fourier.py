@@ -57,10 +57,12 @@ def fourier_estimate(fid: np.ndarray, lines: Mixture, noise_sd: float) -> Fourie
         baseline = np.interp(hz[window], *np.transpose(anchors)) if anchors else 0.0
         sums[group], counts[group] = np.sum(spectrum[window] - baseline), len(window)
 
-    sizes, members = sums / table.intensities, np.bincount(table.owners)
-    integrals = np.bincount(table.owners, sizes) / members
+    sizes, members = sums / table.intensities, np.bincount(table.species_index)
+    integrals = np.bincount(table.species_index, sizes) / members
     errors = (
-        spectral_sd * np.sqrt(np.bincount(table.owners, counts / table.intensities**2)) / members
+        spectral_sd
+        * np.sqrt(np.bincount(table.species_index, counts / table.intensities**2))
+        / members
     )
     total = integrals.sum() or np.nan
     fractions = integrals / total

@@ -38,7 +38,7 @@ def log_marginal_likelihood(
     lines = [problem.lines(point) for point in points]
     exponents, weights = np.moveaxis(np.array(lines), 1, 0)
     weights *= (problem.intensities * (1 + points[:, problem.own_gain]))[:, problem.line_group]
-    rows = count * np.arange(len(points))[:, None] + problem.owners[problem.line_group]
+    rows = count * np.arange(len(points))[:, None] + problem.species_index[problem.line_group]
     gram, match = np.zeros((len(points), count, count)), np.zeros((len(points), count))
     data = problem.project(problem.data)
     for index, region in enumerate(problem.regions):

@@ -12,6 +12,18 @@ from nmrdash.estimation.mixture.search import amplitude_posterior, best_amplitud
 
 DRAWS = 4000
 _BURN_IN = 200  # draws
+# This many independent draws give a median to a seventh of its standard error.
+_ENOUGH_DRAWS = 80
+# A swap that costs this many noise variances has a posterior weight below 10⁻⁶.
+_RULED_OUT = 30
+# From this many standard errors above zero, the posterior of an amplitude is taken as Gaussian.
+_GAUSSIAN_SNR = 8
+# The autocorrelation is summed until it first falls below this.
+_UNCORRELATED = 0.02
+# A parameter follows another in a proposal if it would move by this many conditional errors.
+_FOLLOWS = 0.1
+# The delay follows in this share of the jumps.
+_WITH_DELAY = 0.2
 
 
 def region_variances(problem: Problem, values: np.ndarray) -> np.ndarray:
@@ -47,7 +59,7 @@ def settled_draws(
         amplitudes = states[:, problem.amplitude]
         fractions = amplitudes / amplitudes.sum(axis=1, keepdims=True)
         effective = min(effective_size(column) for column in fractions.T)
-        if effective > 80:
+        if effective > _ENOUGH_DRAWS:
             break
     return states, effective
 
@@ -71,8 +83,8 @@ def _gaussian_draws(
         swapped = values.copy()
         swapped[problem.hz[pair]] = hz[pair[::-1]]
         swapped[problem.amplitude] = best_amplitudes(problem, swapped)
-        mobile = problem.free[problem.hz[pair]].all() and np.ptp(problem.owners[pair]) > 0
-        if mobile and problem.cost(swapped) < cost + 30 * variances.max():
+        mobile = problem.free[problem.hz[pair]].all() and np.ptp(problem.species_index[pair]) > 0
+        if mobile and problem.cost(swapped) < cost + _RULED_OUT * variances.max():
             return None
     sampled = _sampled(problem)
     information = problem.normal_equations(values, sampled, variances).information
@@ -83,7 +95,11 @@ def _gaussian_draws(
         generator.standard_normal((DRAWS, len(scale))) @ np.linalg.inv(root) / scale
     )
     amplitudes = states[:, problem.amplitude]
-    return states if (values[problem.amplitude] > 8 * amplitudes.std(axis=0)).all() else None
+    return (
+        states
+        if (values[problem.amplitude] > _GAUSSIAN_SNR * amplitudes.std(axis=0)).all()
+        else None
+    )
 
 
 def integrated_draws(
@@ -119,7 +135,7 @@ def effective_size(series: np.ndarray) -> float:
         return float(len(series))
     correlation = fft.irfft(np.abs(fft.rfft(centred, 2 * len(series))) ** 2)[: len(series)]
     correlation /= correlation[0]
-    return len(series) / max(2 * correlation[: np.argmax(correlation < 0.02)].sum() - 1, 1)
+    return len(series) / max(2 * correlation[: np.argmax(correlation < _UNCORRELATED)].sum() - 1, 1)
 
 
 def _sampled(problem: Problem) -> np.ndarray:
@@ -130,7 +146,7 @@ def _sampled(problem: Problem) -> np.ndarray:
 def _landing_odds(problem: Problem, values: np.ndarray, group: int, each: Scan) -> np.ndarray:
     """`[cells]` probabilities: a blend of the prior and the scan, with and without its phase."""
     slope = 2 * np.pi * problem.dwell_s * values[[problem.delay]]
-    amplitude = max(values[problem.owners[group]], 2 / np.sqrt(each.energy.max() + 1e-300))
+    amplitude = max(values[problem.species_index[group]], 2 / np.sqrt(each.energy.max() + 1e-300))
     phased = each.scores(np.array([amplitude]), values[[problem.phase]], slope)[0, 0]
     unphased = amplitude * np.abs(each.match) - 0.5 * amplitude**2 * each.energy + each.log_prior
     odds = np.array([each.log_prior, 0.7 * phased, 0.7 * unphased])
@@ -162,7 +178,7 @@ def _target(
         np.array([0, *(region.span.stop for region in regions)]),
         1 / region_variances(problem, values),
         problem.homes,
-        problem.owners,
+        problem.species_index,
         problem.intensities,
         problem.line_starts,
         np.ascontiguousarray(problem.line_offsets),
@@ -196,7 +212,7 @@ def _directions(problem: Problem, values: np.ndarray) -> tuple[np.ndarray, np.nd
     sd = np.sqrt(np.abs(np.diag(covariance)))
     # Each parameter leads in turn, and those that it is tied to follow.
     correlation = covariance / sd / sd[:, None]
-    led = np.where(np.abs(correlation) > 0.1 / sd, correlation, 0) * sd / scale
+    led = np.where(np.abs(correlation) > _FOLLOWS / sd, correlation, 0) * sd / scale
     local = np.zeros((2 * len(sd), len(values)))
     local[:, sampled] = np.concatenate([led, np.diag(1 / scale)])
     wide = np.zeros((4, len(values)))
@@ -233,7 +249,7 @@ def _moves(
         landing_hz[chosen] = generator.choice(scans[index].hz, len(chosen), p=landings[index])
         landing_hz[chosen] += cell_hz * generator.uniform(-0.5, 0.5, len(chosen))
         # A far line sets the delay by itself, so it cannot jump unless the delay may follow.
-        direction[chosen] = generator.random(len(chosen)) < 0.2
+        direction[chosen] = generator.random(len(chosen)) < _WITH_DELAY
     chosen = np.flatnonzero(kind >= len(directions) + problem.groups)
     group[chosen], partner[chosen] = pairs[kind[chosen] - len(directions) - problem.groups].T
     landing_hz[chosen] = generator.random(len(chosen)) < 0.5

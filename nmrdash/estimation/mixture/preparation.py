@@ -19,11 +19,13 @@ MAX_BINS = 60_000
 # The noise is taken to be at least the tallest peak over this, which keeps clean data fittable.
 _DYNAMIC_RANGE = 1e5
 _TOLERANCES_PPM = {"1H": 0.05, "2H": 0.05, "13C": 3.0, "15N": 3.0, "19F": 0.5, "31P": 0.5}
+# Few protons lie beyond this shift.
+_HIGHEST_PROTON_PPM = 16
 
 
 def default_tolerance_ppm(dataset: Dataset, table: SpeciesTable) -> float:
     """By nucleus. Where that is not known, shifts beyond 16 ppm cannot be those of protons."""
-    guess = "1H" if all(abs(group.ppm) < 16 for group in table.groups) else "13C"
+    guess = "1H" if all(abs(group.ppm) < _HIGHEST_PROTON_PPM for group in table.groups) else "13C"
     return _TOLERANCES_PPM.get(dataset.nucleus or guess, _TOLERANCES_PPM[guess])
 
 

@@ -18,6 +18,10 @@ from nmrdash.signal.regions import region_mask, without
 MARGIN_WIDTHS = 15  # of spectrum kept on each side of where a group may lie
 MAX_DELAY_DWELLS = 8
 LOCATED_SNR = 6.0  # noise alone hardly ever reaches this
+# An unlisted line has this SNR, and this many times that of the listed lines' tails.
+_CLEAR_SNR, _ABOVE_TAILS = 7, 2
+# A fit ends within this chi-squared, and this share of its misfit, of the optimum.
+_TOLERANCE, _SHARE_OF_MISFIT = 0.05, 2e-3
 
 
 @dataclass(frozen=True)
@@ -74,9 +78,9 @@ class Problem:
         self.table_hz, self.tolerance_hz = table_hz, tolerance_hz
         self.dwell_s = 1 / sweep_width_hz
         self.duration_s = len(fid) / sweep_width_hz
-        self.owners, self.intensities = table.owners, table.intensities
+        self.species_index, self.intensities = table.species_index, table.intensities
         self.species, self.groups = len(table.species), len(table.groups)
-        self.membership = (self.owners == np.arange(self.species)[:, None]).astype(float)
+        self.membership = (self.species_index == np.arange(self.species)[:, None]).astype(float)
         self.multiplets = [group.multiplet() for group in table.groups]
         counts = [len(offsets) for offsets, _ in self.multiplets]
         self.line_group = np.repeat(np.arange(self.groups), counts)
@@ -99,7 +103,7 @@ class Problem:
         extent = extent + self.margin_hz
         kept = region_mask(hz, self.table_hz - extent, self.table_hz + extent)
         tails = heights[1:][kept[1:] != kept[:-1]].max(initial=0)
-        self.crowded = bool(heights[~kept].max(initial=0) > max(7, 2 * tails))
+        self.crowded = bool(heights[~kept].max(initial=0) > max(_CLEAR_SNR, _ABOVE_TAILS * tails))
         self.bins = Bins(np.flatnonzero(kept) - points // 2, points, self.duration_s)
         self.data = self.bins.transform(self.fid)
         self.regions, self.homes = split_regions(self.bins, self.table_hz, self.line_group)
@@ -186,7 +190,7 @@ class Problem:
 
     def sizes(self, values: np.ndarray) -> np.ndarray:
         """`[groups]` the magnitude of each group's FID at time zero."""
-        return values[self.owners] * self.intensities * (1 + values[self.own_gain])
+        return values[self.species_index] * self.intensities * (1 + values[self.own_gain])
 
     def lines(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`[lines]` exponents (1/s), and complex weights for groups of unit size."""
@@ -280,14 +284,14 @@ class Problem:
         # Every derivative is a combination of the shapes and of `t` times them. That by the
         # delay leaves out the slight turn across a multiplet.
         chain = np.zeros((len(values), 2 * self.groups), complex)
-        chain[self.owners, shape] = self.intensities * (1 + values[self.own_gain])
+        chain[self.species_index, shape] = self.intensities * (1 + values[self.own_gain])
         widened = -sizes * self.decays(values)
         chain[self.log_decay, timed] = chain[self.own_width, timed] = widened
         chain[self.phase, shape] = chain[self.own_phase, shape] = 1j * sizes
         chain[self.delay, shape] = 1j * turn * sizes * values[self.hz]
         chain[self.hz, shape] = 1j * turn * sizes * values[self.delay]
         chain[self.hz, timed] = 2j * np.pi * sizes
-        chain[self.own_gain, shape] = values[self.owners] * self.intensities
+        chain[self.own_gain, shape] = values[self.species_index] * self.intensities
         chain = chain[free]
         cost, gradient, curvature = self.prior(values)
         return Evaluation(
@@ -308,7 +312,7 @@ class Problem:
         # A model that misses by far more than the noise is not worth fitting to the last digit.
         bounds, some = (self.lower[mask], self.upper[mask]), values[mask]
         tolerance, cost = np.inf, self.cost(values)
-        while (finer := 0.05 + 2e-3 * self.excess(cost)) < tolerance / 2:
+        while (finer := _TOLERANCE + _SHARE_OF_MISFIT * self.excess(cost)) < tolerance / 2:
             tolerance = finer
             solution = minimise(evaluate, some, *bounds, tolerance, most_evaluations=30)
             some, cost = solution.values, solution.evaluation.cost / 2

@@ -18,6 +18,14 @@ CORE_WIDTHS = 2.0  # how far from its lines a group may take any shape
 MAX_CORE_BLOCKS = 80
 MAX_ROUNDS = 5
 EVIDENCE_TO_RELEASE = 3.0  # natural log of the Bayes factor
+# An unlisted line within this many widths of a listed one is part of that line's shape.
+_CORE_WIDTHS = 0.6
+# Two more complex terms of baseline must gain this chi-squared, as noise does in 6% of tries.
+_BASELINE_GAIN = 9
+# The ideal model stands if no group departs from its species' size by this share.
+_IDEAL_GAIN = 0.2
+# A correction with less than this left beside the others adds nothing.
+_INDEPENDENT = 1e-4
 
 
 @dataclass(eq=False)
@@ -39,7 +47,7 @@ def solve(problem: Problem, widths: str) -> Solution:
         if not np.array_equal(free, problem.free):
             fit = improve(problem, fit, np.ones(problem.groups, bool))
         gains = np.abs(fit.values[problem.own_gain]).max()
-        if gains < 0.2 and is_noise(problem.fid - problem.model_fid(fit.values)):
+        if gains < _IDEAL_GAIN and is_noise(problem.fid - problem.model_fid(fit.values)):
             return Solution(fit)
         problem.free = free
     return _solve_crowded(problem, widths)
@@ -48,7 +56,7 @@ def solve(problem: Problem, widths: str) -> Solution:
 def _release(problem: Problem, fit: Fit, widths: str) -> Fit:
     """Give the groups their own widths, phases or gains, where Laplace's evidence favours it."""
     located = problem.snr(fit.values) > LOCATED_SNR
-    siblings = (problem.membership @ located)[problem.owners] > 1
+    siblings = (problem.membership @ located)[problem.species_index] > 1
     choices = [problem.own_phase[located], problem.own_gain[located & siblings]]
     if widths == "auto":
         choices.insert(0, problem.own_width)
@@ -78,7 +86,7 @@ def _solve_crowded(problem: Problem, widths: str) -> Solution:
     assignments = assign(problem, backgrounds)
     best = assignments[0]
     matched = np.isin(np.arange(problem.groups), list(best.matches))
-    problem.exposed = ~np.isin(problem.owners, list(best.amplitudes))
+    problem.exposed = ~np.isin(problem.species_index, list(best.amplitudes))
     problem.intensities[list(best.missing)] = 0
     # The search alone moves these: descent would slide them under the nearest unlisted line.
     problem.free[problem.hz[problem.exposed]] = False
@@ -164,7 +172,7 @@ def _beneath(
     sizes = problem.sizes(values)[problem.line_group][mine, None]
     distance, own_widths = np.abs(background.hz - hz), background.decay / np.pi
     foot = (own_widths > 3 * widths) & (np.abs(background.amplitudes) < 0.5 * sizes)
-    core = (distance < 0.6 * widths) & (np.abs(background.amplitudes) < sizes)
+    core = (distance < _CORE_WIDTHS * widths) & (np.abs(background.amplitudes) < sizes)
     return (core | foot & (distance < own_widths)).any(axis=0)
 
 
@@ -204,7 +212,7 @@ def _grow(
 def _gain(rows: np.ndarray, basis: np.ndarray, target: np.ndarray) -> float:
     """How far χ² falls when `rows` join an orthonormal `basis`."""
     rows = without(rows / np.linalg.norm(rows, axis=1, keepdims=True), basis)
-    rows = orthonormal(rows[np.linalg.norm(rows, axis=1) > 1e-4])
+    rows = orthonormal(rows[np.linalg.norm(rows, axis=1) > _INDEPENDENT])
     return float(np.sum(np.abs(rows.conj() @ target) ** 2))
 
 
@@ -214,7 +222,10 @@ def _raise_baseline(background: Background, target: np.ndarray, margin_hz: float
     most = (2 if background.corrections else 5) + int(np.ptp(bins.hz) / (1.5 * margin_hz))
     while background.baseline_terms < most:
         terms = background.baseline_terms
-        if _gain(polynomials(len(bins), terms + 2)[terms:], background.basis(), target) < 9:
+        if (
+            _gain(polynomials(len(bins), terms + 2)[terms:], background.basis(), target)
+            < _BASELINE_GAIN
+        ):
             break
         background.baseline_terms += 1
     return background.baseline_terms > before

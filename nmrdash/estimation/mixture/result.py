@@ -21,6 +21,8 @@ from nmrdash.signal.phase import phase_factors
 from nmrdash.version import __version__
 
 PROBABLE, PRESENT = np.log10(3), np.log10(20)
+# Beyond this log10 Bayes factor its digits mean nothing.
+_DECISIVE = 6
 
 
 class Interval(NamedTuple):
@@ -39,7 +41,7 @@ class Interval(NamedTuple):
         if not np.isfinite(self.value):
             return "not determined"
         if not 1e-12 * abs(self.value) < width < np.inf:
-            bounds = f" (at least {self.low:.3g})" * bool(width == np.inf)
+            bounds = f" (at least {self.low:.3g})" if width == np.inf else ""
             return f"{self.value:.4g}{unit}{bounds}"
         digits = int(np.clip(1 - np.floor(np.log10(width)), 0, 15))
         return f"{self.value:.{digits}f}{unit} ({self.low:.{digits}f} to {self.high:.{digits}f})"
@@ -213,13 +215,13 @@ class MixtureResult(Judged):
         rows = []
         for name, evidence in self.evidence.items():
             verdict = f"{evidence.verdict}, log10 Bayes factor {evidence.log10_bayes_factor:.1f}"
-            if evidence.log10_bayes_factor > 6:
+            if evidence.log10_bayes_factor > _DECISIVE:
                 verdict = "present, decisively"
             elif evidence.verdict != "present" and evidence.upper_limit < 1:
                 verdict += f"; below {evidence.upper_limit:.2g}"
             row = [name, self.fractions[name].text(), verdict, self.fourier[name].text()]
             rows.append([*row, self.concentrations[name].text()] if self.concentrations else row)
-        return headings + ["Concentration (95%)"] * bool(self.concentrations), rows
+        return headings + (["Concentration (95%)"] if self.concentrations else []), rows
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the draws and curves, as JSON can hold it."""

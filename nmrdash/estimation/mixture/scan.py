@@ -12,6 +12,8 @@ from nmrdash.signal.phase import resultants
 from nmrdash.signal.regions import orthonormal, without
 
 HIDDEN = 0.25  # the share of a group's energy below which another line hides it
+# From this concentration up the lines fix the phase to 17°, and no other is tried.
+_PHASE_IS_KNOWN = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,16 +70,17 @@ def _residual_and_tangents(
     """`[1 + tangents, bins]` the residual at `sizes`, and the ways in which neighbours may bend."""
     residual = problem.data[region.span] - problem.model(values, sizes, region.bins)
     residual = without(residual, region.background)
-    local, owners = sizes[region.groups], problem.owners[region.groups]
+    local, species_index = sizes[region.groups], problem.species_index[region.groups]
     near = local * np.linalg.norm(shapes, axis=1) > 4
     if not near.any():
         return residual[None]
     # A species whose signal lies mostly elsewhere has its amplitude set there.
     amplitudes = [
-        local * (owners == species) @ shapes
-        for species in np.unique(owners[near])
-        if 2 * np.sum(local[owners == species] ** 2) > np.sum(sizes[problem.owners == species] ** 2)
-        and sizes[(problem.owners == species) & (problem.intensities > 0)].all()
+        local * (species_index == species) @ shapes
+        for species in np.unique(species_index[near])
+        if 2 * np.sum(local[species_index == species] ** 2)
+        > np.sum(sizes[problem.species_index == species] ** 2)
+        and sizes[(problem.species_index == species) & (problem.intensities > 0)].all()
     ]
     rows = np.vstack([*amplitudes, 1j * shapes[near], 1j * timed[near], timed[near]])
     tangents = orthonormal(without(rows, region.background).view(float))
@@ -135,7 +138,7 @@ def phasings(problem: Problem, values: np.ndarray, groups: np.ndarray) -> Phasin
     changes = step * np.arange(-count, count + 1)
     changes = changes[np.abs(values[problem.delay] + changes) <= MAX_DELAY_DWELLS]
     sums = resultants(hz, observed, changes * problem.dwell_s)
-    turns = np.arange(12) * np.pi / 6 if np.abs(sums).max() < 12 else np.zeros(1)
+    turns = np.arange(12) * np.pi / 6 if np.abs(sums).max() < _PHASE_IS_KNOWN else np.zeros(1)
     delays = np.repeat(values[problem.delay] + changes, len(turns))
     log_weights = np.outer(np.abs(sums), np.cos(turns)).ravel() - np.log1p(delays**2)
     phases = values[problem.phase] + np.add.outer(np.angle(sums), turns).ravel()

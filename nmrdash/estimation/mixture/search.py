@@ -12,13 +12,25 @@ from nmrdash.estimation.mixture.scan import Scan, phasings, scan
 
 SHORTLIST = 24  # frequencies of each group that meet every phase and delay
 MAX_ROUNDS = 6
+# A line shows its width from this SNR up.
+_SHOWS_WIDTH = 8
+# Two starts have the same delay if their phases part by fewer turns across the lines.
+_SAME_TURNS = 0.25
+# And the same phases if they agree to this cosine, which is 0.6 rad.
+_SAME_PHASE = 0.825
+# A round must gain this chi-squared, and this share of the misfit, to be followed by another.
+_LEAST_GAIN, _LEAST_SHARE = 0.05, 0.05
+# An exchange ruins the fit if it costs this chi-squared, and this share of the two lines' energy.
+_RUINOUS, _RUINOUS_SHARE = 10, 0.1
+# A species that takes another's line must keep this share of its amplitude.
+_KEPT_SHARE = 0.8
 
 
 def search(problem: Problem) -> Fit:
     """The best optimum of a spectrum that holds nothing but the listed groups."""
     everything = np.ones(problem.groups, bool)
     best = improve(problem, _build(problem, problem.start()), everything)
-    if problem.snr(best.values).max() < 8:
+    if problem.snr(best.values).max() < _SHOWS_WIDTH:
         # No line is tall enough to have shown its width.
         for change in (-1.2, 1.2):
             start = problem.start()
@@ -55,7 +67,7 @@ def improve(problem: Problem, fit: Fit, movable: np.ndarray) -> Fit:
                     other = problem.polish(start)
                     tried += [start, other.values]
                     fit = other if other.cost < fit.cost else fit
-        if fit.cost > before - 0.05 - 0.05 * problem.excess(fit.cost):
+        if fit.cost > before - _LEAST_GAIN - _LEAST_SHARE * problem.excess(fit.cost):
             break
     return fit
 
@@ -67,9 +79,9 @@ def _is_known(problem: Problem, start: np.ndarray, others: list[np.ndarray]) -> 
     same = (np.abs(known[:, problem.hz] - start[problem.hz]) < reach_hz).all(axis=1)
     same &= ((known[:, problem.amplitude] > 0) == (start[problem.amplitude] > 0)).all(axis=1)
     winding = np.abs(known[:, problem.delay] - start[problem.delay]) * np.ptp(start[problem.hz])
-    same &= winding * problem.dwell_s < 0.25
+    same &= winding * problem.dwell_s < _SAME_TURNS
     phases = problem.phases(start)
-    return any(np.cos(phases - problem.phases(other)).min() > 0.825 for other in known[same])
+    return any(np.cos(phases - problem.phases(other)).min() > _SAME_PHASE for other in known[same])
 
 
 def _shortlist(full: Scan) -> Scan:
@@ -81,7 +93,7 @@ def _shortlist(full: Scan) -> Scan:
 
 def _placements(problem: Problem, values: np.ndarray, species: int) -> list[np.ndarray]:
     """The best few joint choices of a species' amplitude, frequencies, phase and delay."""
-    groups = np.flatnonzero((problem.owners == species) & (problem.intensities > 0))
+    groups = np.flatnonzero((problem.species_index == species) & (problem.intensities > 0))
     scans = [_shortlist(each) for each in scan(problem, values, groups)]
     grid = phasings(problem, values, groups)
     alone = np.array([abs(each.match[0]) / each.energy[0] for each in scans])
@@ -111,7 +123,7 @@ def _move_species(
     problem: Problem, values: np.ndarray, movable: np.ndarray
 ) -> Iterator[np.ndarray]:
     for species in range(problem.species):
-        if movable[problem.owners == species].all():
+        if movable[problem.species_index == species].all():
             yield from _placements(problem, values, species)
 
 
@@ -129,7 +141,7 @@ def rescanned(problem: Problem, values: np.ndarray, group: int) -> np.ndarray:
     """One group at its best frequency, with amplitude, phase and delay as they are."""
     (each,) = scan(problem, values, np.array([group]))
     slope = 2 * np.pi * problem.dwell_s * values[[problem.delay]]
-    score = each.scores(values[[problem.owners[group]]], values[[problem.phase]], slope)
+    score = each.scores(values[[problem.species_index[group]]], values[[problem.phase]], slope)
     start = values.copy()
     start[problem.hz[group]] = each.hz[score.argmax()]
     return start
@@ -155,7 +167,9 @@ def _swap_neighbours(
         for start in _exchanges(problem, values, [one, other], movable):
             start[problem.amplitude] = best_amplitudes(problem, start)
             # An exchange that ruins the fit is not worth polishing.
-            if problem.cost(start) < cost + 10 + 0.1 * (snr[one] ** 2 + snr[other] ** 2):
+            if problem.cost(start) < cost + _RUINOUS + _RUINOUS_SHARE * (
+                snr[one] ** 2 + snr[other] ** 2
+            ):
                 yield start
 
 
@@ -179,11 +193,14 @@ def _exchanges(
         start[index] = hz[::-1]
         yield start
     for taker, evicted in [(0, 1), (1, 0)]:
-        if allowed[taker] and problem.owners[pair[0]] != problem.owners[pair[1]]:
+        if allowed[taker] and problem.species_index[pair[0]] != problem.species_index[pair[1]]:
             start = values.copy()
             start[index] = np.where(np.arange(2) == taker, hz[evicted], hz[taker])
             start[problem.amplitude] = best_amplitudes(problem, start)
-            if start[problem.owners[pair[taker]]] > 0.8 * values[problem.owners[pair[taker]]]:
+            if (
+                start[problem.species_index[pair[taker]]]
+                > _KEPT_SHARE * values[problem.species_index[pair[taker]]]
+            ):
                 yield rescanned(problem, start, pair[evicted])
 
 

@@ -9,6 +9,21 @@ import numpy as np
 from nmrdash.estimation.pureshift.grouping import group_lines
 from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, DECAY2, F1, F2, PHASE, Lines
 
+# Components within this many widths in f1 may be one line.
+_LEVEL_WIDTHS = 0.3
+# Phases agree from this cosine up, which is 26°.
+_SAME_PHASE = 0.9
+# Neighbouring lines differ in width by up to this share.
+_SAME_WIDTH = 0.2
+# A component under this share of another's height may be part of its flank.
+_FAINT_SHARE = 0.1
+# Two lines lie this many widths further apart in f1 than their errors allow.
+_DISTINCT_WIDTHS = 0.05
+# Under t1 noise of this many noise SDs, differences in shape and then in place are no evidence.
+_ROUGH, _VERY_ROUGH = 3, 100
+# A Fourier transform does not part lines within this many bins in f2.
+_UNRESOLVED_BINS = 1.5
+
 
 def summed_components(
     components: Lines,
@@ -24,7 +39,9 @@ def summed_components(
     if not len(components):
         return components, covariance
     pairs = _Pairs(components, covariance, resolution_hz)
-    belongs = pairs.reshaping(noise_sd > 3) | (pairs.unresolved() & (noise_sd > 100)[:, None])
+    belongs = pairs.reshaping(noise_sd > _ROUGH) | (
+        pairs.unresolved() & (noise_sd > _VERY_ROUGH)[:, None]
+    )
     pairs = _Pairs(*pairs.summed(belongs), resolution_hz)
     return pairs.summed(pairs.repeating())
 
@@ -41,7 +58,9 @@ class _Pairs:
         self.widths = values[[DECAY1, DECAY2]] / np.pi + np.array(resolution_hz)[:, None] / 2
         self.heights = np.abs(values[AMPLITUDE]) / self.widths.prod(axis=0)
         self.apart = np.abs(values[:, None] - values[:, :, None])
-        self.level = self.apart[F1] < 0.3 * np.maximum.outer(self.widths[0], self.widths[0])
+        self.level = self.apart[F1] < _LEVEL_WIDTHS * np.maximum.outer(
+            self.widths[0], self.widths[0]
+        )
 
     def _chance(self, kind: int) -> np.ndarray:
         return 3 * np.hypot(self.errors[kind], self.errors[kind, :, None])
@@ -49,21 +68,25 @@ class _Pairs:
     def _alike(self) -> np.ndarray:
         """One phase and the same decays, as neighbouring lines have."""
         amplitude = self.components.amplitude
-        alike = np.cos(self.apart[PHASE]) * np.sign(np.outer(amplitude, amplitude)) > 0.9
+        alike = np.cos(self.apart[PHASE]) * np.sign(np.outer(amplitude, amplitude)) > _SAME_PHASE
         for kind, width in zip((DECAY1, DECAY2), self.widths, strict=True):
             allowed = np.minimum(self._chance(kind), np.pi * width / 4)
-            alike &= self.apart[kind] < allowed + 0.2 * np.pi * np.minimum.outer(width, width)
+            alike &= self.apart[kind] < allowed + _SAME_WIDTH * np.pi * np.minimum.outer(
+                width, width
+            )
         return alike
 
     def reshaping(self, rough: np.ndarray) -> np.ndarray:
         """Overlapping components, unless they look like two lines or clearly differ in f1."""
         width1, width2 = self.widths
         # A far lower component may also sit on the taller one's flank.
-        faint = self.heights < 0.1 * self.heights[:, None]
+        faint = self.heights < _FAINT_SHARE * self.heights[:, None]
         reach = np.where(faint, 1.0, 0.6) * np.maximum.outer(width2, width2)
         ratio1, ratio2 = np.exp(np.abs(np.log(self.widths[:, None] / self.widths[:, :, None])))
         comparable = (ratio1 < 3) & (ratio2 < 4)
-        distinct = self.apart[F1] > self._chance(F1) + 0.05 * np.minimum.outer(width1, width1)
+        distinct = self.apart[F1] > self._chance(F1) + _DISTINCT_WIDTHS * np.minimum.outer(
+            width1, width1
+        )
         separate = (self._alike() | (distinct & ~faint & self._mirrored())) & ~rough[:, None]
         return self.level & (self.apart[F2] < reach) & comparable & ~separate
 
@@ -71,7 +94,11 @@ class _Pairs:
         """Narrow components that a Fourier transform would not part."""
         bin1, bin2 = self.resolution_hz
         narrow = (self.widths[0] < 3 * bin1) & (self.widths[1] < 3 * bin2)
-        return (self.apart[F1] < bin1) & (self.apart[F2] < 1.5 * bin2) & np.outer(narrow, narrow)
+        return (
+            (self.apart[F1] < bin1)
+            & (self.apart[F2] < _UNRESOLVED_BINS * bin2)
+            & np.outer(narrow, narrow)
+        )
 
     def _mirrored(self) -> np.ndarray:
         """Both have a mirror image of their own, each at its own shift."""
@@ -94,17 +121,17 @@ class _Pairs:
         """Sum each component into the tallest that it `belongs` to."""
         count, heights = len(self.components), self.heights
         tallest: list[int] = []
-        owners = np.arange(count)
+        line_index = np.arange(count)
         for index in np.argsort(-heights).tolist():
             hosts = np.flatnonzero(belongs[tallest, index])
             if len(hosts):
-                owners[index] = tallest[hosts[0]]
+                line_index[index] = tallest[hosts[0]]
             else:
                 tallest.append(index)
         heads = np.array(tallest)[np.argsort(self.components.shift_hz[tallest])]
         if len(heads) == count:
             return self.components[heads], self.covariance[:, heads][..., heads]
-        member = owners == heads[:, None]
+        member = line_index == heads[:, None]
         mixing = np.zeros((6, len(heads), 6, count))
         for kind in (DECAY1, DECAY2, F1, F2):
             mixing[kind, :, kind] = member * heights / (member @ heights)[:, None]

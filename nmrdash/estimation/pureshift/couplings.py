@@ -9,6 +9,10 @@ from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, F1, Lines
 _MOST_COUPLINGS = 7
 _SIGMAS = 3.0
 _NAMES = {1: "d", 2: "t", 3: "q", 4: "quint", 5: "sext", 6: "sept", 7: "oct"}
+# Roofing changes the logarithm of an amplitude by up to this.
+_ROOFING = 0.45
+# Lines within this many widths trade their amplitudes.
+_CLOSE_WIDTHS = 0.6
 
 
 def find_couplings(lines: Lines, covariance: np.ndarray) -> tuple[str, np.ndarray, np.ndarray]:
@@ -27,30 +31,30 @@ def find_couplings(lines: Lines, covariance: np.ndarray) -> tuple[str, np.ndarra
     f1_hz, errors = lines.f1_hz, np.sqrt(np.abs(np.einsum("klkl->kl", covariance)))
     shares, share_errors = np.array([lines.amplitude, errors[AMPLITUDE]]) / lines.amplitude.sum()
     width_hz = np.median(lines.values[DECAY1]) / np.pi
-    close = (np.abs(f1_hz - f1_hz[:, None]) <= 0.6 * width_hz).astype(float)
+    close = (np.abs(f1_hz - f1_hz[:, None]) <= _CLOSE_WIDTHS * width_hz).astype(float)
     # How far a stick may lie from the line that it is part of.
     floor_hz = 0.1 + 0.3 * width_hz
     for count in range(int(np.ceil(np.log2(len(lines)))), min(_MOST_COUPLINGS + 1, len(lines))):
         sticks = 2**count
-        owners = np.searchsorted(np.cumsum(shares), (np.arange(sticks) + 0.5) / sticks)
-        owners = np.arange(sticks) if sticks == len(lines) else owners
-        numbers = np.bincount(owners, minlength=len(shares))
+        line_index = np.searchsorted(np.cumsum(shares), (np.arange(sticks) + 0.5) / sticks)
+        line_index = np.arange(sticks) if sticks == len(lines) else line_index
+        numbers = np.bincount(line_index, minlength=len(shares))
         if not numbers.all():
             continue
         # Roofing changes amplitudes by tens of per cent, and close lines trade theirs.
-        unequal = np.abs(np.log(close @ shares * sticks / (close @ numbers))) > 0.45
+        unequal = np.abs(np.log(close @ shares * sticks / (close @ numbers))) > _ROOFING
         if (unequal & (np.abs(shares - numbers / sticks) > _SIGMAS * share_errors)).any():
             continue
         signs = np.array(list(itertools.product([-0.5, 0.5], repeat=count)))
-        couplings = _peeled(f1_hz[owners], count)
+        couplings = _peeled(f1_hz[line_index], count)
         for _ in range(3):
             signs = signs[np.argsort(signs @ couplings, kind="stable")]
-            couplings = np.linalg.lstsq(signs, f1_hz[owners])[0]
-        misses = np.abs(signs @ couplings - f1_hz[owners] + f1_hz[owners].mean())
+            couplings = np.linalg.lstsq(signs, f1_hz[line_index])[0]
+        misses = np.abs(signs @ couplings - f1_hz[line_index] + f1_hz[line_index].mean())
         allowed = floor_hz + _SIGMAS * np.maximum(errors[F1], np.median(errors[F1]))
-        if (misses < allowed[owners]).all() and couplings.min() > floor_hz / 4:
+        if (misses < allowed[line_index]).all() and couplings.min() > floor_hz / 4:
             # Each line lies at the mean of its sticks.
-            design = (owners == np.arange(len(shares))[:, None]) @ signs / numbers[:, None]
+            design = (line_index == np.arange(len(shares))[:, None]) @ signs / numbers[:, None]
             pattern, values, stderrs = _fitted(f1_hz, covariance[F1, :, F1], design, couplings)
             if (values > _SIGMAS * stderrs).all():
                 return pattern, values, stderrs

@@ -10,7 +10,7 @@ from nmrdash.blas import one_blas_thread
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.pureshift.region_fit import RegionFit, RegionFitter
-from nmrdash.estimation.pureshift.regions import Survey, checked_regions, survey
+from nmrdash.estimation.pureshift.regions import SignalProfile, checked_regions, signal_profile
 from nmrdash.estimation.pureshift.result import PureShiftResult
 from nmrdash.estimation.pureshift.settings import Settings
 from nmrdash.estimation.pureshift.tilt import sweep_widths
@@ -53,7 +53,7 @@ def pure_shift(
     dataset.require("frequency_mhz")
     asked = checked_regions(dataset, regions)
     with one_blas_thread:
-        found = survey(dataset)
+        found = signal_profile(dataset)
         plan = _plan(dataset, found, asked, whole=order is not None)
         fitter = RegionFitter(dataset, settings, found)
         fits: list[RegionFit] = []
@@ -73,7 +73,7 @@ def pure_shift(
 
 
 def _plan(
-    dataset: Dataset, found: Survey, asked: np.ndarray, whole: bool
+    dataset: Dataset, found: SignalProfile, asked: np.ndarray, whole: bool
 ) -> list[tuple[float, float]]:
     """The limits (Hz) of each piece to fit. With `whole`, the regions asked for are not cut."""
     offsets = dataset.offsets_hz

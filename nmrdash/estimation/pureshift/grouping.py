@@ -11,6 +11,10 @@ from nmrdash.models.jresolved.lines import DECAY1, F1, F2, Lines
 _SIGMAS = 4.0
 # Shifts within this fraction of a line width are one, since second-order effects move lines.
 _WIDTH_FRACTION = 0.2
+# Lines whose widths in f1 differ by this factor do not decay alike.
+_UNLIKE_WIDTHS = 2.5
+# Mirror lines of a multiplet differ in size by less than this factor.
+_MOST_ROOFING = 5
 
 
 def shift_covariance(covariance: np.ndarray) -> np.ndarray:
@@ -42,7 +46,7 @@ def group_lines(
     ceiling = np.maximum(bin_hz, np.minimum.outer(widths, widths) / 2)
     # The lines of a multiplet decay alike in t1. Those that do not must agree all the better.
     seen = np.log(widths1 + resolution_hz[0] / 2)
-    unlike = (np.abs(seen - seen[:, None]) >= np.log(2.5)) & (threshold_hz is None)
+    unlike = (np.abs(seen - seen[:, None]) >= np.log(_UNLIKE_WIDTHS)) & (threshold_hz is None)
     leniency = np.where(unlike, 1 / 3, 1.0)
 
     def tolerance(errors: np.ndarray, floor: np.ndarray) -> np.ndarray:
@@ -62,7 +66,7 @@ def group_lines(
     ratio = np.abs(np.log(lines.amplitude / lines.amplitude[:, None]))
     loose = np.maximum(leniency * tolerance(errors, 2 * floor), 1e-12)
     mismatch = together**2 + mirrored**2 + ratio**2
-    possible = (distance < loose) & (mirrored < 1) & (ratio < np.log(5))
+    possible = (distance < loose) & (mirrored < 1) & (ratio < np.log(_MOST_ROOFING))
     groups: list[list[int]] = []
     paired = np.zeros(len(lines), bool)
     candidates = np.argwhere(np.triu(possible))

@@ -13,6 +13,8 @@ from nmrdash.estimation.pureshift.tilt import resolution_hz
 from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, DECAY2, F1, F2, PHASE
 
 BY_HAND = "removed by hand"
+# A chi-squared this many of its SDs above its mean is no chance.
+_CHANCE_ERRORS = 5
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ def _multiplet(
     # Lines that disagree by more than chance allows show an error that noise does not explain.
     freedom = len(lines) - 1
     scatter = np.sum((lines.shift_hz - shift_hz) ** 2 / np.abs(of_shifts.diagonal()))
-    if freedom and scatter > freedom + 5 * np.sqrt(2 * freedom):
+    if freedom and scatter > freedom + _CHANCE_ERRORS * np.sqrt(2 * freedom):
         variance *= scatter / freedom
     width_hz = float(np.median(lines.width_hz))
     pattern, couplings, errors = find_couplings(lines, covariance)

@@ -3,6 +3,9 @@
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 
+# A chunk must be a whole number of points to within this, or the joins would show.
+_WHOLE_POINTS = 0.05
+
 
 def psyche_fid(dataset: Dataset, drop_points: int = 4) -> Dataset:
     """Join the first chunk of every row into one FID.
@@ -17,7 +20,7 @@ def psyche_fid(dataset: Dataset, drop_points: int = 4) -> Dataset:
         )
     exact = dataset.require("sweep_width_hz") / dataset.indirect_sweep_width_hz
     chunk = round(exact)
-    if chunk < 1 or abs(exact - chunk) > 0.05:
+    if chunk < 1 or abs(exact - chunk) > _WHOLE_POINTS:
         raise InputError(
             f"{dataset.name}: a chunk would be {exact:.2f} points long. The direct sweep width "
             "must be a whole multiple of the indirect one; check both."

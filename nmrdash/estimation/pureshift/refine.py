@@ -20,6 +20,8 @@ _ENTANGLED = 20.0
 _LONGEST_DELAY_S = 0.025
 # Starts from the pencil are rough, and their Hessian may be indefinite.
 _DAMPING = 1e-3
+# A line keeps its own phase only this far beyond the edge of those in phase.
+_PHASE_MARGIN = 1.2
 
 
 class Refined(NamedTuple):
@@ -100,7 +102,7 @@ def with_amplitudes(cost: Cost, lines: Lines, known: Lines | None = None) -> Lin
     left = np.vdot(cost.data, cost.data).real - np.vdot(products, inverse @ products).real
     misfit = np.sqrt(max(left - 2 * cost.data.size, 0.0))
     own = (across > _INSISTENT + 2 * misfit) & (
-        across > 1.2 * np.sin(OUT_OF_PHASE) * np.abs(scores)
+        across > _PHASE_MARGIN * np.sin(OUT_OF_PHASE) * np.abs(scores)
     )
     own &= (gram.diagonal() * inverse.diagonal()).real < _ENTANGLED
     values[PHASE] = np.where(own, np.angle(scores), phase)

@@ -20,7 +20,7 @@ from nmrdash.estimation.pureshift.filters import (
     exact_band,
 )
 from nmrdash.estimation.pureshift.refine import covariance
-from nmrdash.estimation.pureshift.regions import REACH_HZ, Survey
+from nmrdash.estimation.pureshift.regions import REACH_HZ, SignalProfile
 from nmrdash.estimation.pureshift.search import Search
 from nmrdash.estimation.pureshift.settings import FIRST_FID, Settings
 from nmrdash.estimation.pureshift.tilt import sweep_widths
@@ -67,8 +67,8 @@ class RegionFit:
 class RegionFitter:
     """Fits the regions of one dataset, and holds what they share."""
 
-    def __init__(self, dataset: Dataset, settings: Settings, survey: Survey) -> None:
-        self.settings, self.noise_sd, self.strengths = settings, survey.noise_sd, survey.strengths
+    def __init__(self, dataset: Dataset, settings: Settings, profile: SignalProfile) -> None:
+        self.settings, self.noise_sd, self.strengths = settings, profile.noise_sd, profile.strengths
         self.sweeps = sweep_widths(dataset)
         self.offsets_hz = dataset.offsets_hz
         self.bin_hz = self.sweeps[1] / dataset.points

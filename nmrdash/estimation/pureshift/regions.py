@@ -19,10 +19,16 @@ _LONGEST_HZ = 120.0
 _SLACK = 1.3
 # Noise is taken to be at least this fraction of the highest peak.
 _DYNAMIC_RANGE = 2e-5
+# A peak has this many times the power at its foot, and more height than noise adds there.
+_ABOVE_FOOT, _NOISE_ON_FOOT = 1.5, 0.45
+# A peak's flanks reach down by this factor in power.
+_FLANK_RANGE = 100
+# A bin with this power, four times that of noise, holds signal.
+_SIGNAL_POWER = 8
 
 
 @dataclass(frozen=True)
-class Survey:
+class SignalProfile:
     """A first look at the data.
 
     Attributes:
@@ -62,9 +68,9 @@ class Survey:
             near = padded[top : top + 2 * reach + 1]
             foot = max(near[:reach].min(), near[reach:].min())
             # Noise on the tail of a strong line makes small peaks of its own.
-            if profile[top] > max(1.5 * foot, (np.sqrt(foot) + 0.45) ** 2):
+            if profile[top] > max(_ABOVE_FOOT * foot, (np.sqrt(foot) + _NOISE_ON_FOOT) ** 2):
                 around = slice(max(top - reach, 0), top + reach + 1)
-                signal[around] |= profile[around] > max(profile[top] / 100, 1)
+                signal[around] |= profile[around] > max(profile[top] / _FLANK_RANGE, 1)
         return signal
 
     def pieces(self, region: Bins) -> list[Bins]:
@@ -73,7 +79,7 @@ class Survey:
         return [region] if narrow else self.signal_regions(region)
 
 
-def survey(dataset: Dataset) -> Survey:
+def signal_profile(dataset: Dataset) -> SignalProfile:
     """Look at the 2D spectrum through windows that suit narrow lines, and then broader ones."""
     samples = dataset.samples
     increments, points = samples.shape
@@ -90,7 +96,9 @@ def survey(dataset: Dataset) -> Survey:
         power = _power(samples, _window(increments, length1, 0.3), _window(points, length2, 0.5))
         profile = np.maximum(profile, tilted(power, sweep1, sweep2).max(axis=0))
     chance = noise_sd**2 * (np.log(samples.size) + 5)
-    return Survey(float(noise_sd), profile / chance, _strengths(dataset, noise_sd), sweep2 / points)
+    return SignalProfile(
+        float(noise_sd), profile / chance, _strengths(dataset, noise_sd), sweep2 / points
+    )
 
 
 def _strengths(dataset: Dataset, noise_sd: float) -> np.ndarray:
@@ -102,7 +110,7 @@ def _strengths(dataset: Dataset, noise_sd: float) -> np.ndarray:
     early = dataset.samples[: max(dataset.frames // 8, 4)] / noise_sd
     power = fft.fftshift(np.mean(np.abs(fft.fft(early * window)) ** 2, axis=0))
     # A line spreads `points` times its squared amplitude over the bins, less what has decayed.
-    return np.where(power > 8, 8 * power / points, 0.0)
+    return np.where(power > _SIGNAL_POWER, 8 * power / points, 0.0)
 
 
 def _window(points: int, length: float, skew: float) -> np.ndarray:

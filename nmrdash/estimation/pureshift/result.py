@@ -150,7 +150,7 @@ class PureShiftResult(Judged):
     def _named(self, fits: Sequence[RegionFit]) -> str:
         limits = self.dataset.to_ppm(np.array([fit.limits_hz for fit in fits]))
         names = ", ".join(f"{low:.2f}:{high:.2f}" for low, high in limits[:6])
-        return f"{names} ppm" + f" and {len(fits) - 6} more regions" * (len(fits) > 6)
+        return f"{names} ppm" + (f" and {len(fits) - 6} more regions" if len(fits) > 6 else "")
 
     def fid(self) -> Dataset:
         """The −45° signal: a phased 1D FID of the same length as the data, with no couplings."""

@@ -34,6 +34,8 @@ _FAILURES = 3
 _ROUGH, _TOWERING = 30.0, 0.1
 # t1 noise is shared by the bins under a line, so it does not average out over them.
 _CORRELATED_BINS = 4.0
+# Weights whose logarithms move by less than this are not worth a refit.
+_SAME_WEIGHTS = 0.25
 
 
 class Search:
@@ -97,7 +99,7 @@ class Search:
         variance = np.convolve(np.pad(variance, 1, "edge"), [0.25, 0.5, 0.25], "valid")
         excess = np.maximum(variance - 1 - 5 / np.sqrt(len(residual)), 0.0)
         noise_sd = np.sqrt(1 + _CORRELATED_BINS * excess)
-        if np.abs(np.log(noise_sd / cost.noise_sd)).max() < 0.25:
+        if np.abs(np.log(noise_sd / cost.noise_sd)).max() < _SAME_WEIGHTS:
             return False
         self.cost = Cost(cost.band, noise_sd, cost.penalty, cost.delay_s)
         return True

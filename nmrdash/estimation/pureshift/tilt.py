@@ -8,6 +8,8 @@ from nmrdash.errors import InputError
 
 _FEWEST = 6, 32
 _WIDEST_HZ = 2000.0
+# The signal has arrived once this share of its power has.
+_SHARE_ARRIVED = 0.99
 
 
 def sweep_widths(dataset: Dataset) -> tuple[float, float]:
@@ -62,7 +64,9 @@ def _lasting(power: np.ndarray) -> int:
     """Twice the time within which 99% of the power above the last tenth's arrives."""
     excess = np.cumsum(power - power[-len(power) // 10 :].mean())
     return int(
-        np.clip(2 * np.argmax(excess >= 0.99 * excess.max()), min(16, len(power)), len(power))
+        np.clip(
+            2 * np.argmax(excess >= _SHARE_ARRIVED * excess.max()), min(16, len(power)), len(power)
+        )
     )
 
 

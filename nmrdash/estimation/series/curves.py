@@ -33,6 +33,8 @@ _TESTED_SHARE = 0.3
 _COINCIDENT = 0.02
 # A chi-squared below this share of its degrees of freedom is rounding, not noise.
 _NO_NOISE = 1e-2
+# A species counts among those that miss at this false-alarm rate.
+_MISSING_RATE = 0.05
 
 
 class Runs(NamedTuple):
@@ -142,7 +144,7 @@ class CurveFit:
         scores = sums / np.sqrt(squares)
         evidence = max(sums.sum() / np.sqrt(squares.sum()), scores.max() - _BEST_OF_SEVERAL)
         # Species that miss must not hide behind those that fit.
-        missing = scores >= min(normal_limit(0.05), scores.max())
+        missing = scores >= min(normal_limit(_MISSING_RATE), scores.max())
         return Runs(
             float(evidence),
             float(sums[missing].sum() / (np.sum(clipped[:, missing] ** 2) + 1e-300)),

@@ -20,6 +20,8 @@ _TOLERANCE = 1e-3
 _ROUGH_TOLERANCE, _MOST_EVALUATIONS = 0.06, 25
 # The cost is taken as quadratic in the lines within this chi-squared of a known fit.
 _QUADRATIC = 2.0
+# With the lines held in a flat valley, the curves must be within this many tolerances.
+_VALLEY_TOLERANCES = 10
 
 
 class JointFit(NamedTuple):
@@ -93,7 +95,9 @@ def solve(
         # The envelope's components can trade places along a flat valley, which moves no amplitude.
         held = np.arange(len(values)) >= count
         lower, upper = (np.append(edge, values[held]) for edge in parameters.search_space()[1:])
-        converged = 0 <= bounded_step(last, values, lower, upper, held)[1] < 10 * tolerance
+        converged = (
+            0 <= bounded_step(last, values, lower, upper, held)[1] < _VALLEY_TOLERANCES * tolerance
+        )
     return JointFit(
         parameters.at(values[:count]),
         lines.at(values[count:]),

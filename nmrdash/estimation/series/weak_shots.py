@@ -31,6 +31,10 @@ _REACH = 1.5
 # A lower weight would let the working data of pure noise swing from round to round.
 _LEAST_WEIGHT = 0.1
 _MOST_ROUNDS, _STEP, _SETTLED = 25, 0.7, 0.01
+# Shifts whose log prior lies this far below the largest are left out.
+_NEGLIGIBLE_LOG = 8
+# The spreads are chosen in these rounds, after which they hardly move.
+_SPREAD_ROUNDS = (0, 2, 5)
 
 
 class Shots(NamedTuple):
@@ -144,7 +148,7 @@ class _Marginal:
         observed, precision = self.fit.amplitudes.copy(), self.precision.copy()
         amplitudes = curves.curves
         for attempt in range(_MOST_ROUNDS):
-            if attempt in (0, 2, 5):
+            if attempt in _SPREAD_ROUNDS:
                 self._choose_spreads(amplitudes[self.weak], curves)
             own = amplitudes[self.weak]
             weights = self._weights(own)
@@ -156,7 +160,7 @@ class _Marginal:
             change = curves.curves - amplitudes
             amplitudes = amplitudes + _STEP * change
             moved = np.einsum("js,jst,jt->", change, precision, change)
-            if attempt >= 5 and moved < _SETTLED * max(curves.model.inputs, 1):
+            if attempt >= _SPREAD_ROUNDS[-1] and moved < _SETTLED * max(curves.model.inputs, 1):
                 break
         return curves
 
@@ -203,7 +207,7 @@ class _Marginal:
         ).sum(axis=1)
         evidence -= np.sum((shifts / _FREQUENCY_SDS[:, None]) ** 2 / 2, axis=1)
         self.log_prior = priors[np.argmax(evidence - len(shifts) * np.log(_FREQUENCY_SDS))]
-        likely = self.log_prior > self.log_prior.max() - 8
+        likely = self.log_prior > self.log_prior.max() - _NEGLIGIBLE_LOG
         best = -np.inf
         for first, last in itertools.product(_PHASE_SDS, repeat=2):
             concentration = _concentration(first + (last - first) * progress)

@@ -65,7 +65,7 @@ def spins_text(spins: Sequence[Spin]) -> str:
     """The text that `parse_spins` reads back."""
     return "\n".join(
         f"{spin.name} {spin.ppm!r}"
-        + f" x{spin.nuclei}" * (spin.nuclei > 1)
+        + (f" x{spin.nuclei}" if spin.nuclei > 1 else "")
         + "".join(f" {partner}:{hz!r}" for partner, hz in spin.couplings_hz.items())
         for spin in spins
     )

@@ -40,7 +40,9 @@ class Bolus(ConversionModel):
             Parameter("arrival", first, "s", min(first, 0) - span / 2, last, kinked=True),
             Parameter("duration", span / 10, "s", 1e-4 * span, 2 * span, kinked=not self._is_gamma),
         ]
-        return parameters + [Parameter("shape", _TYPICAL_SHAPE, "", 1.5, 50.0)] * self._is_gamma
+        return parameters + (
+            [Parameter("shape", _TYPICAL_SHAPE, "", 1.5, 50.0)] if self._is_gamma else []
+        )
 
     def amplitudes(self, values: np.ndarray) -> np.ndarray:
         return self.jacobian(values)[0]

@@ -141,7 +141,7 @@ def advice_table(advice: Advice) -> Table:
     for row in advice.rows:
         if row["method"] != RAW:
             text = f"{row['rmse_ratio']:.3g}{marks.get(row['effect'], '')}"
-            failed = f" ({row['failed']} failed)" * (row["failed"] > 0)
+            failed = f" ({row['failed']} failed)" if row["failed"] > 0 else ""
             text = "failed" if row["failed"] == row["draws"] else text + failed
             cells.setdefault(label(row["method"], row["rank"]), []).append(text)
     return Table(

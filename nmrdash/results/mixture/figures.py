@@ -112,7 +112,7 @@ def posterior_figure(result: MixtureResult, species: str, truth: Mixture | None 
     if truth is not None:
         layers.append(plots.Rule(x=100 * truth.fractions[species], width=1.5))
     caption = "Shaded: 95%. The conditional curve takes the best shifts as certain."
-    caption += " Upright: the truth." * (truth is not None)
+    caption += " Upright: the truth." if truth is not None else ""
     return Figure(Look(title, caption, x, y, y_range=(0, 1.2 * tallest)), layers)
 
 

@@ -60,9 +60,11 @@ class Quantification:
             evidence, text = result.evidence[name], fraction.scaled(100).text("%")
             if evidence.verdict == "not detected" and evidence.upper_limit < 1:
                 text = f"not detected, below {100 * evidence.upper_limit:.2g}%"
-            parts.append(f"{name} {text}" + " if it is there" * (evidence.verdict == "probable"))
+            parts.append(
+                f"{name} {text}" + (" if it is there" if evidence.verdict == "probable" else "")
+            )
         count = len(result.warnings)
-        caution = f" See the warning{'s' * (count > 1)} under the plots." * bool(count)
+        caution = f" See the warning{'s' if count > 1 else ''} under the plots." if count else ""
         return (
             f"Mole fractions with 95% intervals: {'; '.join(parts)}. {result.verdict_text}{caution}"
         )

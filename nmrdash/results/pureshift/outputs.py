@@ -46,7 +46,7 @@ def report(result: PureShiftResult, *, code: str = "", broadening_hz: float = 0.
         f"Pure shift of {dataset.name}",
         *_figures(backdrop, result, None, broadening_hz).values(),
         tables.multiplet_summary(result),
-        "Region by region" * bool(close_ups),
+        ("Region by region" if close_ups else ""),
         *close_ups,
         tables.region_summary(result),
         tables.line_summary(result),
@@ -74,12 +74,12 @@ def headline(result: PureShiftResult) -> str:
     """What was found, in a sentence or two."""
     found = f"{_count(result.multiplets, 'multiplet')} of {_count(result.lines, 'line')}"
     text = f"{found if result.lines else 'No multiplets'} in {_count(result.regions, 'region')}"
-    left_out = f" Left out: {_count(result.excluded, 'line')}." * bool(result.excluded)
+    left_out = f" Left out: {_count(result.excluded, 'line')}." if result.excluded else ""
     return f"{text}, found in {result.seconds:.1f} s.{left_out} {result.verdict_text}"
 
 
 def _count(items: tuple[object, ...], noun: str) -> str:
-    return f"{len(items)} {noun}{'s' * (len(items) != 1)}"
+    return f"{len(items)} {noun}{'' if len(items) == 1 else 's'}"
 
 
 def script(result: PureShiftResult, loading: str) -> str:

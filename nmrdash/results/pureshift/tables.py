@@ -36,7 +36,7 @@ def multiplet_table(result: PureShiftResult) -> Table:
 def line_table(result: PureShiftResult) -> Table:
     """Every fitted line, with its multiplet or the reason why it is in none."""
     columns = ["multiplet", *(field.name for field in dataclasses.fields(Line))]
-    return Table(columns, [[owner, *vars(line).values()] for owner, line in _lines(result)])
+    return Table(columns, [[multiplet, *vars(line).values()] for multiplet, line in _lines(result)])
 
 
 def spectrum_table(result: PureShiftResult, *, broadening_hz: float = 0.0) -> Table:
@@ -81,13 +81,13 @@ def line_summary(result: PureShiftResult) -> Table:
     rows = [
         [
             line.number,
-            owner or line.excluded,
+            multiplet or line.excluded,
             plus_minus(line.f1_hz, line.f1_stderr_hz),
             plus_minus(line.f2_ppm, line.f2_stderr_hz / result.dataset.require("frequency_mhz")),
             plus_minus(line.amplitude, line.amplitude_stderr),
             f"{line.decay2_per_s / np.pi:.2f}",
         ]
-        for owner, line in _lines(result)
+        for multiplet, line in _lines(result)
     ]
     return Table(
         ["Line", "Multiplet", "f1 (Hz)", "f2 (ppm)", "Amplitude", "Width (Hz)"],

@@ -44,7 +44,7 @@ class Advice:
     def rows(self) -> list[dict[str, Any]]:
         """One for each parameter and fit. `effect`: `"better"`, `"worse"` or `"unclear"`."""
         fits: list[tuple[str, int | None]] = [(RAW, None)]
-        fits += [(UNWEIGHTED, None)] * (self.scatter > 0)
+        fits += [(UNWEIGHTED, None)] if self.scatter > 0 else []
         fits += [(method, rank) for method in ESTIMATORS for rank in self.ranks]
         # Bonferroni's correction: of so many comparisons, some would look good by chance.
         level = 0.05 / (len(self.parameters) * (len(fits) - 1))

@@ -87,7 +87,7 @@ class AxisSearch:
         if self.trades_frames:
             spare = max((self.limits.total_time_s or 0.0) - frames * self.overhead - floor.sum(), 0)
         starts = [np.linspace(self.low, self.high, frames)]
-        starts += [self.present] * (len(self.present) == frames)
+        starts += [self.present] if len(self.present) == frames else []
         found = []
         if self.high > self.low:
             delays = None if spare is None else spare + floor.sum() - frames * self.low

@@ -44,7 +44,7 @@ def variables(model: TemporalModel) -> tuple[str, ...]:
     """What the optimiser can choose for this model; the first is the default."""
     if is_pulsed(model):
         others = [name for name in FLIPS if name != "flip-by-frame"]
-        return ("flip-by-frame", *others, "tr", *["start"] * isinstance(model, Bolus))
+        return ("flip-by-frame", *others, "tr", *(["start"] if isinstance(model, Bolus) else []))
     if isinstance(model, Block):
         return ("block", "axis")
     return ("axis",) if isinstance(model, CurveModel | Exchange) else ("tr",)

@@ -79,7 +79,7 @@ def sweep_bounds(
 
 def unknowns(experiment: Experiment, approach: str = "2d") -> list[str]:
     """The free parameters that results list; the line shapes have a bound in 2D only."""
-    sets = [experiment.parameters] + [experiment.lines.parameters] * (approach == "2d")
+    sets = [experiment.parameters] + ([experiment.lines.parameters] if approach == "2d" else [])
     return [p.name for each in sets for p in each if p.reported and not p.fixed and p.tie is None]
 
 

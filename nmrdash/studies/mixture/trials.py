@@ -24,7 +24,7 @@ def fraction_crlb(mixture: Mixture, noise_sd: float) -> dict[str, float]:
     table, times = mixture.table, mixture.times_s
     units = mixture.unit_signals()
     signals = mixture.group_amplitudes[:, None] * units
-    membership = table.owners == np.arange(len(table.species))[:, None]
+    membership = table.species_index == np.arange(len(table.species))[:, None]
     decays = -times * (signals if np.ndim(mixture.decay_per_s) else signals.sum(axis=0)[None])
     rows = np.vstack(
         [

@@ -138,7 +138,7 @@ class DenoiseState(kit.PageState):
 
     def python(self) -> str:
         given = f'data, rank={self.rank or None}, method="{self.method}"'
-        truth = ", truth=experiment.signal()" * self.simulated
+        truth = ", truth=experiment.signal()" if self.simulated else ""
         return (
             "import nmrdash\nfrom nmrdash.estimation.filters import denoise\n"
             "from nmrdash.results.denoise import filter_figures\n"

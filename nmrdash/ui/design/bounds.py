@@ -201,7 +201,8 @@ def _correlation(names: list[str], matrix: np.ndarray) -> Figure:
     places, (rows, columns) = np.arange(len(names)), np.nonzero(np.isnan(matrix))
     return figure(
         "Correlation in a 2D fit",
-        "Deep colours are hard to tell apart." + " Dots are not identifiable." * bool(len(rows)),
+        "Deep colours are hard to tell apart."
+        + (" Dots are not identifiable." if len(rows) else ""),
         kit.Image(places, places, matrix, diverging=True, limits=(-1, 1)),
         kit.Points(columns, rows, size=3),
         x="Parameter, by its number",

@@ -104,8 +104,7 @@ class OwnData(param.Parameterized):
         return found, (
             f"{dataset.name} was fitted by the {result.model.name} model, with {species}. Its SNR "
             f"is {found.setup.snr:.3g} and its scatter {found.setup.scatter:.1%}."
-            + " This is a guess: if it is wrong, set the model and the peaks."
-            * is_guess
+            + (" This is a guess: if it is wrong, set the model and the peaks." if is_guess else "")
         )
 
     def _take(self, outcome: tuple[Measured, str]) -> None:

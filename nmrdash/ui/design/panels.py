@@ -35,7 +35,7 @@ def compute(number: int) -> Shown:
     ]
     return Shown(
         f"Figure {number} of Tal, “The Future is 2D”, with the settings of its caption."
-        + " Solid lines are peak A, and dashed ones peak B." * (number > 2),
+        + (" Solid lines are peak A, and dashed ones peak B." if number > 2 else ""),
         {letter: _draw(panel) for letter, panel in panels.items()},
         "from nmrdash.studies import design\n\n"
         f"for panel in design.paper_figure({number}):\n    print(panel)",

@@ -147,7 +147,7 @@ def compute(state: DesignState) -> Shown:
         record,
         {"sides": Table(*result.table(), sides.title, sides.caption), "check": check},
         subject.setup.warnings,
-        [*result.notes, *[_AS_FIDS] * isinstance(subject, PaperSubject)],
+        [*result.notes, *([_AS_FIDS] if isinstance(subject, PaperSubject) else [])],
         pins,
     )
 

@@ -213,8 +213,8 @@ class DesignState(Questions):
             experiment = checked_values(usual, values)
             setup = setup._replace(noise_sd=setup.noise_sd / self.snr_factor)
             code += "experiment, noise_sd, scatter, warnings = design.from_fit(result)\n"
-            code += f"noise_sd /= {self.snr_factor}\n" * (self.snr_factor != 1)
-            code += f"experiment = experiment.with_values({values!r})\n" * bool(values)
+            code += f"noise_sd /= {self.snr_factor}\n" if self.snr_factor != 1 else ""
+            code += f"experiment = experiment.with_values({values!r})\n" if values else ""
         freed = [name for name in TIMING if name in experiment.parameters and self.free_timing]
         for names, known in ((freed, False), (self.known, True)):
             if names:

@@ -231,7 +231,7 @@ class FileSettings(FitSettings):
         dataset = source.edit(self.loaded.dataset)
         overview, notes = self.loaded.overview, []
         if overview is None and (usable := [m for m in methods if not m.endswith("-svd")]):
-            notes += ["A table has no spectra to filter."] * (usable != methods)
+            notes += ["A table has no spectra to filter."] if usable != methods else []
             methods = usable
         if overview is not None and not (analysis.peaks or analysis.preset):
             raise InputError(

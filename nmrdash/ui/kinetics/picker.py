@@ -154,7 +154,9 @@ class PeakPicker:
             chosen = np.array([overview.offset(peak) for peak in self._settings.all_peaks()])
             free = [hz for hz in overview.lines_hz if _line_of(overview, chosen, hz) is None]
             self._add(overview, free[:_SUGGESTED])
-            self.messages.show(notes=["No further line stands clear of the noise."] * (not free))
+            self.messages.show(
+                notes=(["No further line stands clear of the noise."] if not free else [])
+            )
 
     def add_region(self, low: float, high: float) -> None:
         if (overview := self._overview()) and overview.dataset.frequency_mhz:

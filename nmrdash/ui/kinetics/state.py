@@ -123,7 +123,7 @@ class KineticsState(FitSettings):
 
     def _label(self) -> str:
         """The settings that are not at their defaults, which tell one pin from another."""
-        unsaid = ["methods", "snr", *["rank"] * (not self.filters)]
+        unsaid = ["methods", "snr", *(["rank"] if not self.filters else [])]
         changed = [
             f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
             for name, value in self.inputs().items()

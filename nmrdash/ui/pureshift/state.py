@@ -141,7 +141,7 @@ class PureShiftState(kit.PageState):
         return (
             "from nmrdash.models import jresolved\n\n"
             f"experiment = jresolved.preset({self.example!r})"
-            + f".replace(\n{changes}).around_spins()" * bool(changes)
+            + (f".replace(\n{changes}).around_spins()" if changes else "")
             + f"\ndata = experiment.simulate(noise_sd=1 / {self.snr!r}, seed={self.seed})"
         )
 
