@@ -81,7 +81,7 @@ def comparison_table(records: Sequence[Record], *, of_lines: bool = False) -> Ta
         for name, unit in units.items()
     ]
     if not of_lines:
-        rows.append(["Verdict", "", *(record["reliability"] for record in records)])
+        rows.insert(0, ["Verdict", "", *(record["reliability"] for record in records)])
     return Table(
         ["Parameter", "Unit", *(record["method"] for record in records)],
         rows,

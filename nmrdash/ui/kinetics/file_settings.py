@@ -74,7 +74,7 @@ class FileSettings(FitSettings):
     drift = param.Selector(objects=_SWITCH, label="Align the frames")
     moving = param.Selector(objects=_SWITCH, label="Let the lines move")
     outliers = param.Boolean(True, label="Weigh down outlier frames")
-    scatter = param.Number(None, bounds=(0, None), label="Scatter of HML (%); empty to estimate it")
+    scatter = param.Number(None, bounds=(0, None), label="HML scatter (%); empty: estimate")
     first_frame = param.Integer(1, bounds=(1, 2), label="First frame fitted")
     last_frame = param.Integer(2, bounds=(1, 2), label="Last frame fitted")
     times = param.String(label="Times (s), one a frame")

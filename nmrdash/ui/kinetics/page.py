@@ -38,7 +38,7 @@ class KineticsPage(kit.Page):
         self.residuals, self.filter, self.ratio = kit.Plot(), kit.Plot(), kit.Plot()
         self.scatter, self.residual_map = kit.Plot(), kit.Plot()
         self.parameters, self.lines = kit.Table("Estimates"), kit.Table("Line shapes")
-        self.verdicts = kit.Table("Checks", "The warnings below say what to do about a “no”.")
+        self.verdicts = kit.Table("Checks", "A “no” that moves the answer has a warning below.")
         self.assumptions = kit.Table("Assumptions")
         self.pins = kit.Pins(lambda: summary.pins(self.headline.fitted))
         self.repeats = repeats.RepeatsView()
@@ -92,7 +92,8 @@ class KineticsPage(kit.Page):
                 self._download("Save analysis", ".nmrdash", Fits.saved),
             ),
             self.code,
-            kit.grid(self.parameters, kit.stack(self.verdicts, self.assumptions), columns=2),
+            kit.grid(self.parameters, self.verdicts, columns=2),
+            self.assumptions,
             kit.grid(self.scatter, spectral(self.residual_map), columns=2),
             self._with_data(self.lines, spectra=True),
         )
