@@ -57,7 +57,8 @@ def run() -> str:
         holds, ok, missed = (" / ".join(f"{t[field]:.1%}" for t in own) for field in range(3))
         if misfit == "none":
             ratios = [t.rmse / bound(case, snr) for t, snr in zip(own, SNRS, strict=True)]
-            clean.append([series, holds, ok, " / ".join(f"{ratio:.2f}" for ratio in ratios)])
+            pooled = f"{np.sqrt(np.mean(np.square(ratios))):.2f}"
+            clean.append([series, holds, ok, " / ".join(f"{x:.2f}" for x in ratios), pooled])
         else:
             rows.append([misfit, series, holds, ok, missed, own[-1].warning or own[0].warning])
     return "\n\n".join(
@@ -71,7 +72,14 @@ def run() -> str:
             f"95% by ±{1.96 * np.sqrt(0.95 * 0.05 / DRAWS):.0%}, and an RMSE by "
             f"±{1.96 / np.sqrt(2 * DRAWS):.0%}. With no misfit:",
             table(
-                ["Series", "The 95% interval holds", "Called `ok`", "RMSE over the bound"], clean
+                [
+                    "Series",
+                    "The 95% interval holds",
+                    "Called `ok`",
+                    "RMSE over the bound",
+                    "Pooled",
+                ],
+                clean,
             ),
             "With one misfit each. A fit that gives no error counts as a miss.",
             table(

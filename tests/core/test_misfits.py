@@ -123,3 +123,20 @@ def test_an_axis_with_no_product_in_sight_is_said_to_be_open():
         "axis_direction_open"
         in nmrdash.fit(data, model="inputless", preset="pyruvate").warning_codes
     )
+
+
+def test_the_errors_of_auc_allow_for_a_scatter_that_grows_with_the_signal():
+    experiment = nmrdash.pyruvate_experiment(points=256, sweep_width_hz=1250)
+    draws = (experiment.simulate(256, seed, scatter=0.05) for seed in range(100))
+    found = [nmrdash.fit(data, experiment.analysis(), "auc")["k_lactate"][:2] for data in draws]
+    values, stderr = np.array(found).T
+    assert np.std(values) == pytest.approx(np.median(stderr), rel=0.25)
+
+
+def test_several_outliers_that_decide_the_answer_are_a_warning():
+    scene = replace(
+        misfits.decay(), factor=np.where(np.isin(np.arange(20), [1, 4]), 0.3, 1)[:, None]
+    )
+    result = nmrdash.fit(scene.dataset(200, np.random.default_rng(0)), **scene.settings)
+    assert result.outliers == (1, 4) and agrees(result["tau_a"], 70)
+    assert result.warning_codes == ("outliers",)

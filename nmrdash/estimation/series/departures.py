@@ -65,6 +65,21 @@ def of_departures(
         yield f"{text}, and the errors were widened for it."
 
 
+def of_outliers(kinetics: Kinetics, main: MainParameters) -> Iterable[str]:
+    """One outlier is an accident. Several that decide the answer may be a fault of the model."""
+    if kinetics.unscreened is None or len(kinetics.outliers) < 2:
+        return
+    kept, whole = (each.hierarchy.level.parameters for each in (kinetics, kinetics.unscreened))
+    effect = main.effect(whole.free_field("value") - kept.free_field("value"))
+    if effect.matters:
+        yield Finding(
+            "outliers",
+            f"{len(kinetics.outliers)} frames lie far off the curves, and were weighed down. At "
+            f"full weight, {effect}. Look at their spectra: if they are sound, the lines or the "
+            "model are not.",
+        )
+
+
 def _block_shifts(kinetics: Kinetics) -> Iterable[tuple[np.ndarray, np.ndarray]]:
     """`[free parameters]` the shift on leaving out each third of the signal, and its chance SD."""
     level = kinetics.hierarchy.level

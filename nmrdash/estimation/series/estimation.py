@@ -61,6 +61,8 @@ def two_stage(
 
     `floors` is the scatter of each species that misses its curve, which `covariance` allows for.
     """
+    if floors.estimated.any() and floors.level.serial_inflation == 1:
+        covariance = _with_uneven_scatter(fit, covariance, floors)
     return Estimation(
         fit.model,
         fit.parameters,
@@ -75,3 +77,17 @@ def two_stage(
         follows_model=not floors.estimated.any(),
         widened=True,
     )
+
+
+def _with_uneven_scatter(fit: CurveFit, covariance: Covariance, floors: ScatterFit) -> Covariance:
+    """Widen the errors where a species' scatter, weighed as constant, grows with its curve."""
+    level = floors.level
+    squares = level.curves**2 - np.mean(level.curves**2, axis=0)
+    own = level.precision.diagonal(axis1=1, axis2=2) + 1e-300
+    misses = (level.observed - level.curves) ** 2 * own / (level.score_variance + 1e-300)
+    slopes = np.vecdot(squares.T, misses.T) / (np.vecdot(squares.T, squares.T) + 1e-300)
+    most = floors.scatter.floors**2 / (np.mean(level.curves**2, axis=0) + 1e-300)
+    added = np.tensordot(slopes.clip(0, most) * squares, fit.influence**2, 2)
+    factors, variance = np.ones(len(covariance.matrix)), covariance.matrix.diagonal()[: len(added)]
+    factors[: len(added)] = np.sqrt(1 + np.maximum(added, 0) / (np.abs(variance) + 1e-300))
+    return covariance._replace(matrix=covariance.matrix * factors * factors[:, None])

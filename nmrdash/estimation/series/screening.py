@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit, f_limit, 
 _FRAMES_PER_OUTLIER, _MOST_OUTLIERS = 8, 12
 # An outlier's chi-squared is this many times its neighbours'; a miss of the model runs on.
 _ISOLATED = 4.0
+# Among two others of its size, an outlier keeps about this share of its limit.
+_DOUBTFUL, _MOST_DOUBTFUL = 0.3, 2
 # Only the largest jumps between neighbouring frames are tried as steps.
 _STEPS_TRIED = 2
 # A step that the noise does not show must pass a stricter test, since a wrong model can mimic one.
@@ -70,8 +72,7 @@ def screen(
             start = fit_curves(start.model, parameters, start.observed, start.precision)
         else:
             unexplained.append(step.frame)
-    frames = len(start.observed)
-    found = Kinetics(start, settled(start), np.ones(frames), (), tuple(unexplained))
+    found = Kinetics(start, settled(start), np.ones(len(start.observed)), (), tuple(unexplained))
     if not (analysis.outliers and analysis.scatter is None):
         return found
     may_step = is_table or (_is_suspect(start) and not _dip(found.start))
@@ -80,29 +81,41 @@ def screen(
         if _is_step(hierarchy := settled(stepped), gain_name(frame)):
             found = Kinetics(stepped, hierarchy, found.weights, (), (*unexplained, frame))
             break
+    return _without_outliers(found, settled, is_table)
+
+
+def _without_outliers(
+    found: Kinetics, settled: Callable[[CurveFit], ScatterFit], is_table: bool
+) -> Kinetics:
+    """Outliers mask each other, so a doubtful frame counts if a lesser one is then clear."""
+    first, trial, frames = found, found, len(found.weights)
     for _ in range(min(max(frames // _FRAMES_PER_OUTLIER, 1), _MOST_OUTLIERS)):
-        start = found.start
-        dip = None if is_table else _dip(found.start)
-        if start.spare - start.observed.shape[1] < _LEAST_SPARE or not (
-            dip or is_table or _is_suspect(start)
-        ):
+        start = trial.start
+        dip = None if is_table else _dip(start)
+        is_suspect = dip or is_table or _is_suspect(start)
+        if not is_suspect or start.spare - start.observed.shape[1] < _LEAST_SPARE:
             break
-        frame = dip.frame if dip else int(np.argmax(_deletion_statistics(found.hierarchy.level)))
+        frame = dip.frame if dip else int(np.argmax(_deletion_statistics(trial.hierarchy.level)))
         factors = np.ones(frames)
         factors[frame] = OUTLIER_WEIGHT / max(_squares(start)[frame], 10.0)
         without = start.refitted(start.observed, start.precision * factors[:, None, None])
         hierarchy = settled(without)
-        if not (dip or _is_outlier(hierarchy, frame, None if is_table else start.precision[frame])):
+        excess = _excess(hierarchy, frame, None if is_table else start.precision[frame])
+        if not dip and excess < _DOUBTFUL:
             break
         curve, seen = hierarchy.level.curves[frame], start.observed[frame]
         outlier = dip or Outlier(frame, float(seen @ curve / (curve @ curve + 1e-300)))
-        found = found._replace(
+        trial = trial._replace(
             start=without,
             hierarchy=hierarchy,
-            weights=found.weights * factors,
-            outliers=(*found.outliers, outlier),
-            unscreened=found.unscreened or found,
+            weights=trial.weights * factors,
+            outliers=(*trial.outliers, outlier),
+            unscreened=first,
         )
+        if dip or excess > 1:
+            found = trial
+        elif len(trial.outliers) - len(found.outliers) > _MOST_DOUBTFUL:
+            break
     return found
 
 
@@ -143,8 +156,8 @@ def _deletion_statistics(fit: CurveFit) -> np.ndarray:
     return np.vecdot(fit.scores, np.linalg.solve(covariance + ridge, fit.scores[..., None])[..., 0])
 
 
-def _is_outlier(without: ScatterFit, frame: int, noise_precision: np.ndarray | None) -> bool:
-    """An F test of a frame against the prediction and the scatter of all the others."""
+def _excess(without: ScatterFit, frame: int, noise_precision: np.ndarray | None) -> float:
+    """A frame's F statistic against all the others, over its limit; 0 unless it stands alone."""
     level, (frames, species) = without.level, without.level.observed.shape
     covariance = level.curve_covariance[frame] + np.diag(
         without.scatter.variance(level.curves[frame])
@@ -158,7 +171,8 @@ def _is_outlier(without: ScatterFit, frame: int, noise_precision: np.ndarray | N
     order = np.argsort(level.model.schedule.axis, kind="stable")
     place = int(np.flatnonzero(order == frame)[0])
     neighbours = _squares(level)[order[max(place - 1, 0) : place + 2]]
-    return bool(without.settled and statistic > max(limit, _ISOLATED * neighbours.max()))
+    is_isolated = without.settled and statistic > _ISOLATED * neighbours.max()
+    return float(statistic / limit) if is_isolated else 0.0
 
 
 def _largest_jumps(fit: CurveFit) -> list[int]:

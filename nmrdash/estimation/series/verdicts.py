@@ -13,7 +13,7 @@ import numpy as np
 from nmrdash.estimation.series import remarks
 from nmrdash.estimation.series.assumption_remarks import of_fixed_values, of_priors
 from nmrdash.estimation.series.assumptions import Assumptions, Sensitivity, check_assumptions
-from nmrdash.estimation.series.departures import of_departures
+from nmrdash.estimation.series.departures import of_departures, of_outliers
 from nmrdash.estimation.series.effects import MainParameters
 from nmrdash.estimation.series.estimates import Estimate, estimates
 from nmrdash.estimation.series.estimation import Estimation
@@ -112,6 +112,7 @@ class Judge:
             *remarks.screening_notes(self.kinetics),
             *estimation.model.temporal.notes(),
             *said,
+            *of_outliers(self.kinetics, self.main),
             *of_fixed_values(self.assumptions, self.analysis, self.main),
             *of_priors(self.kinetics, self.analysis, self.main),
             *of_departures(
