@@ -112,9 +112,12 @@ def fit_scatter(
 
 
 def fit_floors(fit: CurveFit) -> ScatterFit:
-    """Give a constant scatter to each species that misses its curve, and to no other."""
+    """If any species misses its curve, give each the constant scatter that it shows itself."""
     sizes, floors = np.zeros(1 + fit.observed.shape[1]), np.append(False, fit.is_tested)
-    return _settle(fit, fit.precision, sizes, np.zeros(len(sizes), bool), floors)
+    found = _settle(fit, fit.precision, sizes, np.zeros(len(sizes), bool), floors)
+    if not found.estimated.any() or (found.estimated == floors).all():
+        return found
+    return _settle(found.level, fit.precision, np.append(*found.scatter) ** 2, floors, floors)
 
 
 def refit_scatter(found: ScatterFit, fit: CurveFit, noise_precision: np.ndarray) -> ScatterFit:

@@ -15,7 +15,7 @@ from nmrdash.estimation.series.stages import Series
 
 def estimate(series: Series) -> Estimation:
     variance, seen = series.line_fit.noise_variance, series.observation
-    is_simple = series.line_fit.is_white and not series.lines.components
+    is_simple = series.line_fit.is_white and not (series.lines.components or series.lines.trends)
     precision = 1e-3 if is_simple else series.line_fit.residual_variance / variance
     shapes = fit_lines(seen, series.held(series.lines), variance, precision)
     shapes = dataclasses.replace(shapes, known_variance=variance)
