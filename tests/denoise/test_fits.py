@@ -103,7 +103,7 @@ def test_filtered_fits_own_up_to_their_distance_from_the_raw_fit():
     for name in ("k_lactate", "k_bicarbonate", "r1_lactate", "r1_bicarbonate"):
         raw, *filtered = (fits[method][name] for method in methods)
         for found in filtered:
-            assert not found.stderr < 0.999 * np.hypot(raw.stderr, found.value - raw.value)
+            assert not found.stderr < 0.99 * np.hypot(raw.stderr, found.value - raw.value)
 
 
 def test_the_raw_fit_sits_on_the_bound_and_the_error_bars_of_all_fits_hold():

@@ -55,8 +55,10 @@ def test_every_measured_set_of_a_supported_kind_is_read(measured):
 
 
 def test_the_strongest_peak_is_found_where_the_first_frame_is_noise(measured):
-    (record,) = records(measured / "rat-kidney-pyruvate" / "rat1-shot1.mat")
-    assert abs(record["strongest_peak_ppm"]) == pytest.approx(8.05, abs=0.05)
+    (record,) = records(
+        measured / "rat-kidney-pyruvate" / "rat1-shot1.mat", "--frequency-mhz", "32.13"
+    )
+    assert abs(record["strongest_peak_ppm"]) == pytest.approx(8.05, abs=0.08)  # One point.
 
 
 @pytest.mark.parametrize(

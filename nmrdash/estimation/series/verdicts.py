@@ -26,7 +26,7 @@ from nmrdash.models.analysis import Analysis
 from nmrdash.reliability import Finding, Reliability
 from nmrdash.signal.significance import VERDICT_FALSE_ALARM, normal_limit
 
-_FIT_ALL_DATA = ("hml", "joint", "varpro")
+_SHARE_LINE_SHAPES = ("hml", "joint", "varpro", "ls-svd", "mle-svd")
 # A doubt about the line shapes widens the errors. Beyond this share of a value it is a warning too.
 _NOTABLE_SHARE = 0.05
 
@@ -76,7 +76,7 @@ class Judge:
         said: list[str] = []
         if series and not series.chosen.parametric.is_white:
             estimation = _with_line_misfit(estimation, series.chosen.parametric)
-        if method in _FIT_ALL_DATA:
+        if method in _SHARE_LINE_SHAPES:
             estimation, said = self._with_shape_doubt(estimation, white)
         meaningless = {
             n for s in self.unseen for n in estimation.model.temporal.meaningless_without(s)
