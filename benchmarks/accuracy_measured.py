@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 import nmrdash
 from benchmarks.measured_series import CHANGES, Case, hard_cases, measured_cases
-from benchmarks.tools import MEASURED, SkippedError, table
+from benchmarks.tools import MEASURED, SkippedError, table, verdict
 from nmrdash.cli import main
 from nmrdash.io.tables import plus_minus
 
@@ -38,10 +38,6 @@ def beside(record: dict[str, Any], name: str, reference: float) -> tuple[list[st
         return [estimate["status"], ""], np.inf
     off = estimate["value"] / reference - 1
     return [plus_minus(estimate["value"], estimate["stderr"]), f"{off:+.1%}"], abs(off)
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
 
 
 def rats() -> str:
