@@ -8,8 +8,8 @@ from nmrdash.jit import vector_kernel
 
 # Rounding leaves about 1e-16 of the largest eigenvalue; a little above that nothing is known.
 _NULL = 1e-12
-# A parameter takes part in a null direction from this squared component up.
-_TAKES_PART = 1e-7
+TAKES_PART = 1e-7
+"""A parameter takes part in a null direction from this squared component up."""
 # Up to this sum of variance inflation factors, a Cholesky inverse is good to eight digits.
 _REGULAR = 1e8
 
@@ -29,7 +29,7 @@ class Covariance(NamedTuple):
     @property
     def identifiable(self) -> np.ndarray:
         """`[parameters]` false for each parameter that takes part in a null direction."""
-        return np.vecdot(self.null_directions, self.null_directions) < _TAKES_PART
+        return np.vecdot(self.null_directions, self.null_directions) < TAKES_PART
 
     @property
     def stderr(self) -> np.ndarray:

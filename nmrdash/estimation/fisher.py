@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.estimation.covariance import Covariance
+from nmrdash.estimation.covariance import TAKES_PART, Covariance
 from nmrdash.estimation.objective import prior_root
 from nmrdash.estimation.sqrt_information import Inverse, Shapes, frame_roots, invert_root
 from nmrdash.models.experiment import Experiment
@@ -14,8 +14,6 @@ from nmrdash.models.spectral import Basis
 
 FAINT = 1e-60
 """Stands in for a size of exactly zero, so that a bound there is the limit of a faint effect."""
-# A parameter takes part in a null direction from this squared component up.
-_TAKES_PART = 1e-7
 # Two parameters share a null direction from this product of components up.
 _LINKED = 1e-8
 
@@ -83,7 +81,7 @@ def crlb(
     experiment = experiment.with_priors(priors) if priors else experiment
     check_settings(noise_sd, approach, scatter)
     sets = [experiment.parameters] + ([experiment.lines.parameters] if approach == "2d" else [])
-    names = tuple(parameters.names[i] for parameters in sets for i in parameters.free)
+    names = tuple(name for parameters in sets for name in parameters.free_names)
     if not names:
         raise InputError("Every parameter is known, so there is nothing to bound. Free one.")
     amplitudes, jacobian = faint_jacobian(experiment)
@@ -91,7 +89,7 @@ def crlb(
     known = prior_information(experiment, approach)
     inverse = invert_model(shapes, amplitudes, jacobian, noise_sd, approach, scatter, known)
     directions = inverse.open_directions
-    alone = ~inverse.identifiable & (np.sum(directions**2, axis=1) < _TAKES_PART)
+    alone = ~inverse.identifiable & (np.sum(directions**2, axis=1) < TAKES_PART)
     directions = np.hstack([directions[:, directions.any(axis=0)], np.eye(len(names))[:, alone]])
     return Bounds(names, Covariance(inverse.factor @ inverse.factor.T, directions))
 

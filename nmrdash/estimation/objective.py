@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from nmrdash.estimation.solver import Evaluation, Solution, minimise
 from nmrdash.models.parameters import ParameterSet
@@ -46,12 +47,7 @@ class Objective:
 def prior_root(*sets: ParameterSet) -> tuple[np.ndarray, np.ndarray]:
     """`ParameterSet.prior_root` for the free values of several sets, side by side."""
     roots, targets = zip(*(parameters.prior_root for parameters in sets), strict=True)
-    whole = np.zeros((sum(map(len, roots)), sum(root.shape[1] for root in roots)))
-    row = column = 0
-    for root in roots:
-        whole[row : row + len(root), column : column + root.shape[1]] = root
-        row, column = row + len(root), column + root.shape[1]
-    return whole, np.concatenate(targets)
+    return block_diag(*roots), np.concatenate(targets)
 
 
 def prior(*sets: ParameterSet, noise_variance: float = 1.0) -> Objective:

@@ -82,7 +82,7 @@ class ProjectedModel:
     ) -> None:
         self._experiment, self._view = experiment, view
         sets = (experiment.parameters, experiment.lines.parameters)
-        self.names = tuple(parameters.names[i] for parameters in sets for i in parameters.free)
+        self.names = tuple(name for parameters in sets for name in parameters.free_names)
         self.values, self.lower, self.upper, kinked = (
             np.concatenate([parameters.free_field(field) for parameters in sets])
             for field in ("value", "lower", "upper", "kinked")

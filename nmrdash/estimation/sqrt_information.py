@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmrdash.estimation.covariance import TAKES_PART
 from nmrdash.models.spectral import Basis
 
 # Singular values of unit columns. Above `_RESOLVED` rounding costs them less than 0.01%.
@@ -19,8 +20,6 @@ _WEAK = 1e-7
 _SHARED = 1e-6
 # A variance is given if rounding may change it by less than this share.
 _MOST_DOUBT = 1e-4
-# A parameter takes part in an open direction from this squared component up.
-_TAKES_PART = 1e-7
 # From this eigenvalue of their correlations up, rows may be squared with no loss.
 _WELL_CONDITIONED = 1e-6
 
@@ -191,7 +190,7 @@ def invert_root(root: np.ndarray) -> Inverse:
     doubt = np.sum(spread**2 * (strength < _RESOLVED), axis=-1)
     open_directions = directions * (strength < _WEAK)
     identifiable = doubt < _MOST_DOUBT * np.sum(spread**2, axis=-1)
-    identifiable &= np.sum(open_directions**2, axis=-1) < _TAKES_PART
+    identifiable &= np.sum(open_directions**2, axis=-1) < TAKES_PART
     factor = spread / np.maximum(_norms(triangle), 1e-120).swapaxes(-1, -2)
     return Inverse(factor, open_directions, identifiable)
 

@@ -249,7 +249,7 @@ def _changed(parameter: Parameter, changes: Mapping[str, Any]) -> Parameter:
 def check_names(names: Iterable[str], *sets: ParameterSet) -> None:
     """Refuse a name that none of the sets has."""
     for name in names:
-        if name not in sets[0].index and not any(name in parameters for parameters in sets):
+        if not any(name in parameters for parameters in sets):
             known = ", ".join(_listed(parameters) for parameters in sets)
             raise InputError(f"There is no parameter {name}. This model has: {known}.")
 

@@ -118,6 +118,7 @@ def verdict_table(records: Sequence[Record]) -> Table:
 def sensitivity_table(record: Record) -> Table:
     """What one fit took as known, and what a tenth more of each would do to its estimates."""
     names = list(leading_parameters([record], _MOST_SENSITIVE))
+    values = {each: record["parameters"][each]["value"] for each in names}
     rows = []
     for name, known in record["sensitivities"].items():
         step = known["value"] / 10 or 1.0
@@ -125,8 +126,7 @@ def sensitivity_table(record: Record) -> Table:
             f"{step * known['slopes'][each] / value:+.1%}"
             if value and each in known["slopes"]
             else ""
-            for each in names
-            for value in [record["parameters"][each]["value"]]
+            for each, value in values.items()
         ]
         preferred = "cannot tell"
         if known["preferred_stderr"] is not None and known["preferred_stderr"] < 10 * abs(step):

@@ -164,7 +164,7 @@ def _freed(
     if moved[name].value >= moved[name].upper and name != LAG:  # It only imitates something else.
         return np.nan, np.nan, None
     stderr = after.level.covariance.stderr[moved.free_names.index(name)]
-    shifts = np.array([moved[each].value - old[each].value for each in old.free_field("name")])
+    shifts = np.array([moved[each].value - old[each].value for each in old.free_names])
     errors = before.level.covariance.stderr * np.sqrt(before.inflation)
     effect = Effect.largest(old, shifts, errors, main)
     return moved[name].value, stderr * np.sqrt(after.inflation), effect

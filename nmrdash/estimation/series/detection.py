@@ -5,6 +5,7 @@ from scipy import fft
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.preparation import PreparedSignal
+from nmrdash.models.line_kernels import oscillations
 from nmrdash.signal.noise import noise_floor
 from nmrdash.signal.peak_detection import MATCHED, DetectedPeak, detect_peaks
 from nmrdash.signal.peak_resolution import propose_peaks
@@ -35,8 +36,7 @@ def detect(
     shifts_hz = gross_shifts(white.samples, peaks[0], sweep_width_hz)
     if shifts_hz is None:
         return signal, peaks
-    cycles = shifts_hz[:, None] * np.arange(white.samples.shape[1]) / sweep_width_hz
-    samples = white.samples * np.exp(-2j * np.pi * cycles)
+    samples = white.samples * oscillations(-shifts_hz, 0.0, white.samples.shape[1], sweep_width_hz)
     aligned = signal.with_samples(samples)._replace(shifts_hz=shifts_hz)
     return aligned, detect_peaks(samples, sweep_width_hz, white.noise_sd) or peaks
 

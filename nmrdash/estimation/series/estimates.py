@@ -59,7 +59,7 @@ def estimates(
     }
     for name, (value, error) in estimation.derived.items():
         found[name] = Estimate(float(value), float(error), kind="derived")
-    free = [parameters.names[i] for parameters in sets.values() for i in parameters.free]
+    free = [name for parameters in sets.values() for name in parameters.free_names]
     kept = [i for i, name in enumerate(free) if name in found]
     known = np.where([math.isfinite(found[free[i]].stderr) for i in kept], 1.0, np.nan)
     matrix = covariance.matrix[np.ix_(kept, kept)] * known * known[:, None]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import block_diag
 
 from nmrdash.errors import InputError
 from nmrdash.models.line_kernels import oscillations
@@ -156,11 +157,7 @@ def limited_to(
         bins.append(inside)
         blocks.append(orthonormal(np.vstack(shapes) * weights[inside]))
     kept = np.concatenate(bins)
-    ignored = np.zeros((sum(map(len, blocks)), len(kept)), dtype=complex)
-    row = column = 0
-    for block in blocks:
-        ignored[row : row + len(block), column : column + block.shape[1]] = block
-        row, column = row + len(block), column + block.shape[1]
+    ignored = block_diag(*blocks).astype(complex)
     kept_as = (kept, weights[kept], ignored, merged, baseline, tuple(map(len, bins)))
     return FitRegion(whole.points, whole.skipped, whole.noise_sd, *kept_as)
 

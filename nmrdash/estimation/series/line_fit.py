@@ -114,7 +114,11 @@ class LineFit:
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        return self.observation.residuals(self.lines, self.amplitudes)
+        return self._residuals_at(self.amplitudes)
+
+    def _residuals_at(self, amplitudes: np.ndarray) -> np.ndarray:
+        fitted = self.shapes.weights(amplitudes) @ self.shapes.flat_atoms
+        return np.subtract(self.observation.data, fitted, out=fitted)
 
     def pooled_residuals(self, weights: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
         """Real `[rows, frames]` weights times the residuals that these amplitudes leave."""
@@ -139,8 +143,7 @@ class LineFit:
         if self.shapes.interpolation is None:
             power, pooled = residual_sums(seen.data, amplitudes, self.shapes.rows(), courses)
         else:
-            residuals = self.shapes.weights(amplitudes) @ self.shapes.flat_atoms
-            np.subtract(seen.data, residuals, out=residuals)
+            residuals = self._residuals_at(amplitudes)
             power, pooled = column_power(residuals), (courses @ residuals.view(float)).view(complex)
         return power, frames, pooled
 

@@ -309,14 +309,16 @@ class _ScoreTests:
         self.space = np.hstack([wide.parameters.search_space(), room])
         present = set(fit.lines.parameters.free_names)
         self.held = np.array([name not in present for name in self.names] + [True] * len(rows))
-        self.base = 0.0
-        self.base = self.gain([])
+        self.base = self._decrease([])
 
     def named(self, names: Sequence[str]) -> list[int]:
         return [self.names.index(name) for name in names]
 
     def gain(self, columns: list[int]) -> float:
+        return self._decrease(columns) - self.base
+
+    def _decrease(self, columns: list[int]) -> float:
         held = self.held.copy()
         held[columns] = False
         values, lower, upper = self.space
-        return bounded_step(self.here, values, lower, upper, held, 1e-8)[1] - self.base
+        return bounded_step(self.here, values, lower, upper, held, 1e-8)[1]

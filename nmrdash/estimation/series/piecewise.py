@@ -111,5 +111,5 @@ def _frame_lines(lines: LineModel, frames: int) -> tuple[LineModel, np.ndarray]:
             lower, upper = max(lower, parameters[name].lower), min(upper, parameters[name].upper)
         changes[name] = {"lower": lower, "upper": upper}
     own: ParameterSet = parameters.changed(changes)
-    table = np.array([starts[name] for name in own.free_field("name")]).reshape(-1, frames).T
+    table = np.array([starts[name] for name in own.free_names]).reshape(-1, frames).T
     return lines.with_parameters(own), table

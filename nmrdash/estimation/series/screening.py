@@ -177,14 +177,14 @@ def _excess(without: ScatterFit, frame: int, noise_precision: np.ndarray | None)
 
 def _largest_jumps(fit: CurveFit) -> list[int]:
     """The frames, with two or more on each side, before which the signal jumps most."""
+    if fit.spare <= _LEAST_SPARE:
+        return []
     frames = len(fit.curves)
     information = np.vecdot(fit.curves, (fit.precision @ fit.curves[..., None])[..., 0]) + 1e-300
     gains = np.vecdot(fit.curves, fit.scores) / information
     jumps = np.abs(np.diff(gains)) / np.sqrt(1 / information[1:] + 1 / information[:-1])
     known = fit.model.acquisition.gain_steps
     ranked = [frame for frame in (np.argsort(-jumps) + 1).tolist() if 1 < frame < frames - 1]
-    if fit.spare <= _LEAST_SPARE:
-        return []
     is_large = np.abs(np.diff(gains)) > (LEAST_GAIN_STEP - 1) / 2
     return [f for f in ranked[:_STEPS_TRIED] if is_large[f - 1] and f not in known]
 

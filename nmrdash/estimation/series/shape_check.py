@@ -90,7 +90,7 @@ def _suspected_bias(series: Series) -> np.ndarray:
     twice its own variance, as Akaike's criterion would, leaves most sound fits as they are.
     """
     fit, level = series.line_fit, series.kinetics.hierarchy.level
-    lines, names = fit.lines, fit.lines.parameters.free_field("name")
+    lines, names = fit.lines, fit.lines.parameters.free_names
     widths = np.array([name.startswith("r2_") for name in names], dtype=float)
     is_followed = series.chosen.shapes_scatter or any(trend.kind == R2 for trend in lines.trends)
     if is_followed or not (series.analysis.moving and widths.any()):

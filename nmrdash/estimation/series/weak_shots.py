@@ -77,7 +77,7 @@ def integrate_weak_shots(
         return None
     expected = _expected_drift(drift, power > RELIABLE)
     centred = turned(original[weak], expected[weak], fit.lines.sweep_width_hz)
-    aligned, variance, shots = fit.observation.fids, fit.noise_variance, None
+    aligned, variance = fit.observation.fids, fit.noise_variance
     for _ in range(2):  # The second time with lines that the alignment has not narrowed.
         shots = _Marginal(fit, centred, weak, drift - expected)
         curves = shots.fitted(curves)
@@ -91,7 +91,7 @@ def integrate_weak_shots(
             fit = LineFit.at(observation, fit.lines, variance)
         curves = curves.refitted(fit.amplitudes, fit.precision)
     drift = drift.copy()
-    drift[weak] = expected[weak] + (shots.means(curves.curves) if shots else 0.0)
+    drift[weak] = expected[weak] + shots.means(curves.curves)
     return Shots(fit, curves, drift, int(np.count_nonzero(weak)))
 
 
@@ -129,7 +129,7 @@ class _Marginal:
         self.width_hz = lines.widths_hz[np.argmax(sizes)] + lines.sweep_width_hz / lines.points / 2
         self.moves = oscillations(self.width_hz * _SHIFTS, 0.0, lines.points, lines.sweep_width_hz)
         basis = lines.factored_basis(derivatives=False)
-        self.atoms = basis.atoms.reshape(-1, lines.points)
+        self.atoms = basis.flat_atoms
         self.basis, species = basis, len(lines.species)
         # The matches with each frame's own species come from those with the atoms.
         unit = [basis.weights(np.tile(row, (len(weak), 1)))[weak] for row in np.eye(species)]

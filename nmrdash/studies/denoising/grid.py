@@ -147,9 +147,7 @@ def checked_ranks(experiment: Experiment, ranks: Sequence[int]) -> tuple[int, ..
 
 
 def check_parameters(experiment: Experiment, names: Iterable[str]) -> None:
-    free = [
-        s.names[i] for s in (experiment.parameters, experiment.lines.parameters) for i in s.free
-    ]
+    free = [*experiment.parameters.free_names, *experiment.lines.parameters.free_names]
     for name in names:
         if name not in free:
             raise InputError(f"{name} is not estimated here. Choose from: {', '.join(free)}.")

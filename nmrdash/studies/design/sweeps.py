@@ -91,7 +91,7 @@ def free_position(experiment: Experiment, name: str, approach: str) -> int:
             f"Choose from: {', '.join(unknowns(experiment, approach))}."
         )
     sets = (experiment.parameters, experiment.lines.parameters)
-    return [each.names[i] for each in sets for i in each.free].index(name)
+    return [free for each in sets for free in each.free_names].index(name)
 
 
 def main_parameters(experiment: Experiment) -> list[str]:
