@@ -11,6 +11,7 @@ import nmrdash
 
 PACKAGE = Path(nmrdash.__file__).parent
 BELOW_STUDIES = {"estimation", "models", "signal"}
+DRAWING = {"panel", "bokeh", "holoviews", "matplotlib"}
 MAY_IMPORT = {
     "signal": set(),
     "models": {"signal"},
@@ -45,8 +46,8 @@ def test_imports_point_one_way(layer):
         names = list(imported(path))
         layers = {name[1] for name in names if name[0] == "nmrdash" and name[1:]} & set(MAY_IMPORT)
         assert layers <= {layer, *MAY_IMPORT.get(layer, ())}, path
-        if layer != "ui":
-            assert not {name[0] for name in names} & {"panel", "bokeh", "holoviews"}, path
+        may_draw = {"ui": DRAWING, "plots": DRAWING - {"panel"}}.get(layer, set())
+        assert {name[0] for name in names} & DRAWING <= may_draw, path
 
 
 def test_the_whole_api_loads_neither_panel_nor_bokeh():

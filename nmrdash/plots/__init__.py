@@ -1,7 +1,8 @@
-"""Plots as plain data. A page draws them on a canvas; a report and a notebook, as SVG."""
+"""Figures, which HoloViews draws: by Bokeh on pages and in notebooks, and by Matplotlib in files."""
 
 from nmrdash.plots.figure import Figure
 from nmrdash.plots.layers import Band, Bars, Labels, Layer, Line, Points, Rule, Shade
+from nmrdash.plots.look import Look
 from nmrdash.plots.maps import Contour, Image
 from nmrdash.plots.palette import (
     BOUND,
@@ -13,7 +14,6 @@ from nmrdash.plots.palette import (
     series_color,
     species_color,
 )
-from nmrdash.plots.scene import Look
 
 __all__ = [
     "BOUND",

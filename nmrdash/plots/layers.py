@@ -1,7 +1,11 @@
-"""What a plot is made of. Layers are plain data, so a worker thread may make them."""
+"""Shorthand for HoloViews elements in the project's style.
 
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+A layer holds arrays and no HoloViews object, since making one costs more than a page may spend on
+a slider's move, and importing HoloViews more than a fit takes.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,38 +13,60 @@ from numpy.typing import ArrayLike
 from nmrdash.plots.decimate import decimate
 from nmrdash.plots.palette import DATA, TRUTH
 
+_MOST_TURNS = 150  # A curve that turns more often is noise, and is drawn as a hairline.
 
-@dataclass(frozen=True)
-class Mark:
-    """One Bokeh glyph: its class, its columns of data and its constant properties."""
 
-    glyph: str
+class ColorScale(NamedTuple):
+    palette: tuple[str, ...]
+    low: float
+    high: float
+    log: bool
+    title: str
+
+
+class Style(NamedTuple):
+    color: str
+    alpha: float = 1.0
+    width: float = 1.0
+    dash: bool = False
+    marker: str = "circle"
+    size: float = 6.0
+
+
+class Element(NamedTuple):
+    """The arguments of the HoloViews element `kind`.
+
+    Attributes:
+        columns: In the order of its dimensions. Any further ones are for the hover tool.
+        label: Its entry in the legend, if it has one.
+        series: Its name under the pointer.
+        decimated: Whether a closer view would show more.
+    """
+
+    kind: str
     columns: dict[str, Any]
-    style: dict[str, Any]
+    style: Style
+    label: str = ""
+    series: str = ""
     decimated: bool = False
-    color_scale: dict[str, Any] = field(default_factory=dict)
+    scale: ColorScale | None = None
 
 
-@dataclass(frozen=True)
-class Frame:
-    """What a layer needs to know of its plot. `window` is the x range zoomed in on."""
+class View(NamedTuple):
+    """What a layer needs to know of its axes.
+
+    With `decimate` it gives no more points than a screen shows, but in detail in `window`.
+    """
 
     log_x: bool = False
     log_y: bool = False
+    decimate: bool = True
     window: tuple[float, float] | None = None
 
 
 class Layer:
-    def marks(self, frame: Frame) -> list[Mark]:
+    def elements(self, view: View) -> list[Element]:
         raise NotImplementedError
-
-    def legend(self) -> dict[str, Any] | None:
-        """The label, colour and kind of this layer's entry in the legend."""
-        fields = vars(self)
-        if not fields.get("label") or "color" not in fields:
-            return None
-        kind = "dash" if fields.get("dash") else fields.get("marker", type(self).__name__.lower())
-        return {"label": str(fields["label"]), "color": fields["color"], "kind": kind}
 
 
 def floats(*arrays: Any) -> list[np.ndarray]:
@@ -50,22 +76,13 @@ def floats(*arrays: Any) -> list[np.ndarray]:
     return [array if array.shape == shape else np.full(shape, array) for array in real]
 
 
-def stroke(color: str, width: float, alpha: float = 1.0, dash: bool = False) -> dict[str, Any]:
-    return {
-        "line_color": color,
-        "line_width": width,
-        "line_alpha": alpha,
-        "line_dash": [6, 4] if dash else [],
-    }
-
-
-def _fill(color: str, alpha: float) -> dict[str, Any]:
-    return {"fill_color": color, "fill_alpha": alpha}
-
-
 @dataclass(frozen=True, eq=False)
 class Line(Layer):
-    """`y` is `[points]`, or `[lines, points]` for several. NaN leaves a gap."""
+    """`y` is `[points]`, or `[lines, points]` for several. NaN leaves a gap.
+
+    `offset` lifts each line in the drawing, but not under the pointer. `series` names a line
+    there that has no `label`.
+    """
 
     x: ArrayLike
     y: ArrayLike
@@ -75,28 +92,32 @@ class Line(Layer):
     dash: bool = False
     width: float = 1.8
     alpha: float = 1.0
+    offset: ArrayLike | None = None
+    series: str = ""
 
-    def marks(self, frame: Frame) -> list[Mark]:
+    def elements(self, view: View) -> list[Element]:
         x, y = map(np.atleast_2d, floats(self.x, self.y))
         points = y.shape[1]
-        x, y = decimate(x, y, frame.window)
+        if view.decimate:
+            x, y = decimate(x, y, view.window)
+        columns = {"x": x, "y": y}
+        if self.offset is not None:
+            columns = {"x": x, "y": y + np.reshape(self.offset, (-1, 1)), "value": y}
         gaps = np.full((len(y), 1), np.nan)
-        columns = {"x": np.hstack([x, gaps]).ravel(), "y": np.hstack([y, gaps]).ravel()}
-        width = min(self.width, 1.0) if _is_dense(y) else self.width
-        style = stroke(self.color, width, self.alpha, self.dash)
-        return [Mark("Line", columns, style, decimated=y.shape[1] < points)]
-
-
-def _is_dense(y: np.ndarray) -> bool:
-    """Noise is drawn as a hairline, which hides less and which browsers paint far faster."""
-    with np.errstate(invalid="ignore"):
-        steps = np.diff(y)
-        return bool(np.count_nonzero(steps[:, 1:] * steps[:, :-1] < 0) > 150)
+        columns = {name: np.hstack([each, gaps]).ravel()[:-1] for name, each in columns.items()}
+        with np.errstate(all="ignore"):
+            steps = np.diff(y)
+            is_noise = np.count_nonzero(steps[:, 1:] * steps[:, :-1] < 0) > _MOST_TURNS
+        style = Style(
+            self.color, self.alpha, min(self.width, 1.0) if is_noise else self.width, self.dash
+        )
+        series = self.series or self.label
+        return [Element("Curve", columns, style, self.label, series, y.shape[1] < points)]
 
 
 @dataclass(frozen=True, eq=False)
 class Points(Layer):
-    """Markers, with error bars of `± error` or from `low` to `high`."""
+    """Markers, with errors of `± error` or from `low` to `high`: as `bars`, and under the pointer."""
 
     x: ArrayLike
     y: ArrayLike
@@ -106,22 +127,25 @@ class Points(Layer):
     error: ArrayLike | None = None
     low: ArrayLike | None = None
     high: ArrayLike | None = None
+    bars: bool = True
     marker: str = "circle"
     size: float = 6
     alpha: float = 1.0
+    series: str = ""
 
-    def marks(self, frame: Frame) -> list[Mark]:
+    def elements(self, view: View) -> list[Element]:
         x, y, error, low, high = (
             array.ravel() for array in floats(self.x, self.y, self.error, self.low, self.high)
         )
-        style = {"marker": self.marker, "size": self.size, **_fill(self.color, self.alpha)}
-        marks = [Mark("Scatter", {"x": x, "y": y}, style | stroke(self.color, 1, self.alpha))]
+        errors = {} if self.low is None else {"low": low, "high": high}
         if self.error is not None:
-            low, high = y - error, y + error
-        if self.error is not None or self.low is not None:
-            bars = {"x0": x, "x1": x, "y0": low, "y1": high}
-            marks.insert(0, Mark("Segment", bars, stroke(self.color, self.size / 4, self.alpha)))
-        return marks
+            errors, low, high = {"error": error}, y - error, y + error
+        style = Style(self.color, self.alpha, self.size / 4, marker=self.marker, size=self.size)
+        series = self.series or self.label
+        markers = Element("Scatter", {"x": x, "y": y, **errors}, style, self.label, series)
+        if not (errors and self.bars):
+            return [markers]
+        return [Element("Segments", {"x0": x, "y0": low, "x1": x, "y1": high}, style), markers]
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,16 +160,16 @@ class Band(Layer):
     _: KW_ONLY
     alpha: float = 0.22
 
-    def marks(self, frame: Frame) -> list[Mark]:
+    def elements(self, view: View) -> list[Element]:
         x, low, high = floats(self.x, self.low, self.high)
         known = np.isfinite(x + low + high)
-        columns = {"x": x[known], "y1": low[known], "y2": high[known]}
-        return [Mark("VArea", columns, _fill(self.color, self.alpha))]
+        columns = {"x": x[known], "y0": low[known], "y1": high[known]}
+        return [Element("Area", columns, Style(self.color, self.alpha), self.label)]
 
 
 @dataclass(frozen=True, eq=False)
 class Bars(Layer):
-    """Bars from zero, centred on `x`. By default they fill most of the room between them."""
+    """Bars from `base`, centred on `x`. By default they fill most of the room between them."""
 
     x: ArrayLike
     height: ArrayLike
@@ -154,14 +178,17 @@ class Bars(Layer):
     _: KW_ONLY
     width: ArrayLike | None = None
     alpha: float = 0.75
+    base: ArrayLike = 0.0
+    series: str = ""
 
-    def marks(self, frame: Frame) -> list[Mark]:
-        x, height, width = floats(self.x, self.height, self.width)
+    def elements(self, view: View) -> list[Element]:
+        x, top, width, base = floats(self.x, self.height, self.width, self.base)
         if self.width is None:
             steps = np.diff(np.unique(x))
             width = np.full_like(x, 0.85 * (steps.min() if steps.size else 1.0))
-        columns = {"left": x - width / 2, "right": x + width / 2, "bottom": 0 * x, "top": height}
-        return [Mark("Quad", columns, {"line_color": None, **_fill(self.color, self.alpha)})]
+        columns = {"left": x - width / 2, "bottom": base, "right": x + width / 2, "top": top}
+        style, series = Style(self.color, self.alpha), self.series or self.label
+        return [Element("Rectangles", columns, style, self.label, series)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,11 +204,11 @@ class Rule(Layer):
     width: float = 1.2
     alpha: float = 1.0
 
-    def marks(self, frame: Frame) -> list[Mark]:
-        style = stroke(self.color, self.width, self.alpha, self.dash)
+    def elements(self, view: View) -> list[Element]:
+        style = Style(self.color, self.alpha, self.width, self.dash)
         return [
-            Mark(glyph, {axis: floats(values)[0]}, style)
-            for glyph, axis, values in (("VSpan", "x", self.x), ("HSpan", "y", self.y))
+            Element(kind, {axis: floats(values)[0]}, style, self.label)
+            for kind, axis, values in (("VLines", "x", self.x), ("HLines", "y", self.y))
             if values is not None
         ]
 
@@ -197,10 +224,11 @@ class Shade(Layer):
     _: KW_ONLY
     alpha: float = 0.15
 
-    def marks(self, frame: Frame) -> list[Mark]:
+    def elements(self, view: View) -> list[Element]:
         low, high = floats(self.x_low, self.x_high)
-        style = {"line_color": None, **_fill(self.color, self.alpha)}
-        return [Mark("VStrip", {"x0": low, "x1": high}, style)]
+        return [
+            Element("VSpans", {"x0": low, "x1": high}, Style(self.color, self.alpha), self.label)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,13 +241,8 @@ class Labels(Layer):
     color: str = TRUTH
     label: str = ""
 
-    def marks(self, frame: Frame) -> list[Mark]:
+    def elements(self, view: View) -> list[Element]:
         x, y = floats(self.x, self.y)
         texts = [self.texts] * len(x) if isinstance(self.texts, str) else self.texts
-        style = {
-            "text_color": self.color,
-            "text_font_size": "12px",
-            "text_align": "center",
-            "y_offset": -4,
-        }
-        return [Mark("Text", {"x": x, "y": y, "text": [str(text) for text in texts]}, style)]
+        columns = {"x": x, "y": y, "text": [str(text) for text in texts]}
+        return [Element("Labels", columns, Style(self.color))]

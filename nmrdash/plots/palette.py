@@ -7,7 +7,7 @@ import numpy as np
 
 DATA = "#8a94a0"
 FIT = "#d55e00"
-TRUTH = "currentColor"  # The colour of the text, in either theme.
+TRUTH = "#1b2430"  # The colour of the text, which it follows into a dark theme.
 RESIDUAL = "#9a6bc7"
 BOUND = "#009e73"
 

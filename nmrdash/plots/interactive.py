@@ -1,0 +1,143 @@
+"""Overlays for HoloViews' Bokeh backend: the style, and what the pointer shows."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+from bokeh import models
+
+from nmrdash.plots.layers import Element
+from nmrdash.plots.look import Look
+from nmrdash.plots.overlay import color_options, overlay, rendering, title_option
+
+_WIDTH, _CAPTION_LETTERS = 520, 70
+_HOVERED = ("Curve", "Scatter", "Rectangles", "Image")
+_AXIS_TEXT = "12px"
+
+
+def as_text(text: str) -> str:
+    """Bokeh would typeset what stands between TeX's delimiters."""
+    return re.sub(r"(\$(?=\$)|\\(?=[\[(]))", "\\1\N{ZERO WIDTH SPACE}", text)
+
+
+def glyph_style(element: Element) -> dict[str, Any]:
+    """Style options of HoloViews, which are also the properties of the Bokeh glyph."""
+    color, alpha, width, dash, marker, size = element.style
+    line = {"line_color": color, "line_alpha": alpha, "line_width": width}
+    line["line_dash"] = "dashed" if dash else "solid"
+    fill = {"fill_color": color, "fill_alpha": alpha, "line_color": None}
+    text = {"text_color": color, "text_font_size": _AXIS_TEXT, "text_baseline": "bottom"}
+    return {
+        "Scatter": fill | {"marker": marker, "size": size + 1},
+        "Labels": text,
+        "Image": {},
+        **dict.fromkeys(("Area", "Rectangles", "VSpans"), fill),
+    }.get(element.kind, line)
+
+
+def bokeh_overlay(look: Look, elements: Sequence[Element], *, page: bool = False) -> Any:
+    """On a `page`, the card around the figure has the title, the legend and the caption."""
+
+    def options(element: Element) -> dict[str, Any]:
+        own = color_options(element) if element.scale else {}
+        if element.scale:
+            own |= {"colorbar_opts": {"width": 10, "padding": 4, "background_fill_alpha": 0}}
+            own |= {"clipping_colors": {"NaN": "#00000000"}, "clabel": as_text(element.series)}
+        if element.kind in _HOVERED:
+            own["hooks"] = [partial(_add_hover, look, element)]
+        return own | glyph_style(element) | {"show_legend": bool(element.label) and not page}
+
+    with rendering:
+        whole = overlay(look, elements, "bokeh", options, raster=page)
+        return whole.opts(backend="bokeh", hooks=[partial(_dress, look, not page)])
+
+
+def notebook_overlay(look: Look, elements: Sequence[Element]) -> Any:
+    """With the title, the legend and the caption. It suits Matplotlib too, if that is in use."""
+    if hv.Store.renderers and hv.Store.current_backend == "matplotlib":
+        from nmrdash.plots.static import matplotlib_overlay
+
+        return matplotlib_overlay(look, elements).opts(show_legend=True, aspect=1.6, fig_size=150)
+    limits = {
+        f"{axis}lim": look.limits(axis, elements)
+        for axis in "xy"
+        if getattr(look, f"{axis}_range") or look.ticks(axis) or getattr(look, f"log_{axis}")
+    }
+    return bokeh_overlay(look, elements).opts(
+        backend="bokeh",
+        title=as_text(title_option(look)),
+        width=_WIDTH,
+        height=look.height + 140,
+        legend_position="top",
+        legend_cols=4,
+        legend_opts={"border_line_color": None, "padding": 0, "margin": 4, "location": "left"},
+        active_tools=["box_zoom"],
+        **limits,
+    )
+
+
+def label_axes(look: Look, figure: Any) -> None:
+    """The names of the ticks, where an axis has them."""
+    for axis, (drawn,) in (("x", figure.xaxis), ("y", figure.yaxis)):
+        if names := dict(enumerate(map(as_text, look.ticks(axis)))):
+            if drawn.major_label_overrides != names:
+                drawn.update(ticker=list(names), major_label_overrides=names)
+            if axis == "x":
+                drawn.major_label_orientation = 0.5 if len("".join(names.values())) > 28 else 0
+
+
+def _dress(look: Look, captioned: bool, plot: Any, _: Any) -> None:
+    figure = plot.state
+    for axis in figure.axis:
+        axis.update(axis_label=as_text(axis.axis_label or ""), minor_tick_line_color=None)
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size=_AXIS_TEXT)
+        axis.update(major_label_text_font_size=_AXIS_TEXT, major_tick_in=0, major_tick_out=4)
+        if isinstance(axis, models.LogAxis):
+            axis.formatter = models.LogTickFormatter(min_exponent=4)
+    figure.toolbar.logo = None
+    label_axes(look, figure)
+    if captioned and look.caption:
+        text = as_text(textwrap.fill(look.caption, _CAPTION_LETTERS))
+        style = {"text_font_style": "normal", "text_font_size": _AXIS_TEXT, "text_color": "#5b6674"}
+        figure.add_layout(models.Title(text=text, **style), "below")
+
+
+def _add_hover(look: Look, element: Element, plot: Any, drawn: Any) -> None:
+    """Elements that show the same rows share a hover tool, which has no button."""
+    renderer, figure = plot.handles.get("glyph_renderer"), plot.state
+    if renderer is None:
+        return
+    renderer.name = element.series or look.title
+    if element.kind in ("Curve", "Scatter"):
+        for name, values in list(element.columns.items())[2:]:
+            renderer.data_source.data[name] = values
+    rows = _tooltips(look, element, isinstance(drawn, hv.QuadMesh) and drawn.vdims[0].name)
+    tool = next((t for t in figure.tools if getattr(t, "tooltips", None) == rows), None)
+    if tool is None:
+        fields = re.findall(r"([@$]\w+)\{%", "".join(value for _, value in rows))
+        formatters = dict.fromkeys(fields, "printf")
+        tool = models.HoverTool(tooltips=rows, formatters=formatters, renderers=[], visible=False)
+        tool.update(line_policy="nearest", limit=1)
+        figure.add_tools(tool)
+    tool.renderers = [*tool.renderers, renderer]
+
+
+def _tooltips(look: Look, element: Element, mesh_column: str | bool) -> list[tuple[str, str]]:
+    columns, kind = element.columns, element.kind
+    x, y = ("$x", "$y") if kind == "Image" else ("$snap_x", "$snap_y")
+    y = "@value" if "value" in columns else "@top" if kind == "Rectangles" else y
+    rows = [] if kind == "Image" else [("Series", "$name")]
+    if not look.x_ticks:
+        rows.append((look.x or "Position", x + "{%.6g}"))
+    if not look.y_ticks or "value" in columns:
+        rows.append(("Value" if look.y_ticks else look.y or "Value", y + "{%.4g}"))
+    if kind == "Image":
+        rows.append((element.series or "Value", f"@{mesh_column or 'image'}" + "{%.4g}"))
+    if "error" in columns:
+        rows.append(("Error", "± @error{%.2g}"))
+    if "low" in columns:
+        rows.append(("Interval", "@low{%.4g} to @high{%.4g}"))
+    return rows
