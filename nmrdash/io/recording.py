@@ -33,6 +33,7 @@ class Recording:
         width_ppm: The width of a spectrum on a ppm axis. With the frequency it gives hertz.
         centre_hz: The middle of an axis in Hz that is not centred on zero.
         is_exact: The file is one that `save` wrote, so nothing in it is to be tidied.
+        frame_names: The experiment that each frame came from, if several were joined.
     """
 
     dataset: Dataset
@@ -43,6 +44,7 @@ class Recording:
     width_ppm: float | None = None
     centre_hz: float | None = None
     is_exact: bool = False
+    frame_names: tuple[str, ...] = ()
 
     @cached_property
     def strongest_peak(self) -> float:

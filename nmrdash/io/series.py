@@ -165,7 +165,8 @@ def stack(recordings: list[Recording], name: str, notes: Sequence[str] = ()) -> 
         name=name,
         notes=(*notes, *first.dataset.notes),
     )
-    return replace(first, dataset=dataset)
+    names = tuple(recording.dataset.name for recording in recordings)
+    return replace(first, dataset=dataset, frame_names=names)
 
 
 def _times(recordings: list[Recording], notes: list[str]) -> np.ndarray | None:

@@ -1,4 +1,4 @@
-"""Figures, which HoloViews draws: by Bokeh on pages and in notebooks, and by Matplotlib in files."""
+"""Figures in HoloViews, which Bokeh draws on pages and in notebooks, and Matplotlib in files."""
 
 from nmrdash.plots.figure import Figure
 from nmrdash.plots.layers import Band, Bars, Labels, Layer, Line, Points, Rule, Shade

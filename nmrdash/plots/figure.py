@@ -19,6 +19,11 @@ class Figure(NamedTuple):
         view = View(self.look.log_x, self.look.log_y, decimate, window)
         return [element for layer in self.layers for element in layer.elements(view)]
 
+    def _in_range(self) -> list[Element]:
+        """In detail where the x axis is limited."""
+        low, high = self.look.x_range or (None, None)
+        return self.elements(window=None if low is None or high is None else (low, high))
+
     def holoviews(self) -> Any:
         """A HoloViews overlay of the data at full resolution, to compose and restyle."""
         from nmrdash.plots.interactive import notebook_overlay
@@ -29,13 +34,13 @@ class Figure(NamedTuple):
         """A `"png"` or `"svg"` file for a paper: on white, with the title and the legend."""
         from nmrdash.plots.static import paper_image
 
-        return paper_image(self.look, self.elements(), format)
+        return paper_image(self.look, self._in_range(), format)
 
     def svg(self) -> str:
         """An `<svg>` to put into HTML. It has no title, and takes the colour of the text."""
         from nmrdash.plots.static import inline_svg
 
-        return inline_svg(self.look, self.elements())
+        return inline_svg(self.look, self._in_range())
 
     def _repr_html_(self) -> str:
         from nmrdash.templating import fragment

@@ -14,7 +14,7 @@ from nmrdash.plots.look import Look
 from nmrdash.plots.overlay import color_options, overlay, rendering, title_option
 
 _WIDTH, _CAPTION_LETTERS = 520, 70
-_HOVERED = ("Curve", "Scatter", "Rectangles", "Image")
+_HOVERED = ("Curve", "Scatter", "Image")
 _AXIS_TEXT = "12px"
 
 
@@ -41,13 +41,14 @@ def glyph_style(element: Element) -> dict[str, Any]:
 def bokeh_overlay(look: Look, elements: Sequence[Element], *, page: bool = False) -> Any:
     """On a `page`, the card around the figure has the title, the legend and the caption."""
 
-    def options(element: Element) -> dict[str, Any]:
+    def options(index: int, element: Element) -> dict[str, Any]:
         own = color_options(element) if element.scale else {}
         if element.scale:
             own |= {"colorbar_opts": {"width": 10, "padding": 4, "background_fill_alpha": 0}}
             own |= {"clipping_colors": {"NaN": "#00000000"}, "clabel": as_text(element.series)}
-        if element.kind in _HOVERED:
-            own["hooks"] = [partial(_add_hover, look, element)]
+        is_hovered = element.kind in _HOVERED or (element.kind == "Rectangles" and element.series)
+        own["hooks"] = [partial(_add_hover, look, element)] if is_hovered else []
+        own["hooks"] += [partial(_tag, index)] if page else []
         return own | glyph_style(element) | {"show_legend": bool(element.label) and not page}
 
     with rendering:
@@ -77,6 +78,15 @@ def notebook_overlay(look: Look, elements: Sequence[Element]) -> Any:
         active_tools=["box_zoom"],
         **limits,
     )
+
+
+def renderer_tag(index: int) -> str:
+    """By which a page finds the renderer of an element."""
+    return f"element {index}"
+
+
+def _tag(index: int, plot: Any, _: Any) -> None:
+    plot.handles["glyph_renderer"].tags = [renderer_tag(index)]
 
 
 def label_axes(look: Look, figure: Any) -> None:

@@ -32,6 +32,11 @@ class Style(NamedTuple):
     marker: str = "circle"
     size: float = 6.0
 
+    @property
+    def is_ink(self) -> bool:
+        """Whether it has the colour of the text, which depends on the theme."""
+        return self.color == TRUTH
+
 
 class Element(NamedTuple):
     """The arguments of the HoloViews element `kind`.
@@ -117,7 +122,7 @@ class Line(Layer):
 
 @dataclass(frozen=True, eq=False)
 class Points(Layer):
-    """Markers, with errors of `± error` or from `low` to `high`: as `bars`, and under the pointer."""
+    """Markers with errors, of `± error` or from `low` to `high`. `bars` draws them."""
 
     x: ArrayLike
     y: ArrayLike
@@ -169,7 +174,10 @@ class Band(Layer):
 
 @dataclass(frozen=True, eq=False)
 class Bars(Layer):
-    """Bars from `base`, centred on `x`. By default they fill most of the room between them."""
+    """Bars from `base`, centred on `x`. By default they fill most of the room between them.
+
+    Only those with a `series` answer the pointer.
+    """
 
     x: ArrayLike
     height: ArrayLike
@@ -187,8 +195,9 @@ class Bars(Layer):
             steps = np.diff(np.unique(x))
             width = np.full_like(x, 0.85 * (steps.min() if steps.size else 1.0))
         columns = {"left": x - width / 2, "bottom": base, "right": x + width / 2, "top": top}
-        style, series = Style(self.color, self.alpha), self.series or self.label
-        return [Element("Rectangles", columns, style, self.label, series)]
+        return [
+            Element("Rectangles", columns, Style(self.color, self.alpha), self.label, self.series)
+        ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,7 @@ def overlay(
     look: Look,
     elements: Sequence[Element],
     backend: str,
-    options: Callable[[Element], dict[str, Any]],
+    options: Callable[[int, Element], dict[str, Any]],
     *,
     raster: bool = False,
 ) -> Any:
@@ -89,13 +89,13 @@ def overlay(
     # An overlay takes its axes from its first element, which therefore needs both dimensions.
     has_both = bool(elements) and elements[0].kind not in ("VLines", "HLines", "VSpans")
     parts = [] if has_both else [hv.Curve([], x, y)]
-    for element in elements:
+    for index, element in enumerate(elements):
         columns = drawable(element, look, y_low)
         if element.kind == "Image":
             part = _map(columns, [x, y], dimension(element.series), look, raster)
         else:
             part = _element(element.kind, columns, x, y, element.label)
-        parts.append(part.opts(backend=backend, **axes, **options(element)))
+        parts.append(part.opts(backend=backend, **axes, **options(index, element)))
     labels = {
         f"{axis}label": getattr(look, axis)
         for axis in "xy"

@@ -47,14 +47,19 @@ _SETTINGS: Any = {
 }
 
 
-def _options(element: Element) -> dict[str, Any]:
+def _options(index: int, element: Element) -> dict[str, Any]:
     color, alpha, width, dash, marker, size = element.style
     line = {"color": color, "alpha": alpha, "linewidth": _POINTS_PER_PIXEL * width}
     line["linestyle"] = "dashed" if dash else "solid"
     if element.scale:
         return color_options(element) | {"colorbar": False}
     if element.kind in _FILLED:
-        return {"color": color, "alpha": alpha, "linewidth": 0}
+        # HoloViews gives an area a colour, and a span a face colour, of its own choice.
+        return {
+            "color" if element.kind == "Area" else "facecolor": color,
+            "alpha": alpha,
+            "linewidth": 0,
+        }
     if element.kind == "Scatter":
         area = (_POINTS_PER_PIXEL * size) ** 2
         shape = {"marker": _MARKERS.get(marker, "o"), "s": area, "linewidth": 0}

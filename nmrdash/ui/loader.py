@@ -1,8 +1,7 @@
 """The loading panel of all pages: it reads data, shows what was read, and asks for what is not."""
 
 import os
-from collections.abc import Iterable
-from html import escape
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,26 +14,33 @@ from nmrdash.io.recording import Recording
 from nmrdash.io.saved import SavedAnalysis
 from nmrdash.io.summary import describe, summarise
 from nmrdash.io.upload import Upload
+from nmrdash.results import Source
 from nmrdash.ui import kit, settings
-from nmrdash.ui.kit.style import asset
 from nmrdash.ui.kit.text import Markup
-from nmrdash.ui.opening import Location, Opened, lacking_fields, open_location
+from nmrdash.ui.kit.workspace import Workspace
+from nmrdash.ui.opening import DataFile, Opened, Suits, lacking_fields
 from nmrdash.ui.sources import DropZone, FolderBrowser
 
+_PROMPT = "Choose…"
 _FIELDS = ("frequency_mhz", "sweep_width_hz", "tr_s", "flip_deg", "centre_ppm")
 
 
 class Loader(pn.viewable.Viewer):
     """Watch `dataset`, which is `None` while nothing usable is loaded.
 
-    `saved` is the saved analysis that the data came in, if they did. `source` names them.
+    `saved` is the saved analysis that the data came in, if they did. `source` is their path, and
+    `frame_names` name the experiments that were joined in them.
 
     Args:
         fields: The metadata that the page has a use for. They are asked for if the file lacks
             them; the others can still be set under "Correct the file's values".
+        page: Its workspace keeps the files, and its last one returns when its source is "file".
+        suits: Whether the page can use an experiment, for a folder that holds several.
+        on_species: Receives a species table that came with the data, or alone.
     """
 
     dataset = param.ClassSelector(class_=Dataset, default=None)
+    file = param.Selector(objects=[_PROMPT], label="Your files, from any page")
     experiment = param.Selector(objects=[""], label="Experiment")
     frequency_mhz = param.Number(None, step=0.01, label="Spectrometer frequency (MHz)")
     sweep_width_hz = param.Number(None, step=100, label="Sweep width (Hz)")
@@ -45,26 +51,35 @@ class Loader(pn.viewable.Viewer):
         False, label="Mirror the spectrum", doc="Reverse the sign of every frequency."
     )
 
-    def __init__(self, fields: Iterable[str] = _FIELDS, **parameters: Any) -> None:
+    def __init__(
+        self,
+        fields: Iterable[str] = _FIELDS,
+        *,
+        page: kit.Page | None = None,
+        suits: Suits = lambda dataset: True,
+        on_species: Callable[[str], object] | None = None,
+        **parameters: Any,
+    ) -> None:
         super().__init__(**parameters)
         self.messages = kit.Messages()
-        self.source = ""
+        self.source, self._remark = "", ""
         self.saved: SavedAnalysis | None = None
-        self._fields = set(fields)
-        self._source: Location | None = None
+        self._fields, self._on_species = set(fields), on_species
+        self._workspace, self._memory = (page.workspace, page.memory) if page else (Workspace(), {})
+        self._file: DataFile | None = None
         self._recording: Recording | None = None
-        self._choices: list[str] = []
+        self._notes: list[str] = []
         self._is_settling = False
         self._zone = DropZone(self._open_upload, self._refuse)
         self._live = kit.Live(
-            lambda request: open_location(*request),
-            self._present,
+            lambda request: (request[0], request[0].open(request[1], suits)),
+            lambda found: self._present(*found),
             messages=self.messages,
             on_error=lambda error: self._show(None),
             on_status=lambda text: setattr(self._zone, "status", text and "Reading…"),
         )
-        self._facts = Markup(stylesheets=[asset("upload.css")])
-        self._chooser = kit.control(self, "experiment", visible=False)
+        self._facts = Markup()
+        self._choosers = {name: kit.control(self, name) for name in ("file", "experiment")}
         self._asked = {name: kit.control(self, name, visible=False) for name in _FIELDS}
         self._given = {name: kit.control(self, name, placeholder="as read") for name in _FIELDS}
         corrections = [*self._given.values(), kit.control(self, "mirror")]
@@ -75,15 +90,17 @@ class Loader(pn.viewable.Viewer):
         self._view = kit.stack(
             self._zone,
             *browser,
-            self._chooser,
+            *self._choosers.values(),
             *self._asked.values(),
             self._facts,
             self.messages,
             self._corrections,
         )
         self.param.watch(self._supplied, [*_FIELDS, "mirror"])
-        self.param.watch(self._chosen, "experiment")
-        kit.on_session_end(self._discard_upload)
+        self.param.watch(self._chosen, ["file", "experiment"])
+        self._offer(None)
+        if page and "source" in page.state.param:
+            page.state.param.watch(self._resume, "source")
 
     def __panel__(self) -> Any:
         return self._view
@@ -93,6 +110,15 @@ class Loader(pn.viewable.Viewer):
         """What the user has supplied, as keyword arguments of `nmrdash.io.load`."""
         given = {name: getattr(self, name) for name in _FIELDS} | {"mirror": self.mirror or None}
         return {name: value for name, value in given.items() if value is not None}
+
+    @property
+    def origin(self) -> Source:
+        """How a script loads the data."""
+        return Source(self.source, self.metadata)
+
+    @property
+    def frame_names(self) -> tuple[str, ...]:
+        return self._recording.frame_names if self._recording else ()
 
     @property
     def asked(self) -> list[str]:
@@ -106,64 +132,90 @@ class Loader(pn.viewable.Viewer):
 
     def open(self, path: str | os.PathLike[str]) -> None:
         """Open any path of this computer. For Python code only: never pass a visitor's text."""
-        self._open(Location(Path(path).expanduser().absolute()))
+        self._open(DataFile(Path(path).expanduser().absolute()))
 
     def open_served(self, path: str | os.PathLike[str]) -> None:
         """Open a path in the server's data folder. One that leads out of it is refused."""
         if self._root is None:
             self._refuse(InputError("This server offers no data folder. Upload the file."))
         else:
-            self._open(Location(self._root / path, self._root))
+            self._open(DataFile(self._root / path, self._root))
 
     def _open_upload(self, upload: Upload) -> None:
-        self._open(Location(upload.path, upload.root, upload))
+        self._open(DataFile(upload.path, upload.root, upload))
 
-    def _open(self, source: Location) -> None:
-        self._discard_upload()
-        self._source = source
-        self._offer([])
-        self._live.request((source, None))
+    def _open(self, file: DataFile, member: str | None = None) -> None:
+        self._live.request((file, member))
+
+    def _resume(self, event: Any) -> None:
+        """Return to the file that this page last showed, at once if it is still in memory."""
+        name, member = self._memory.get("file", ("", ""))
+        file = self._workspace.files.get(name)
+        if event.new == "file" and file and self._file is None:
+            self._live.request((file, member), wait=member in file.held)
 
     def _refuse(self, error: InputError) -> None:
         self._live.withdraw()
-        self._discard_upload()
-        self._offer([])
+        self._offer(None)
         self._show(None)
         self.messages.show(errors=[error])
 
-    def _discard_upload(self) -> None:
-        if self._source and self._source.upload:
-            self._source.upload.close()
-        self._source = None
+    def _chosen(self, event: Any, *others: Any) -> None:
+        file = self._workspace.files.get(self.file)
+        if not self._is_settling and event.new != _PROMPT:
+            if file is None:
+                self._refuse(InputError(f"{self.file} is no longer kept. Open it again."))
+            else:
+                self._open(file, self.experiment if event.name == "experiment" else None)
 
-    def _chosen(self, event: Any) -> None:
-        if not self._is_settling and event.new in self._choices:
-            self._live.request((self._source, event.new))
-
-    def _present(self, opened: Opened) -> None:
-        if opened.source is not self._source:
-            return
-        if opened.members:
-            self._offer(opened.members)
+    def _present(self, file: DataFile, opened: Opened) -> None:
+        if file.species and self._on_species and file is not self._file:
+            is_resumed = self._memory.get("file", ("",))[0] == file.name and file.metadata
+            if not is_resumed:
+                self._on_species(file.species)
+            if file.path.suffix.lower() in (".csv", ".tsv", ".txt"):
+                return
+        self._notes = []
+        if file not in self._workspace.files.values():
+            if isinstance(opened.outcome, InputError) and not file.members:
+                self._offer(None)
+                raise opened.outcome
+            if dropped := self._workspace.keep(file):
+                self._notes = [f"To make room, these are no longer kept: {', '.join(dropped)}."]
+        self._offer(file, opened.member)
         if isinstance(opened.outcome, InputError):
             raise opened.outcome
-        self.source = "/".join(filter(None, [opened.source.path.name, self.experiment]))
-        self._show(opened.outcome, opened.saved)
+        self.source, self._remark = file.location(opened.member)
+        self._show(opened.outcome, opened.saved, file.metadata.get(opened.member))
 
-    def _offer(self, choices: list[str]) -> None:
-        self._is_settling, self._choices = True, choices
-        self.param.experiment.objects = choices or [""]
-        self.experiment = choices[0] if choices else ""
-        self._chooser.visible = bool(choices)
+    def _offer(self, file: DataFile | None, member: str = "") -> None:
+        self._file, self._is_settling = file, True
+        if file:
+            self._memory["file"] = file.name, member
+        names = list(reversed(self._workspace.files))
+        self.param.file.objects = names if file else [_PROMPT, *names]
+        self.param.experiment.objects = (file and file.members) or [""]
+        self.param.update(file=file.name if file else _PROMPT, experiment=member)
+        self._choosers["file"].visible = len(self.param.file.objects) > 1
+        self._choosers["experiment"].visible = bool(member)
         self._is_settling = False
 
-    def _show(self, recording: Recording | None, saved: SavedAnalysis | None = None) -> None:
-        """Lay the panel out for new data. Typed values stay only where the new data lack them."""
+    def _show(
+        self,
+        recording: Recording | None,
+        saved: SavedAnalysis | None = None,
+        typed: dict[str, Any] | None = None,
+    ) -> None:
+        """Lay the panel out for data, with what was `typed` for them.
+
+        For new data, typed values stay only where the data lack them.
+        """
         self._recording, self.saved = recording, saved
         lacking = lacking_fields(recording) if recording else set()
         if recording:
             self._is_settling = True
-            self.param.update({name: None for name in _FIELDS if name not in lacking}, mirror=False)
+            cleared = {name: None for name in _FIELDS if typed or name not in lacking}
+            self.param.update(cleared | {"mirror": False} | (typed or {}))
             self._is_settling = False
         for name in _FIELDS:
             is_asked = name in lacking and (name in self._fields or name in self.metadata)
@@ -176,9 +228,11 @@ class Loader(pn.viewable.Viewer):
             return
         recording, dataset = self._recording, None
         if recording is None:
-            self._facts.html = ""
+            self._facts.write()
             self.messages.clear()
         else:
+            if self._file:
+                self._file.metadata[self.experiment] = self.metadata
             try:
                 dataset = self._describe(recording)
             except InputError as error:
@@ -187,16 +241,11 @@ class Loader(pn.viewable.Viewer):
 
     def _describe(self, recording: Recording) -> Dataset | None:
         dataset = recording.with_metadata(**self.metadata)
-        rows = describe(summarise(recording, **self.metadata)).items()
-        facts = "".join(f"<dt>{escape(key)}</dt><dd>{escape(value)}</dd>" for key, value in rows)
-        facts = facts.replace(" s</dd>", "&nbsp;s</dd>")
-        self._facts.html = (
-            f'<div class="facts"><h3>{escape(dataset.name)}</h3><dl>{facts}</dl></div>'
-        )
+        self._facts.write("facts", dataset.name, describe(summarise(recording, **self.metadata)))
         if recording.width_ppm and dataset.frequency_mhz is None:
             self.ask("frequency_mhz")
             warning = "The axis is in ppm. Enter the spectrometer frequency to go on."
             self.messages.show(warnings=[warning], notes=dataset.notes)
             return None
-        self.messages.show(notes=dataset.notes)
+        self.messages.show(notes=[*self._notes, *dataset.notes])
         return dataset

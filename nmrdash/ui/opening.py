@@ -1,59 +1,120 @@
 """The part of the loading panel's work that needs no widgets, and runs in a worker thread."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io import files
 from nmrdash.io.loading import read
 from nmrdash.io.recording import Recording
 from nmrdash.io.saved import SavedAnalysis, is_analysis, open_analysis
 from nmrdash.io.series import SeveralExperimentsError
+from nmrdash.io.species_search import find_species
 from nmrdash.io.upload import Upload
 
+_MOST_TRIED = 30  # Experiments of a folder, in the search for one that suits the page.
+_MOST_HELD = 3  # Of those, in memory. The others are read again.
 
-@dataclass(frozen=True)
-class Location:
-    """A path, the folder that reading it may not leave, and the upload that holds it."""
+Suits = Callable[[Dataset], bool]
+
+
+class Opened(NamedTuple):
+    """What was found in a file, or in the experiment `member` of it."""
+
+    member: str
+    outcome: Recording | InputError
+    saved: SavedAnalysis | None = None
+
+
+@dataclass(eq=False)
+class DataFile:
+    """A file or folder that a visitor has chosen, as their workspace keeps it.
+
+    Attributes:
+        root: The folder that reading may not leave.
+        upload: What holds it on the disk, which is kept only while it has `members` to read.
+        species: The text of a species table that came with it.
+        metadata: What was typed for each member.
+    """
 
     path: Path
     root: Path | None = None
     upload: Upload | None = None
-
-
-@dataclass(frozen=True)
-class Opened:
-    """What was found at `source`. With `members` to choose from, `outcome` is the first one's."""
-
-    source: Location
-    outcome: Recording | InputError
-    saved: SavedAnalysis | None = None
     members: list[str] = field(default_factory=list)
+    species: str = ""
+    metadata: dict[str, dict[str, Any]] = field(default_factory=dict)
+    held: dict[str, Opened] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.name = self.path.name
+
+    @property
+    def bytes(self) -> int:
+        found = [each.outcome for each in list(self.held.values())]
+        return sum(each.dataset.samples.nbytes for each in found if isinstance(each, Recording))
+
+    def close(self) -> None:
+        self.held.clear()
+        if self.upload:
+            self.upload.close()
+
+    def open(self, member: str | None, suits: Suits) -> Opened:
+        """Read one member or, for `None`, the first that `suits` the page."""
+        with files.confined(self.root) if self.root else nullcontext():
+            if not (self.held or self.members):
+                self._survey()
+            if member is not None or not self.members:
+                return self._read(member or "")
+            readable = []
+            for each in self.members[:_MOST_TRIED]:
+                if isinstance((opened := self._read(each)).outcome, Recording):
+                    if suits(opened.outcome.dataset):
+                        return opened
+                    readable.append(each)
+            return self._read((readable or self.members)[0])
+
+    def _survey(self) -> None:
+        outcome = self._read("").outcome
+        self.species = find_species(self.path)
+        if isinstance(outcome, SeveralExperimentsError):
+            self.members = outcome.members
+        elif self.upload:
+            self.upload.close()
+
+    def _read(self, member: str) -> Opened:
+        opened = self.held.get(member) or _attempt(self.path / member, member)
+        self.held = dict(list(self.held.items())[1 - _MOST_HELD :]) | {member: opened}
+        return opened
+
+    def location(self, member: str) -> tuple[str, str]:
+        """The path by which a script loads a member, and a remark on where to run that."""
+        path = self.path / member
+        if self.root is None:
+            return str(path), ""
+        relative = path.relative_to(self.root).as_posix()
+        if self.upload is None:
+            return relative, "Run this in the server's data folder."
+        what = "the uploaded files, and no others" if self.path == self.root else self.path.name
+        return relative, f"Run this in the folder that holds {what}."
 
 
-def open_location(source: Location, member: str | None) -> Opened:
-    """Read a location or one of its members. An upload is kept only while it has members."""
-    with files.confined(source.root) if source.root else nullcontext():
-        opened = _attempt(source, member or "")
-        if member is None and isinstance(opened.outcome, SeveralExperimentsError):
-            members = opened.outcome.members
-            opened = replace(_attempt(source, members[0]), members=members)
-    if source.upload and member is None and not opened.members:
-        source.upload.close()
-    return opened
-
-
-def _attempt(source: Location, member: str) -> Opened:
-    path = source.path / member
+def _attempt(path: Path, member: str) -> Opened:
     try:
         saved = open_analysis(path) if is_analysis(path) else None
         recording = Recording(saved.dataset) if saved else read(path)
     except InputError as error:
-        return Opened(source, error)
+        return Opened(member, error)
     # Cached here, off the event loop.
     _ = recording.strongest_peak
-    return Opened(source, recording, saved)
+    return Opened(member, recording, saved)
+
+
+def is_series(dataset: Dataset) -> bool:
+    return dataset.frames > 1 and not dataset.indirect_sweep_width_hz
 
 
 def lacking_fields(recording: Recording) -> set[str]:

@@ -12,27 +12,28 @@ from nmrdash.errors import InputError
 from nmrdash.io import files
 from nmrdash.io.upload import Upload
 from nmrdash.ui import kit
-from nmrdash.ui.kit.style import Component, asset, stylesheets
+from nmrdash.ui.kit.style import asset, styled
 
 _PROMPT, _UP = "Choose…", "↑ Back"
 _MOST_ENTRIES = 2000
 
 
-class DropZone(Component):
+class DropZone(pn.custom.JSComponent):
     """Takes files and folders in pieces. Panel's own widgets hold them in memory, unchecked."""
 
     status = param.String()
+    receipt = param.Dict({})
 
     _esm = asset("upload.js")
-    _stylesheets = [*stylesheets("controls"), asset("upload.css")]  # noqa: RUF012
 
     def __init__(
         self, on_upload: Callable[[Upload], object], on_error: Callable[[InputError], object]
     ) -> None:
-        super().__init__(sizing_mode="stretch_width", margin=0)
+        super().__init__(**styled("upload"))
         self._on_upload, self._on_error = on_upload, on_error
         self._upload: Upload | None = None
         self._identity = None
+        self.on_msg(lambda event: self.take(event.data))
         kit.on_session_end(self._abandon)
 
     def _abandon(self) -> None:
@@ -40,7 +41,8 @@ class DropZone(Component):
             self._upload.close()
         self._upload = None
 
-    def _handle_msg(self, message: Any) -> None:
+    def take(self, message: Any) -> None:
+        """One message from the browser, which waits for its receipt."""
         accepted = False
         try:
             accepted = self._receive(message)
@@ -48,7 +50,8 @@ class DropZone(Component):
             self._abandon()
             garbled = InputError("The upload arrived damaged. Try again.")
             self._on_error(error if isinstance(error, InputError) else garbled)
-        self._send_msg({"upload": message.get("upload"), "accepted": accepted})
+        count = self.receipt.get("count", 0) + 1
+        self.receipt = {"upload": message.get("upload"), "accepted": accepted, "count": count}
 
     def _receive(self, message: dict[str, Any]) -> bool:
         if message.get("unreadable"):

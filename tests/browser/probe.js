@@ -32,10 +32,10 @@
 
     // A running job never leaves the websocket quiet for long.
     settle(enough = 250) {
-      if (searched != roots.length || !status.length) [status, bars, searched] = [find(".status"), find(".job progress"), roots.length]
+      if (searched != roots.length || !status.length) [status, bars, searched] = [find(".status"), find("progress"), roots.length]
       return until(() => {
         const quiet = now() - probe.active
-        if (quiet < (bars.some((bar) => !bar.hidden) ? 40 : enough)) return false
+        if (quiet < (bars.some((bar) => bar.offsetWidth) ? 40 : enough)) return false
         return !status.some((node) => node.ariaBusy == "true") && !find("[aria-busy=true]").length
       })
     },
@@ -43,14 +43,17 @@
     // Waits for jobs too, and returns the milliseconds from `start` to the last repaint.
     async finished(start) {
       await probe.settle()
-      await until(() => bars.every((bar) => bar.hidden))
+      await until(() => bars.every((bar) => !bar.offsetWidth))
       await probe.settle()
       return probe.painted - start
     },
 
+    // The box to type in, beside the handle of a slider.
+    box: (slider) => slider.getRootNode().host.previousElementSibling.shadowRoot.querySelector("input"),
+
     // Types a slider's value, and returns the milliseconds to the last repaint that follows.
     async move(slider, value) {
-      const box = slider.previousElementSibling
+      const box = probe.box(slider)
       const [before, received, start] = [box.value, probe.received, now()]
       probe.moved = start
       box.value = value
@@ -74,8 +77,18 @@
     }) ?? true
     send.call(this, data)
   }
-  addEventListener("nmrdash:painted", () => {
-    probe.active = probe.painted = now()
-    probe.paints++
-  })
+  // Bokeh paints a figure in one go, and a timer set meanwhile runs once that frame is on the screen.
+  const stroke = CanvasRenderingContext2D.prototype.stroke
+  let painting = false
+  CanvasRenderingContext2D.prototype.stroke = function (...path) {
+    if (!painting) {
+      painting = true
+      setTimeout(() => {
+        painting = false
+        probe.active = probe.painted = now()
+        probe.paints++
+      })
+    }
+    stroke.apply(this, path)
+  }
 }

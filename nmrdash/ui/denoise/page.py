@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nmrdash.dataset import Dataset
 from nmrdash.plots import Figure
-from nmrdash.results import Source
 from nmrdash.results.denoise import filter_figures, filter_report, reports
 from nmrdash.serialise import to_plain
 from nmrdash.studies.denoising import Inspection
@@ -40,6 +40,10 @@ class _Scene(NamedTuple):
     figures: list[Figure]
 
 
+def _has_spectra(dataset: Dataset) -> bool:
+    return dataset.domain != "amplitudes" and not dataset.indirect_sweep_width_hz
+
+
 def _scene(state: DenoiseState) -> _Scene:
     seen, figures = state.inspection(), []
     if state.tab == SIGNAL:
@@ -65,13 +69,16 @@ class DenoisePage(kit.Page):
 
     def build(self) -> Any:
         self.scene: _Scene | None = None
-        self.loader = Loader(["frequency_mhz", "sweep_width_hz", "tr_s"])
+        self.loader = Loader(
+            ["frequency_mhz", "sweep_width_hz", "tr_s"], page=self, suits=_has_spectra
+        )
+        self.remember(self.state, "model", "peaks")
         self.loader.param.watch(self._loaded, "dataset")
         self.state.param.watch(self._fit_sliders, ["source", "dataset", "method"])
         self.headline, self.remarks, self.code = kit.Text(), kit.Messages(), kit.CodeBox()
-        self.signal = kit.Plots(6, height="clamp(160px, 50vh - 212px, 400px)")
+        self.signal = kit.Plots(6, height="clamp(160px, 50vh - 212px, 400px)", linked=(1, 2, 4))
         self.noise = kit.Plots(3, height="clamp(220px, 100vh - 500px, 460px)")
-        self.pins = kit.Pins(self._pinned)
+        self.pins = kit.Pins(self._pinned, self.memory)
         self.live(
             _scene,
             self._draw,
@@ -135,8 +142,8 @@ class DenoisePage(kit.Page):
             self._when(
                 lambda state: not state.has_data, kit.Text("Open a series or a single FID.")
             ),
-            self._when(lambda state: state.has_data, self.headline, self.tabs(tabs)),
-            self._when(lambda s: s.has_data and s.tab <= NOISE, self.remarks, downloads, self.code),
+            self._when(lambda state: state.has_data, self.headline, self.remarks, self.tabs(tabs)),
+            self._when(lambda s: s.has_data and s.tab <= NOISE, downloads, self.code),
         ]
 
     def _download(self, label: str, name: str, write: Callable[[_Scene], str]) -> Any:
@@ -170,7 +177,7 @@ class DenoisePage(kit.Page):
         if dataset is not None:
             changes |= {
                 "source": "file",
-                "loading": Source(loader.source, loader.metadata).python(dataset),
+                "loading": loader.origin.python(dataset),
             }
             if event.old is None or not np.may_share_memory(event.old.samples, dataset.samples):
                 power = np.vecdot(dataset.samples, dataset.samples).real

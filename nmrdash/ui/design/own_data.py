@@ -1,7 +1,8 @@
 """The user's own data: opened, fitted, and then taken as the truth."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import param
@@ -21,6 +22,7 @@ from nmrdash.ui import kit
 from nmrdash.ui.design.state import Measured
 from nmrdash.ui.design.subjects import IMPORTS
 from nmrdash.ui.loader import Loader
+from nmrdash.ui.opening import is_series
 
 _INVITATION = (
     "Drop a series on the left, or an analysis saved from the Kinetics page. Its fit becomes the "
@@ -58,12 +60,14 @@ class OwnData(param.Parameterized):
     fix = param.String(label="Values to hold fixed")
     options = param.String(label="Options of the model")
 
-    def __init__(self, on_fit: Callable[[Measured | None], object]) -> None:
+    def __init__(self, page: kit.Page) -> None:
         super().__init__()
         self.param.model.objects = {"as saved, or guessed": ""} | {name: name for name in MODELS}
         self.model = ""
-        self._on_fit = on_fit
-        self.loader, self.messages = Loader(), kit.Messages().show(notes=[_INVITATION])
+        self._on_fit = partial(setattr, page.state, "measured")
+        page.remember(self, *_SETTINGS)
+        self.loader = Loader(page=page, suits=is_series)
+        self.messages = kit.Messages().show(notes=[_INVITATION])
         self._live = kit.Live(
             self._fit,
             self._take,
@@ -87,7 +91,7 @@ class OwnData(param.Parameterized):
             return
         typed = [getattr(self, name) for name in _SETTINGS]
         saved = loader.saved.analysis if loader.saved else None
-        self._live.request((loader.dataset, Source(loader.source, loader.metadata), saved, typed))
+        self._live.request((loader.dataset, loader.origin, saved, typed))
 
     @staticmethod
     @in_page_words()

@@ -27,7 +27,7 @@ class DesignPage(kit.Page):
 
     def build(self) -> Any:
         state = self.state
-        self.own = OwnData(partial(setattr, state, "measured"))
+        self.own = OwnData(self)
         self.loader = self.own.loader
         self.bounds = View("bounds", bounds.PLOTS, ["bounds"])
         self.map = View("map", ())
@@ -35,7 +35,7 @@ class DesignPage(kit.Page):
         self.protocol = View("protocol", protocol.PLOTS, ["sides", "check"])
         self.sample_size = View("sample size", sample_size.PLOTS, ["needs"])
         self.paper = View("paper figure", panels.PLOTS)
-        self.pins = kit.Pins(self._pinnable)
+        self.pins = kit.Pins(self._pinnable, self.memory)
 
         self._follow(Tab.BOUNDS, self.bounds, bounds.compute, "over", "points")
         self._follow(Tab.MAP, self.map, maps.compute, "over", "against")

@@ -41,14 +41,20 @@ def curves(result: FitResult, truth: Experiment | None) -> Figure:
         color = plots.species_color(name, index)
         label = name if divisors[index] == 1 else f"{name} ÷ {divisors[index]:g}"
         layers += [
-            plots.Points(axis, measured[:, index], color, label, size=3.5)
-            if is_crowded
-            else plots.Points(axis, measured[:, index], color, label, error=errors[:, index]),
-            plots.Line(dense, fitted[:, index], color, width=2),
+            plots.Points(
+                axis,
+                measured[:, index],
+                color,
+                label,
+                error=errors[:, index],
+                bars=not is_crowded,
+                size=3.5 if is_crowded else 6,
+            ),
+            plots.Line(dense, fitted[:, index], color, width=2, series=f"{label}, fitted"),
         ]
     if truth is not None:
         true = (truth.amplitudes() / divisors).T
-        layers.append(plots.Line(axis, true, plots.TRUTH, dash=True, width=1))
+        layers.append(plots.Line(axis, true, plots.TRUTH, dash=True, width=1, series="truth"))
     return Figure(look, layers)
 
 

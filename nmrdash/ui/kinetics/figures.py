@@ -66,18 +66,18 @@ class SpectraView:
         method = self.result.method
         step = 0.42 * np.ptp(self.data)
         floors = step * np.arange(len(self.frames))
-        data, fit = self.data + floors[:, None], self.fit + floors[:, None]
+        color = plots.method_color(method)
         layers: list[plots.Layer] = [
-            plots.Line(self.x, data, plots.DATA, "data", width=1.2),
-            plots.Line(self.x, fit, plots.method_color(method), f"{method.upper()} fit", width=1.5),
+            plots.Line(self.x, self.data, plots.DATA, "data", width=1.2, offset=floors),
+            plots.Line(self.x, self.fit, color, f"{method.upper()} fit", width=1.5, offset=floors),
             self._frame_names(floors + min(2.5 * self.noise, step / 2)),
         ]
         if len(self.lines.labels) <= _MOST_LABELS:
-            layers += self._marks(data.max() + 0.1 * step)
+            layers += self._marks((self.data + floors[:, None]).max() + 0.1 * step)
         caption = "Stacked frames share their line shapes."
         if method in ("auc", "piecewise"):
             caption = "Its amplitudes, on the line shapes of all frames."
-        look = Look("Spectra and their fit", caption, y="Signal (a.u.)", **self._axis)
+        look = Look("Spectra and their fit", caption, y="Signal (relative)", **self._axis)
         return Figure(look, layers)
 
     def _marks(self, height: float) -> Sequence[plots.Layer]:
@@ -89,6 +89,7 @@ class SpectraView:
                 plots.species_color(name, index),
                 marker="inverted_triangle",
                 size=9,
+                series=name,
             )
             for index, name in enumerate(self.lines.species)
         ]
@@ -97,13 +98,12 @@ class SpectraView:
         scaled = self.residual / self.noise
         step = max(8.0, 1.5 * np.nanmax(np.abs(scaled), initial=0.0))
         floors = step * np.arange(len(self.frames))
-        ends = self.x[[0, -1]]
+        middle, width = self.x[[0, -1]].mean(), np.ptp(self.x)
         layers = [
-            *(
-                plots.Band(ends, floor - 2, floor + 2, plots.DATA, "±2σ", alpha=0.25)
-                for floor in floors
+            plots.Bars(
+                middle, floors + 2, plots.DATA, "±2σ", base=floors - 2, width=width, alpha=0.25
             ),
-            plots.Line(self.x, scaled + floors[:, None], plots.RESIDUAL, "data − fit", width=1.2),
+            plots.Line(self.x, scaled, plots.RESIDUAL, "data − fit", width=1.2, offset=floors),
             self._frame_names(floors + 0.35 * step),
         ]
         caption = "Noise keeps to the bands. A peak is what the model misses."
@@ -119,11 +119,11 @@ class SpectraView:
         layers = [
             plots.Line(self.x, data, plots.DATA, "data", width=1.2),
             plots.Line(self.x, kept, plots.method_color("mle-svd"), "kept", width=1.6),
-            plots.Line(self.x, removed - drop, plots.RESIDUAL, "removed", width=1.2),
+            plots.Line(self.x, removed, plots.RESIDUAL, "removed", width=1.2, offset=-drop),
         ]
         title = f"Rank-{rank} filter at {frame_name(self.result, self.frame)}"
         caption = "A peak in what was removed is lost signal."
-        return Figure(Look(title, caption, y="Signal (a.u.)", **self._axis), layers)
+        return Figure(Look(title, caption, y="Signal (relative)", **self._axis), layers)
 
 
 def _frames_with(frame: int, axis: np.ndarray) -> list[int]:

@@ -1,7 +1,7 @@
 """The settings of a fit to the user's own data."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
@@ -135,8 +135,8 @@ class FileSettings(FitSettings):
             methods=[method for method in methods or () if method in METHODS] or self.methods,
         )
 
-    def take(self, loaded: Loaded, *, is_new: bool) -> None:
-        """Fit these data. What was typed about the frames of other data is dropped."""
+    def take(self, loaded: Loaded, *, is_new: bool, settings: Mapping[str, Any]) -> None:
+        """Fit these data with these settings. What was typed about the frames of other data is dropped."""
         frames = loaded.dataset.frames
         changes: dict[str, Any] = {}
         for name in ("frame", "first_frame", "last_frame"):
@@ -145,7 +145,7 @@ class FileSettings(FitSettings):
         if is_new:
             changes = {"frame": loaded.strongest_frame + 1, "first_frame": 1, "last_frame": frames}
             changes |= {name: "" for name in _AXES if _count(getattr(self, name)) != frames}
-        self.param.update(loaded=loaded, **changes)
+        self.param.update(changes | dict(settings), loaded=loaded)
 
     def _axes(self) -> dict[str, Any]:
         """The times and b-values that were typed, as attributes of a data set."""

@@ -1,6 +1,6 @@
 """The part of the page that is about the user's own data: opening it, and setting up its fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import param
@@ -17,8 +17,8 @@ from nmrdash.ui.kinetics import sheets
 from nmrdash.ui.kinetics.file_settings import FileSettings, Loaded
 from nmrdash.ui.kinetics.picker import PeakPicker
 from nmrdash.ui.kinetics.settings import Fitted
-from nmrdash.ui.kit.sheet import Sheet, linked
 from nmrdash.ui.loader import Loader
+from nmrdash.ui.opening import is_series
 
 _INVITATION = (
     "Drop a series of FIDs or spectra on the left: the folder that the spectrometer wrote, a zip "
@@ -36,15 +36,18 @@ _UNGUESSED = ("loaded", "methods", "seed", "rank", "first_frame", "last_frame", 
 
 
 class OwnData(param.Parameterized):
-    """`on_change` receives a snapshot of the settings whenever they change."""
+    """Keeps a snapshot of its settings in the page's `state.file`, and them in its memory."""
 
     preset = param.Selector(objects=[_NO_PRESET, *PRESETS], label="Peak preset")
     line_rules = param.Boolean(False, label="List the line parameters too")
 
-    def __init__(self, on_change: Callable[[FileSettings], object]) -> None:
+    def __init__(self, page: kit.Page) -> None:
         super().__init__()
         self.settings = settings = FileSettings()
-        self.loader = Loader(fields=("frequency_mhz", "sweep_width_hz", "tr_s"))
+        self.loader = Loader(
+            ("frequency_mhz", "sweep_width_hz", "tr_s"), page=page, suits=is_series
+        )
+        self._page = page
         self.messages, self.picker = kit.Messages(), PeakPicker(settings)
         self.frames = kit.section(
             "Frames",
@@ -63,19 +66,15 @@ class OwnData(param.Parameterized):
             messages=self.messages,
             on_status=lambda text: text and self.messages.show(notes=["Looking for lines…"]),
         )
-        self.peaks = linked(
-            Sheet(
-                "Peaks",
-                "Positions are in ppm, unless followed by Hz. The first species is the substrate, "
-                "and rows of one name are one species. For a table, name its columns.",
-                sheets.PEAK_COLUMNS,
-            ),
-            settings,
-            "peaks",
-        )
+        self.peaks = kit.Sheet(
+            "Peaks",
+            "Positions are in ppm, unless followed by Hz. The first species is the substrate, "
+            "and rows of one name are one species. For a table, name its columns.",
+            sheets.PEAK_COLUMNS,
+        ).link(settings, "peaks")
         hint = "With none, regions are chosen where the spectrum holds more than the model."
-        self.regions = linked(Sheet("Regions", hint, sheets.REGION_COLUMNS), settings, "regions")
-        self.rules = Sheet(
+        self.regions = kit.Sheet("Regions", hint, sheets.REGION_COLUMNS).link(settings, "regions")
+        self.rules = kit.Sheet(
             "Parameters",
             "A row that is empty is left to the fit. Write a value as 0.04 or 1/25, a tie as "
             "r1_lactate, 2*r1_lactate or frequency_a+7, and a prior as 0.04 ± 0.006 or 1/25, 15%. "
@@ -89,15 +88,27 @@ class OwnData(param.Parameterized):
         self.param.watch(self._list_rules, "line_rules")
         listed = ["loaded", "model", "variant", "preset", "peaks", "rules", "times", "b_values"]
         settings.param.watch(self._list_rules, listed)
-        settings.param.watch(
-            lambda *events: on_change(settings.snapshot()), list(settings.param), precedence=100
-        )
+        settings.param.watch(self._publish, list(settings.param), precedence=100)
         settings.param.watch(self._ask_for_flip, ["loaded", "model", "variant"])
         settings.param.watch(lambda e: setattr(self, "preset", e.new or _NO_PRESET), "preset")
         self.param.watch(self._choose_preset, "preset")
         self.loader.param.watch(self._opened, "dataset")
         self.messages.show(notes=[_INVITATION])
-        on_change(settings.snapshot())
+        self._publish()
+
+    def _publish(self, *events: Any) -> None:
+        self._page.state.file = snapshot = self.settings.snapshot()
+        if snapshot.loaded:
+            typed = {
+                name: getattr(snapshot, name)
+                for name in (*snapshot.inputs(), "shown", "frame")
+                if name != "loaded"
+            }
+            self._page.memory["fit"] = (
+                snapshot.loaded.dataset.name,
+                snapshot.loaded.dataset.frames,
+                typed,
+            )
 
     def _choices(self) -> dict[str, Any]:
         return {k: v for k, v in self.settings.inputs().items() if k not in _UNGUESSED}
@@ -108,7 +119,7 @@ class OwnData(param.Parameterized):
         if event.new is None:
             self.messages.show(notes=[_INVITATION])
         else:
-            self._look.request((event.new, Source(self.loader.source, self.loader.metadata)))
+            self._look.request((event.new, self.loader.origin))
 
     @staticmethod
     def _first_look(request: tuple[Dataset, Source]) -> Loaded | MissingMetadataError:
@@ -122,7 +133,7 @@ class OwnData(param.Parameterized):
         lack = str(missing).partition(" Supply it")[0]
         self.loader.ask(missing.field)
         if missing.field == "b_values_s_m2":
-            self.frames[0].folded = False
+            self.frames.collapsed = False
             return f"{lack} List them under “Frames” on the left."
         if missing.field == "tr_s":
             return f"{lack} Enter the time between frames on the left, or a list under “Frames”."
@@ -147,8 +158,12 @@ class OwnData(param.Parameterized):
             self.loader.saved,
         )
         kind = (dataset.domain, dataset.labels, dataset.nucleus, dataset.points)
+        *left_on, typed = self._page.memory.get("fit", (None, {}))
+        is_resumed = not self._name and left_on == [dataset.name, dataset.frames]
         notes = []
-        if saved is not None and saved is not self._restored:
+        if is_resumed:
+            settings.model, self._guessed = typed["model"], None
+        elif saved is not None and saved is not self._restored:
             self.use(saved.analysis, saved.methods)
             notes = [
                 f"The saved settings were restored and fitted again (saved by {saved.version})."
@@ -163,7 +178,7 @@ class OwnData(param.Parameterized):
             notes = [f"The settings of {self._name} were kept."]
         is_new = (dataset.name, dataset.frames) != (self._name, settings.param.frame.bounds[1])
         self._kind, self._name, self._restored = kind, dataset.name, saved
-        settings.take(loaded, is_new=is_new)
+        settings.take(loaded, is_new=is_new, settings=typed if is_resumed else {})
         self.messages.show(notes=notes)
 
     def _guess(self, loaded: Loaded) -> None:

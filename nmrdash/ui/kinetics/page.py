@@ -31,16 +31,18 @@ class KineticsPage(kit.Page):
         self.state.source = "file"
 
     def build(self) -> Any:
-        self.own = OwnData(lambda snapshot: setattr(self.state, "file", snapshot))
+        self.own = OwnData(self)
         self.loader = self.own.loader
-        self.headline, self.remarks, self.code = summary.Headline(), kit.Messages(), kit.CodeBox()
+        self.headline, self.code = summary.Headline(), kit.CodeBox()
+        self.warnings, self.notes = kit.Messages(), kit.Messages()
         self.spectra, self.curves, self.estimates = kit.Plot(), kit.Plot(), kit.Plot()
-        self.residuals, self.filter, self.ratio = kit.Plot(), kit.Plot(), kit.Plot()
+        self.residuals, self.filter = kit.Plot(linked=self.spectra), kit.Plot(linked=self.spectra)
+        self.ratio = kit.Plot()
         self.scatter, self.residual_map = kit.Plot(), kit.Plot()
         self.parameters, self.lines = kit.Table("Estimates"), kit.Table("Line shapes")
-        self.verdicts = kit.Table("Checks", "A “no” that moves the answer has a warning below.")
+        self.verdicts = kit.Table("Checks", "A “no” that moves the answer has a warning above.")
         self.assumptions = kit.Table("Assumptions")
-        self.pins = kit.Pins(lambda: summary.pins(self.headline.fitted))
+        self.pins = kit.Pins(lambda: summary.pins(self.headline.fitted), self.memory)
         self.repeats = repeats.RepeatsView()
         self.monte_carlo = self.job("Run Monte Carlo", repeats.run, self._draw_repeats)
         self._repeated = (self.state.source, self.state.active.inputs())
@@ -104,14 +106,14 @@ class KineticsPage(kit.Page):
             *self.repeats.parts(),
         )
         tabs = self.tabs(dict(zip(scene.TABS, (fit, details, monte_carlo, self.pins), strict=True)))
-        remarks = self.shown_when(self.remarks, lambda s: s.tab <= scene.DETAILS, on=["tab"])
+        notes = self.shown_when(self.notes, lambda s: s.tab <= scene.DETAILS, on=["tab"])
         example = kit.stack(
             kit.Text("No file at hand? Save the simulation as one, and drop that."),
             kit.download("Example file (.npz)", "pyruvate.npz", self.state.example_file),
         )
         invitation = self.shown_when(example, lambda s: s.file.loaded is None, on=["file"])
         of_file = self._for("file", self.own.messages, invitation)
-        return [of_file, self.headline, self._with_data(tabs), remarks]
+        return [of_file, self.headline, self.warnings, self._with_data(tabs), notes]
 
     def _download(self, label: str, ending: str, write: Callable[[Fits], str | bytes]) -> Any:
         def name() -> str:
@@ -134,9 +136,9 @@ class KineticsPage(kit.Page):
         self.messages.clear()
         self.headline.show(fitted, shown.quantity)
         for name, figure in shown.figures.items():
-            getattr(self, name).show(*figure.layers, **vars(figure.look))
-        notes = [*fitted.notes, *summary.remarks(fitted, "notes")]
-        self.remarks.show(warnings=summary.remarks(fitted, "warnings"), notes=notes)
+            getattr(self, name).show_figure(figure)
+        self.warnings.show(warnings=summary.remarks(fitted, "warnings"))
+        self.notes.show(notes=[*fitted.notes, *summary.remarks(fitted, "notes")])
         if shown.code:
             for view in (self.parameters, self.lines):
                 table = summary.parameter_table(fitted, of_lines=view is self.lines)
@@ -159,7 +161,7 @@ class KineticsPage(kit.Page):
             self.verdicts,
             self.assumptions,
         ]
-        for output in (*plots, *others, self.code, self.headline, self.remarks):
+        for output in (*plots, *others, self.code, self.headline, self.warnings, self.notes):
             output.clear()
 
     def _draw_repeats(self, found: repeats.Repeats) -> None:

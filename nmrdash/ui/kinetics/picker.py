@@ -28,8 +28,8 @@ class PeakPicker:
         self.messages = kit.Messages()
         self.plot = kit.Plot(
             "Choose the peaks",
-            "Click on a line to add it, and again to remove it. To mark regions to fit, switch "
-            "“Drag zooms” to “Drag selects”.",
+            "Click on a line to add it, and again to remove it. To mark regions to fit, choose "
+            "the tool “Select a region” and drag.",
             y="√ Magnitude",
             reverse_x=True,
             height=160,

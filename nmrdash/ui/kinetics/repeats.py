@@ -131,10 +131,17 @@ class RepeatsView:
             beside = 0.6 * (np.arange(len(values)) * 0.618 % 1 - 0.5)
             ratio, doubt = summary.rmse / bound, 1.96 * summary.rmse_stderr / bound
             covered = 100 * summary.coverage
-            spread.insert(0, kit.Points(position + beside, values, color, size=4, alpha=0.5))
+            spread.insert(
+                0,
+                kit.Points(
+                    position + beside, values, color, size=4, alpha=0.5, series=ticks[position]
+                ),
+            )
             errors.insert(0, kit.Bars(position, ratio, color, width=0.6))
-            errors.append(kit.Points(position, ratio, kit.TRUTH, error=doubt, size=5))
-            coverage.append(kit.Bars(position, covered, color, width=0.6))
+            errors.append(
+                kit.Points(position, ratio, kit.TRUTH, error=doubt, size=5, series=ticks[position])
+            )
+            coverage.append(kit.Bars(position, covered, color, width=0.6, series=ticks[position]))
             numbers = (summary.bias, summary.sd, summary.stderr, summary.rmse, ratio, covered)
             rows.append([method.upper(), *(float(f"{x:.3g}") for x in numbers), summary.failed])
         label = with_unit(quantity, repeats.units[quantity])

@@ -1,5 +1,6 @@
 """What simulated and measured data share on the page: the estimators, and what is shown of them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,11 @@ class Fitted:
     truth: Experiment | None = None
     noise_sd: float = 0.0
     scatter: float = 0.0
+
+    @property
+    def snr(self) -> float:
+        """Of a simulation: its largest sample over the noise."""
+        return self.truth.noise_sd(1.0) / self.noise_sd if self.truth else math.nan
 
     @property
     def results(self) -> Mapping[str, FitResult]:

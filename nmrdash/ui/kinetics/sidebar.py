@@ -6,6 +6,7 @@ from nmrdash.estimation.series.fitting import METHODS
 from nmrdash.ui import kit
 from nmrdash.ui.kinetics.own_data import OwnData
 from nmrdash.ui.kinetics.settings import FitSettings
+from nmrdash.ui.kit.slider import Slider
 
 _ABOUT = {
     "hml": "Hierarchical maximum likelihood: all frames at once, allowing for amplitude scatter",
@@ -61,13 +62,12 @@ def _rank(settings: FitSettings) -> Any:
     """The slider, which brings in an estimator that uses the filter if none is chosen."""
 
     def moved(event: Any) -> None:
-        # A rank from a link or from a saved analysis has not reached the slider yet.
-        if slider.value == event.new and not settings.filters:
+        if not settings.filters:
             settings.methods = [*settings.methods, "mle-svd"]
 
-    settings.param.watch(moved, "rank")
-    slider = kit.control(settings, "rank")
-    return slider
+    slider = Slider(settings, "rank")
+    slider.param.watch(moved, "moved")
+    return slider.view
 
 
 def _display(settings: FitSettings) -> Any:

@@ -1,11 +1,8 @@
 """Results as words and numbers: the headline, the tables and the pins."""
 
-from html import escape
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import panel as pn
 
 from nmrdash.estimation.series.estimates import Estimate
 from nmrdash.estimation.series.result import FitResult
@@ -16,25 +13,14 @@ from nmrdash.ui import kit
 from nmrdash.ui.kinetics.settings import Fitted
 from nmrdash.ui.kit.outputs import record
 from nmrdash.ui.kit.text import Markup
-from nmrdash.ui.words import in_page_words
-
-_STYLE = Path(__file__).with_name("headline.css").read_text(encoding="utf-8")
 
 
-class Headline(pn.viewable.Viewer):
+class Headline(Markup):
     """One parameter by each estimator, large enough for the back of a room."""
 
     def __init__(self) -> None:
-        super().__init__()
-        self._view = Markup(stylesheets=[_STYLE])
+        super().__init__(style="headline")
         self.fitted: Fitted | None = None
-
-    def __panel__(self) -> Any:
-        return self._view
-
-    @property
-    def html(self) -> str:
-        return str(self._view.html)
 
     def show(self, fitted: Fitted, quantity: str) -> None:
         record(self)
@@ -43,35 +29,28 @@ class Headline(pn.viewable.Viewer):
         cards = [_card(result, quantity, true) for result in fitted.results.values()]
         if true is not None:
             unit = next(iter(fitted.results.values()))[quantity].unit
-            cards.insert(0, _html("Truth", quantity, "var(--ink)", f"{true:.4g}", unit, ""))
-        self._view.html = f'<div class="scores">{"".join(cards)}</div>'
+            truth = {"name": "Truth", "color": "var(--ink)", "value": f"{true:.4g}", "unit": unit}
+            cards.insert(0, cards[0] | truth | {"verdict": "", "remark": f"SNR {fitted.snr:.3g}"})
+        self.write("scores", cards)
 
     def clear(self) -> None:
-        self.fitted, self._view.html = None, ""
+        self.fitted = None
+        self.write()
 
 
-def _card(result: FitResult, quantity: str, true: float | None) -> str:
-    estimate, count, verdict = result[quantity], len(result.warnings), result.reliability
-    remark = f'<b class="verdict {verdict}" title="{MEANINGS[verdict]}">{verdict}</b>'
-    if count:
-        said = "".join(f"<li>{escape(in_page_words(text))}</li>" for text in result.warnings)
-        remark = (
-            f'<details name="warnings"><summary>{count} warning{"s" if count > 1 else ""} {remark}'
-            f"</summary><ul>{said}</ul></details>"
-        )
-    elif true and np.isfinite(estimate.stderr):
-        remark = f"<span>off by {estimate.value / true - 1:+.1%} {remark}</span>"
-    unit = estimate.unit if np.isfinite(estimate.stderr) or estimate.status == "fixed" else ""
-    color = kit.method_color(result.method)
-    return _html(result.method.upper(), quantity, color, _value(estimate), unit, remark)
-
-
-def _html(name: str, quantity: str, color: str, value: str, unit: str, remark: str) -> str:
-    return (
-        f'<div class="score" role="group" aria-label="{name} result" style="--tone: {color}">'
-        f'<div><span class="name"><b>{name}</b> {escape(quantity)}</span>{remark}</div>'
-        f"<output aria-live=off>{escape(value)} <small>{escape(unit)}</small></output></div>"
-    )
+def _card(result: FitResult, quantity: str, true: float | None) -> dict[str, Any]:
+    estimate = result[quantity]
+    has_error = np.isfinite(estimate.stderr)
+    return {
+        "name": result.method.upper(),
+        "color": kit.method_color(result.method),
+        "quantity": quantity,
+        "value": _value(estimate),
+        "unit": estimate.unit if has_error or estimate.status == "fixed" else "",
+        "remark": f"off by {estimate.value / true - 1:+z.1%}" if true and has_error else "",
+        "verdict": result.reliability,
+        "meaning": MEANINGS[result.reliability],
+    }
 
 
 def _value(estimate: Estimate) -> str:

@@ -12,8 +12,7 @@ from nmrdash.plots.palette import (
     series_color,
     species_color,
 )
-from nmrdash.ui.kit.choice import choices
-from nmrdash.ui.kit.controls import button, control, download
+from nmrdash.ui.kit.controls import button, choices, control, download
 from nmrdash.ui.kit.gallery import Plots, show_figures
 from nmrdash.ui.kit.jobs import Job, Report
 from nmrdash.ui.kit.layout import grid, row, section, stack
@@ -24,7 +23,8 @@ from nmrdash.ui.kit.plot import Plot
 from nmrdash.ui.kit.progress import draws_done, following, share_of
 from nmrdash.ui.kit.session import on_session_end
 from nmrdash.ui.kit.state import PageState
-from nmrdash.ui.kit.text import CodeBox, Messages, Table, Text
+from nmrdash.ui.kit.table import Sheet, Table
+from nmrdash.ui.kit.text import CodeBox, Messages, Text
 
 __all__ = [
     "BOUND",
@@ -52,6 +52,7 @@ __all__ = [
     "Report",
     "Rule",
     "Shade",
+    "Sheet",
     "Table",
     "Text",
     "button",

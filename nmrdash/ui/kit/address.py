@@ -10,7 +10,7 @@ import param
 from nmrdash.ui.kit.state import PageState
 
 _KINDS = (param.Number, param.Boolean, param.String, param.Selector, param.Range)
-_NOT_SETTINGS = {"theme", "token"}
+NOT_SETTINGS = {"theme", "token"}
 _LONGEST_VALUE = 2000
 
 
@@ -34,20 +34,23 @@ class Address:
 
     def _changed(self, *events: Any) -> None:
         self._touched.update(event.name for event in events)
+        self._on_change(self.query())
+
+    def query(self) -> str:
         texts = {
             name: _to_text(self._state.param[name], getattr(self._state, name))
             for name in self._names
             if name in self._touched
         }
         short = {name: text for name, text in texts.items() if len(text) <= _LONGEST_VALUE}
-        self._on_change(urlencode(short, safe=","))
+        return urlencode(short, safe=",")
 
     def restore(self, query: Mapping[str, str]) -> list[str]:
         """Apply the settings of a URL, and return a notice for each that cannot be used."""
         notices = [
             f"The link sets “{name[:40]}”, which this page does not have. It was ignored."
             for name in query
-            if name not in self._names and name not in _NOT_SETTINGS and name[:1] != "_"
+            if name not in self._names and name not in NOT_SETTINGS and name[:1] != "_"
         ]
         given = [name for name in self._names if name in query]
         # Choices go first, because a preset sets other values and a mode changes their bounds.

@@ -11,11 +11,18 @@ from nmrdash.ui.kit.plot import Plot
 
 
 class Plots(pn.viewable.Viewer):
-    """A grid of up to `count` plots. Those that there is no figure for are hidden."""
+    """A grid of up to `count` plots. Those that there is no figure for are hidden.
 
-    def __init__(self, count: int, columns: int = 3, height: str = "") -> None:
+    The plots at the places `linked` zoom along x together.
+    """
+
+    def __init__(
+        self, count: int, columns: int = 3, height: str = "", linked: Sequence[int] = ()
+    ) -> None:
         super().__init__()
-        self.plots = [Plot() for _ in range(count)]
+        self.plots: list[Plot] = []
+        for index in range(count):
+            self.plots.append(Plot(linked=self.plots[linked[0]] if index in linked[1:] else None))
         self._view = grid(*self.plots, columns=columns)
         self._view.styles |= {"--plot-height": height} if height else {}
         self.show([])
@@ -27,7 +34,7 @@ class Plots(pn.viewable.Viewer):
         for index, plot in enumerate(self.plots):
             plot.__panel__().visible = index < len(figures)
             if index < len(figures):
-                plot.show(*figures[index].layers, **vars(figures[index].look))
+                plot.show_figure(figures[index])
             elif plot.layers:
                 plot.clear()
 

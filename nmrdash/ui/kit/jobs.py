@@ -1,6 +1,5 @@
 """Long computations that fill in progressively, can be cancelled, and share the processor."""
 
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -10,11 +9,14 @@ from typing import Any, Protocol
 import panel as pn
 import param
 
+from nmrdash.cancellation import cancellable
 from nmrdash.errors import CancelledError, InputError
+from nmrdash.ui.kit.controls import button
+from nmrdash.ui.kit.layout import box
 from nmrdash.ui.kit.outputs import Output, recording
 from nmrdash.ui.kit.session import Session
-from nmrdash.ui.kit.style import Display, asset, stylesheets
-from nmrdash.ui.kit.text import Messages
+from nmrdash.ui.kit.style import styled
+from nmrdash.ui.kit.text import Markup, Messages
 from nmrdash.ui.kit.turns import COMPILING, give_way, on_compiling
 
 _UPDATE_INTERVAL_S = 0.25
@@ -30,16 +32,6 @@ class Report(Protocol):
     def __call__(self, fraction: float, partial: Any = None, text: str = "") -> None: ...
 
 
-class Progress(Display):
-    label = param.String()
-    running = param.Boolean()
-    fraction = param.Number(0.0)
-    text = param.String()
-
-    _esm = asset("progress.js")
-    _stylesheets = stylesheets("controls")
-
-
 class _Run:
     """One run of a job, as its worker thread sees it."""
 
@@ -50,8 +42,11 @@ class _Run:
         self.fraction, self.text = 0.0, ""
         self.partial: Any = None
 
+    def is_unwanted(self) -> bool:
+        return self.cancelled or self._session.ended
+
     def check(self) -> None:
-        if self.cancelled or self._session.ended or not threading.main_thread().is_alive():
+        if self.is_unwanted():
             raise CancelledError
 
     def __call__(self, fraction: float, partial: Any = None, text: str = "") -> None:
@@ -73,7 +68,7 @@ class Job(pn.viewable.Viewer):
     """A start button, a cancel button and a progress bar around `work(argument(), report)`.
 
     `show` receives the partial results that `work` reports, a few times a second, and then what
-    it returns. The job stops when its visitor leaves.
+    it returns. `status` is the line beside the bar. The job stops when its visitor leaves.
     """
 
     running = param.Boolean(False)
@@ -94,8 +89,16 @@ class Job(pn.viewable.Viewer):
         self._session = Session()
         self._outputs: set[Output] = set()
         self._run: _Run | None = None
-        self._view = Progress(label=label, sizing_mode="stretch_width", margin=0)
-        self._view.on_msg(lambda event: self.start() if event.data == "start" else self.cancel())
+        self._start, self._cancel = (
+            button(label, self.start, primary=True),
+            button("Cancel", self.cancel),
+        )
+        self._bar = pn.indicators.Progress(
+            value=0, **styled("widgets", width=140, sizing_mode=None)
+        )
+        self._status = Markup()
+        self._view = box("row", self._start, self._cancel, self._bar, self._status)
+        self._set(False, "")
 
     def __panel__(self) -> pn.viewable.Viewable:
         return self._view
@@ -116,22 +119,30 @@ class Job(pn.viewable.Viewer):
         """Stop at the next report, and keep what has been shown."""
         if self._run is not None:
             self._run.cancelled, self._run = True, None
-            self._set(False, f"{text} at {self._view.fraction:.0%}.")
+            self._set(False, f"{text} at {self._bar.value}%.")
 
     def outdate(self) -> None:
         """Stop, and say that what has been shown belongs to other settings."""
-        if self._view.text:
+        if self.status:
             self.cancel()
             self._set(False, "The settings have changed since this ran. Run it again.")
 
-    def _set(self, running: bool, text: str, **more: float) -> None:
-        self._view.param.update(running=running, text=text, **more)
-        self.running = running
+    def _set(self, running: bool, text: str, fraction: float | None = None) -> None:
+        self._start.disabled, self._cancel.disabled, self._bar.visible = (
+            running,
+            not running,
+            running,
+        )
+        if fraction is not None:
+            self._bar.value = round(100 * min(max(fraction, 0), 1))
+        self._status.write("progress" if text else "", text)
+        self.status, self.running = text, running
 
     def _execute(self, run: _Run, argument: Any) -> None:
         try:
             run.check()
-            with on_compiling(partial(self._session.post, partial(self._say_compiling, run))):
+            say = partial(self._session.post, partial(self._say_compiling, run))
+            with cancellable(run.is_unwanted), on_compiling(say):
                 result = self._work(argument, run)
         except CancelledError:
             return

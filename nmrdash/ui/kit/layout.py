@@ -3,24 +3,13 @@
 from typing import Any
 
 import panel as pn
-import param
 
-from nmrdash.ui.kit.style import Component, Plain, asset, stylesheets
-
-
-class Box(Plain, pn.Column):
-    _stylesheets = stylesheets("layout")
-    _linked_properties = ()
+from nmrdash.ui.kit.style import styled
 
 
 def box(kind: str, *items: Any, **options: Any) -> pn.Column:
     """A container of one of the kinds in `layout.css`."""
-    return Box(
-        *items,
-        css_classes=[kind],
-        tags=["box"],
-        **{"sizing_mode": "stretch_width", "margin": 0, **options},
-    )
+    return pn.Column(*items, **styled("layout", kind, **options))
 
 
 def stack(*items: Any) -> pn.Column:
@@ -38,15 +27,7 @@ def grid(*items: Any, columns: int = 3) -> pn.Column:
     return box("grid", *items, styles={"--columns": str(columns)})
 
 
-class Heading(Component):
-    label = param.String()
-    folded = param.Boolean()
-
-    _esm = asset("heading.js")
-    _stylesheets = stylesheets("controls")
-
-
-def section(title: str, *items: Any, folded: bool = False) -> pn.Column:
-    """A titled group of controls that can be folded away, also by `section[0].folded`."""
-    heading = Heading(label=title, folded=folded, sizing_mode="stretch_width", margin=0)
-    return box("section", heading, *items)
+def section(title: str, *items: Any, folded: bool = False) -> pn.Card:
+    """A titled group of controls that can be folded away, also by its `collapsed`."""
+    heading = pn.pane.HTML(title, **styled("text", "heading"))
+    return pn.Card(*items, header=heading, collapsed=folded, **styled("section"))

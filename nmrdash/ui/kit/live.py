@@ -1,11 +1,13 @@
 """Computing that follows the controls: off the event loop, and for the latest input only."""
 
+import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from nmrdash.errors import InputError
+from nmrdash.cancellation import cancellable
+from nmrdash.errors import CancelledError, InputError
 from nmrdash.ui.kit.outputs import Output, recording
 from nmrdash.ui.kit.session import Session
 from nmrdash.ui.kit.text import Messages
@@ -14,13 +16,15 @@ from nmrdash.ui.kit.turns import COMPILING, on_compiling, turn
 COMPUTING = "Computing…"
 
 _NOTHING = object()
-_workers = ThreadPoolExecutor(max_workers=32, thread_name_prefix="nmrdash-live")
+# During a drag results must keep coming, so only a computation this old gives way to a newer one.
+_SUPERSEDED_AFTER_S = 1.5
 
 
 class Live:
     """Runs `compute(argument)` in a worker thread, then `show(result)` on the event loop.
 
     One computation runs at a time. Of the requests that arrive meanwhile, only the last is kept.
+    A computation stops when its visitor leaves, and a long one when it is superseded.
     A failure becomes a message and clears what `show` had drawn; `on_error` also receives it if
     it is an `InputError`. `on_status` receives a line that says what is going on, or "".
     In a script, with no event loop to keep free, `request` does all this before it returns.
@@ -61,7 +65,7 @@ class Live:
         if wait:
             self._finish(self._attempt(argument), wait)
         else:
-            _workers.submit(self._work, argument)
+            threading.Thread(target=self._work, args=[argument], daemon=True).start()
 
     def _attempt(self, argument: Any) -> Any:
         try:
@@ -71,8 +75,14 @@ class Live:
 
     def _work(self, argument: Any) -> None:
         with turn(), on_compiling(partial(self._session.post, self._say_compiling)):
-            outcome = None if self._session.ended else self._attempt(argument)
+            patience = time.monotonic() + _SUPERSEDED_AFTER_S
+            with cancellable(partial(self._is_unwanted, patience)):
+                outcome = None if self._session.ended else self._attempt(argument)
             self._session.post(partial(self._finish, outcome, False))
+
+    def _is_unwanted(self, patience: float) -> bool:
+        is_superseded = self._waiting is not _NOTHING and time.monotonic() > patience
+        return self._unwanted or is_superseded or self._session.ended
 
     def _say_compiling(self) -> None:
         if self.busy:
@@ -80,7 +90,8 @@ class Live:
 
     def _finish(self, outcome: Any, wait: bool) -> None:
         try:
-            if not self._unwanted:
+            is_cancelled = isinstance(getattr(outcome, "error", None), CancelledError)
+            if not (self._unwanted or is_cancelled):
                 self._present(outcome, wait)
         finally:
             self.busy = self._unwanted = False

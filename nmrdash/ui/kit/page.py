@@ -2,40 +2,45 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
-from html import escape
 from typing import Any, ClassVar
+from urllib.parse import parse_qsl
 
+import holoviews as hv
 import panel as pn
 import param
 
-from nmrdash.ui.kit.address import Address
-from nmrdash.ui.kit.controls import TabBar, button, control
+from nmrdash.ui.kit.address import NOT_SETTINGS, Address
+from nmrdash.ui.kit.controls import button, control
 from nmrdash.ui.kit.jobs import Job, Report
-from nmrdash.ui.kit.layout import box, stack
+from nmrdash.ui.kit.layout import box
 from nmrdash.ui.kit.live import COMPUTING, Live
 from nmrdash.ui.kit.session import Session
 from nmrdash.ui.kit.state import PageState
-from nmrdash.ui.kit.style import Display, asset, stylesheets
+from nmrdash.ui.kit.style import asset, styled
 from nmrdash.ui.kit.text import Markup, Messages
+from nmrdash.ui.kit.workspace import current_workspace
 
 
 def notebook() -> None:
-    """Prepare a notebook to show pages and plots, with no need of the internet."""
-    pn.extension(inline=True)
+    """Prepare a notebook to show results' plots and pages, with no need of the internet."""
+    pn.extension("tabulator", inline=True)
+    hv.extension("bokeh", inline=True, logo=False)
 
 
-class PageStatus(Display):
-    """Says what the page is waiting for, and keeps the address bar up to date."""
+class PageScript(pn.custom.JSComponent):
+    """Says what the page is waiting for, keeps the address bar up to date, and adds keys."""
 
     text = param.String()
     query = param.String()
 
-    _esm = asset("status.js")
-    _stylesheets = stylesheets("text")
+    _esm = asset("page.js")
 
 
 class Page(pn.viewable.Viewer):
-    """Subclasses name their `State` and write `build`. Keyword arguments set the state."""
+    """Subclasses name their `State` and write `build`. Keyword arguments set the state.
+
+    `memory` is the page's part of the visitor's `workspace`, which outlasts it.
+    """
 
     title: ClassVar[str] = ""
     summary: ClassVar[str] = ""
@@ -44,9 +49,11 @@ class Page(pn.viewable.Viewer):
     def __init__(self, **settings: Any) -> None:
         super().__init__()
         self.state = self.State(**settings)
+        self.workspace = current_workspace()
+        self.memory = self.workspace.memory(self.title)
         self.messages = Messages()
         self._notices = Messages()
-        self._status = PageStatus(text=COMPUTING, margin=0, css_classes=["floating"])
+        self._status = PageScript(text=COMPUTING, **styled("text", "floating", sizing_mode=None))
         self._activity: dict[int, str] = {}
         self._session = Session()
         self._refreshers: list[Callable[..., None]] = []
@@ -71,9 +78,24 @@ class Page(pn.viewable.Viewer):
         self._announce(0, "")
 
     def follow_url(self, query: Mapping[str, str]) -> None:
-        """Take the settings from a URL's query, and from now on write them back to it."""
-        self._address = Address(self.state, partial(setattr, self._status, "query"))
+        """Take the settings from a URL's query, and from now on write them back to it.
+
+        With none, the page is as the visitor left it.
+        """
+        self._address = Address(self.state, self._readdress)
+        if not query.keys() - NOT_SETTINGS:
+            query = dict(parse_qsl(self.memory.get("query", ""), keep_blank_values=True))
         self._notices.show(warnings=self._address.restore(query))
+        self._readdress(self._address.query() if query else "")
+
+    def _readdress(self, query: str) -> None:
+        self._status.query = self.memory["query"] = query
+
+    def remember(self, owner: param.Parameterized, *names: str) -> None:
+        """Keep settings that are in no link, such as typed tables, in the workspace."""
+        kept = self.memory.setdefault(type(owner).__name__, {})
+        owner.param.update(kept)
+        owner.param.watch(lambda *events: kept.update({e.name: e.new for e in events}), list(names))
 
     def _names(self, names: Iterable[str] | None) -> list[str]:
         return list(set(self.state.param) - {"name", "tab"} if names is None else names)
@@ -168,34 +190,34 @@ class Page(pn.viewable.Viewer):
             holder.visible = holds
 
         follow()
-        self.state.param.watch(follow, [*self._names(None), "tab"] if on is None else list(on))
+        # After the watchers that fill the item: the browser can miss a change to what it is
+        # building.
+        names = [*self._names(None), "tab"] if on is None else list(on)
+        self.state.param.watch(follow, names, precedence=90)
         return holder
 
     def tabs(self, contents: Mapping[str, Any]) -> Any:
         """Tabs by title. `state.tab` is the index of the open one."""
         self.state.param.tab.bounds = (0, len(contents) - 1)
-        bar = TabBar(
-            titles=list(contents), value=self.state.tab, sizing_mode="stretch_width", margin=0
-        )
-        bar.param.watch(lambda event: setattr(self.state, "tab", event.new), "value")
-        self.state.param.watch(lambda event: setattr(bar, "value", event.new), "tab")
 
         def is_open(index: int, state: PageState) -> bool:
             return state.tab == index
 
         panels = [
-            self.shown_when(item, partial(is_open, index), on=["tab"])
-            for index, item in enumerate(contents.values())
+            (title, self.shown_when(item, partial(is_open, index), on=["tab"]))
+            for index, (title, item) in enumerate(contents.items())
         ]
-        return stack(bar, *panels)
+        tabs = pn.Tabs(*panels, active=self.state.tab, **styled("tabs"))
+        tabs.param.watch(lambda event: setattr(self.state, "tab", event.new), "active")
+        self.state.param.watch(lambda event: setattr(tabs, "active", event.new), "tab")
+        return tabs
 
     def layout(self, sidebar: Sequence[Any], main: Sequence[Any]) -> Any:
-        """Controls on the left; the title, the messages and `main` on the right."""
-        heading = Markup(
-            f"<header><h1>{escape(self.title)}</h1><p>{escape(self.summary)}</p></header>"
-        )
+        """The controls beside the title, the messages and `main`. Each side scrolls alone."""
+        heading = Markup("title").write("title", self.title, self.summary)
         return box(
             "page",
             box("sidebar", *sidebar),
-            box("main", heading, self._status, self._notices, self.messages, *main),
+            box("main", heading, self._notices, self.messages, *main),
+            self._status,
         )

@@ -12,7 +12,8 @@ from nmrdash.plots.palette import series_color
 from nmrdash.ui.kit.controls import button, control, download
 from nmrdash.ui.kit.layout import row, stack
 from nmrdash.ui.kit.plot import Plot
-from nmrdash.ui.kit.text import Table, Text
+from nmrdash.ui.kit.table import Table
+from nmrdash.ui.kit.text import Text
 
 Estimates = Mapping[str, tuple[float | None, float | None]]
 
@@ -22,16 +23,24 @@ _EMPTY = "Pin a result, change the settings or the data, and pin again to compar
 
 
 class Pins(pn.viewable.Viewer):
-    """`current()` gives the results on show: label → quantity → (value, standard error)."""
+    """`current()` gives the results on show: label → quantity → (value, standard error).
+
+    The pins are kept in `memory`, which may be a page's.
+    """
 
     quantity = param.Selector(label="Quantity to plot")
 
-    def __init__(self, current: Callable[[], Mapping[str, Estimates] | None]) -> None:
+    def __init__(
+        self,
+        current: Callable[[], Mapping[str, Estimates] | None],
+        memory: dict[str, Any] | None = None,
+    ) -> None:
         super().__init__()
         self._current = current
-        self._count = 0
         self._buttons: list[Any] = []
-        self.pinned: dict[str, Estimates] = {}
+        self.pinned: dict[str, Estimates] = ({} if memory is None else memory).setdefault(
+            "pins", {}
+        )
         self._note = Text(_EMPTY)
         self.table = Table("Pinned results", "Values with their standard errors.")
         self.plot = Plot(
@@ -52,14 +61,19 @@ class Pins(pn.viewable.Viewer):
             self._results,
         )
         self.param.watch(lambda event: self._draw(), "quantity")
+        if self.pinned:
+            self._refresh()
 
     def __panel__(self) -> pn.viewable.Viewable:
         return self._view
 
     def button(self) -> Any:
         """A further button that pins, to place beside the result."""
-        self._buttons.append(button(_PIN, self.pin, primary=True))
+        self._buttons.append(button(self._label(), self.pin, primary=True))
         return self._buttons[-1]
+
+    def _label(self) -> str:
+        return f"{_PIN} ({len(self.pinned)})" if self.pinned else _PIN
 
     def pin(self) -> None:
         results = self._current()
@@ -67,17 +81,15 @@ class Pins(pn.viewable.Viewer):
             self._note.show("There is no result to pin yet.")
             return
         for label, estimates in results.items():
-            self._count += 1
-            self.pinned[f"{self._count}: {label}"] = dict(estimates)
+            last = next(reversed(self.pinned), "0:").partition(":")[0]
+            self.pinned[f"{int(last) + 1}: {label}"] = dict(estimates)
         dropped = list(self.pinned)[:-_MOST_PINS]
         for label in dropped:
             del self.pinned[label]
-        for widget in self._buttons:
-            widget.confirm("Pinned ✓")
         self._refresh(f"Only the last {_MOST_PINS} pins are kept." if dropped else "")
 
     def clear(self) -> None:
-        self.pinned, self._count = {}, 0
+        self.pinned.clear()
         self._refresh()
 
     def _remove_last(self) -> None:
@@ -96,6 +108,8 @@ class Pins(pn.viewable.Viewer):
     def _refresh(self, note: str = "") -> None:
         self._note.show(note if self.pinned else _EMPTY)
         self._results.visible = bool(self.pinned)
+        for widget in self._buttons:
+            widget.label = self._label()
         quantities = list(dict.fromkeys(name for pin in self.pinned.values() for name in pin))
         self.param.quantity.objects = quantities
         if quantities and self.quantity not in quantities:

@@ -2,12 +2,16 @@
 
 import asyncio
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import panel as pn
 from panel.io.state import set_curdoc
+
+stopping = threading.Event()
+"""Set when the server shuts down, which ends every session."""
 
 
 def served_document() -> Any:
@@ -41,11 +45,16 @@ class Session:
             context = self._document.session_context.server_context
             self._server_loop = context.application_context.io_loop
         self.interactive = self.served or self._loop is not None
-        self.ended = False
+        self._has_left = False
         on_session_end(self._end)
 
+    @property
+    def ended(self) -> bool:
+        """Whether nobody is left to see a result."""
+        return self._has_left or stopping.is_set() or not threading.main_thread().is_alive()
+
     def _end(self) -> None:
-        self.ended = True
+        self._has_left = True
         self._document = None
 
     def post(self, callback: Callable[[], None]) -> None:

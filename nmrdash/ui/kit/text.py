@@ -1,70 +1,64 @@
-"""Messages, tables and code. Whatever they are given is shown as text, never as markup."""
+"""Paragraphs, messages and code. Whatever they are given is shown as text, never as markup."""
 
 import logging
-import math
-from collections.abc import Iterable, Sequence
-from html import escape
-from numbers import Integral, Real
+from collections.abc import Iterable
 from typing import Any, Self
 
 import panel as pn
-import param
 
 from nmrdash.errors import InputError
+from nmrdash.templating import fragment
+from nmrdash.ui.kit.layout import section
 from nmrdash.ui.kit.outputs import record
-from nmrdash.ui.kit.style import Display, asset, stylesheets
+from nmrdash.ui.kit.style import styled
 from nmrdash.ui.words import in_page_words
 
 _log = logging.getLogger("nmrdash")
-_MOST_ROWS = 1000
 
 
-class Markup(Display):
-    """Trusted HTML that changes without a new layout of the page, and takes no room if empty."""
+class Markup(pn.viewable.Viewer):
+    """A macro of the template `cards.html`. It takes no room while it is empty."""
 
-    html = param.String()
-
-    _esm = asset("markup.js")
-    _stylesheets = stylesheets("text")
-
-    def __init__(self, html: str = "", **options: Any) -> None:
-        super().__init__(html=html, **{"sizing_mode": "stretch_width", "margin": 0, **options})
-
-
-class _Output(pn.viewable.Viewer):
-    def __init__(self) -> None:
+    def __init__(self, *classes: str, style: str = "text") -> None:
         super().__init__()
-        self._view = Markup()
+        self._view = pn.pane.HTML("", visible=False, disable_math=True, **styled(style, *classes))
 
     def __panel__(self) -> pn.viewable.Viewable:
         return self._view
 
+    @property
+    def html(self) -> str:
+        return str(self._view.object)
 
-class Text(_Output):
+    def write(self, macro: str = "", *arguments: Any) -> Self:
+        html = fragment(macro, *arguments, file="cards") if macro else ""
+        if html != self._view.object:
+            self._view.param.update(object=html, visible=bool(html))
+        return self
+
+
+class Text(Markup):
     """A paragraph."""
 
     def __init__(self, text: str = "") -> None:
         super().__init__()
-        self._write(text)
+        self.text = text
+        self.write("paragraph", text)
 
     def show(self, text: str) -> Self:
         record(self)
-        self._write(text)
-        return self
+        self.text = text
+        return self.write("paragraph", text)
 
     def clear(self) -> None:
-        self._write("")
-
-    def _write(self, text: str) -> None:
-        self.text = text
-        self._view.html = f'<p class="text">{escape(text)}</p>' if text else ""
+        self.show("")
 
 
-class Messages(_Output):
+class Messages(Markup):
     """Errors, warnings and notes. Many notes are folded away."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__("messages")
         self._failures: dict[int, str] = {}
         self._errors: list[str] = []
         self._warnings: list[str] = []
@@ -80,16 +74,8 @@ class Messages(_Output):
     ) -> Self:
         """Replace the messages, except for the failures of computations."""
         record(self)
-        self._errors, self._warnings, self._notes = (
-            [
-                *dict.fromkeys(
-                    map(in_page_words, map(str, [texts] if isinstance(texts, str) else texts))
-                )
-            ]
-            for texts in (errors, warnings, notes)
-        )
-        self._write()
-        return self
+        self._errors, self._warnings, self._notes = map(_in_words, (errors, warnings, notes))
+        return self._write()
 
     def clear(self) -> None:
         self.show()
@@ -113,72 +99,33 @@ class Messages(_Output):
         if self._failures.pop(id(source), None) is not None:
             self._write()
 
-    def _write(self) -> None:
+    def _write(self) -> Self:
         errors = dict.fromkeys([*self._failures.values(), *self._errors])
-        parts = [f'<p class="message error" role="alert">{escape(text)}</p>' for text in errors]
-        parts += [f'<p class="message warning">{escape(text)}</p>' for text in self._warnings]
-        notes = "".join(f'<p class="message note">{escape(text)}</p>' for text in self._notes)
-        if len(self._notes) > 3:
-            notes = f"<details><summary>{len(self._notes)} notes</summary>{notes}</details>"
-        self._view.html = "".join(parts) + notes
+        return self.write("messages", errors, self._warnings, self._notes)
 
 
-class Table(_Output):
-    """A table with a title and a caption. Numbers are rounded, and missing ones are dashes."""
-
-    def __init__(self, title: str = "", caption: str = "") -> None:
-        super().__init__()
-        self.title, self.caption = title, caption
-        self.clear()
-
-    def show(
-        self, columns: Sequence[str], rows: Iterable[Sequence[Any]], *, caption: str | None = None
-    ) -> Self:
-        record(self)
-        self.caption = self.caption if caption is None else caption
-        self._write(list(columns), [list(row) for row in rows])
-        return self
-
-    def clear(self) -> None:
-        self._write([], [])
-
-    def _write(self, columns: list[str], rows: list[list[Any]]) -> None:
-        self.columns, self.rows = columns, rows
-        head = "".join(f'<th scope="col">{escape(str(name))}</th>' for name in columns)
-        body = "".join(
-            "<tr>" + "".join(f"<td>{escape(_cell(value))}</td>" for value in row) + "</tr>"
-            for row in rows[:_MOST_ROWS]
-        )
-        cut = f" Only the first {_MOST_ROWS} rows are shown." if len(rows) > _MOST_ROWS else ""
-        self._view.html = (
-            f'<section class="card"><h3>{escape(self.title)}</h3><div class="scroll" tabindex="0">'
-            f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
-            f'<p class="caption">{escape(self.caption + cut)}</p></section>'
-        )
+def _in_words(texts: Iterable[Any]) -> list[str]:
+    listed = [texts] if isinstance(texts, str) else texts
+    return list(dict.fromkeys(in_page_words(str(text)) for text in listed))
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, Real) and not isinstance(value, Integral):
-        return f"{float(value):.4g}" if math.isfinite(value) else "–"
-    return "–" if value is None else str(value)
-
-
-class CodeBox(_Output):
+class CodeBox(pn.viewable.Viewer):
     """The Python that reproduces what a page shows, folded, with a button that copies it."""
 
     def __init__(self, title: str = "Python that reproduces this") -> None:
         super().__init__()
-        self.title = title
-        self.clear()
+        self.code, self._text = "", Markup()
+        self._view = section(title, self._text, folded=True)
+        self._view.visible = False
+
+    def __panel__(self) -> pn.viewable.Viewable:
+        return self._view
 
     def show(self, code: str) -> Self:
         record(self)
-        self.code = code
-        self._view.html = (
-            f'<details class="card code"><summary>{escape(self.title)}</summary>'
-            f'<button data-copy>Copy</button><pre tabindex="0">{escape(code)}</pre></details>'
-        )
+        self.code, self._view.visible = code, bool(code)
+        self._text.write("code", code)
         return self
 
     def clear(self) -> None:
-        self.code = self._view.html = ""
+        self.show("")

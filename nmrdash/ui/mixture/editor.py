@@ -5,14 +5,13 @@ import io
 from typing import Any
 
 import panel as pn
-import param
 
 from nmrdash.errors import InputError
 from nmrdash.io.species import COLUMNS, parse_species, species_text
+from nmrdash.io.species_search import LARGEST_TABLE_BYTES
 from nmrdash.io.tables import to_csv
 from nmrdash.ui import kit
-from nmrdash.ui.kit.controls import Control
-from nmrdash.ui.kit.sheet import Sheet
+from nmrdash.ui.kit.style import styled
 from nmrdash.ui.mixture.state import MixtureState
 
 _HEADINGS = ("Species", "Shift (ppm)", "Nuclei", "J (Hz)", "Excitation", "Tolerance (ppm)")
@@ -20,27 +19,6 @@ _HINT = (
     "One row for each group of equivalent nuclei; the last three columns are optional. Separate "
     "couplings by spaces: a triplet is “7 7”. Lines that are not listed do no harm."
 )
-_MOST_BYTES = 200_000
-
-
-class FileOpener(Control):
-    """A button that sends a small file's name and bytes, and of a large one only the start."""
-
-    limit = param.Integer(_MOST_BYTES)
-
-    _esm = """
-export function render({model, el}) {
-  el.innerHTML = `<button class="action"></button><input type="file" hidden>`
-  const [button, input] = el.children
-  button.textContent = input.ariaLabel = model.label
-  button.onclick = () => input.click()
-  input.onchange = async () => {
-    const [file] = input.files
-    const bytes = new Uint8Array(await file.slice(0, model.limit + 1).arrayBuffer())
-    model.send_msg({name: file.name, bytes: [...bytes]})
-    input.value = ""
-  }
-}"""
 
 
 class SpeciesEditor(pn.viewable.Viewer):
@@ -49,13 +27,16 @@ class SpeciesEditor(pn.viewable.Viewer):
     def __init__(self, state: MixtureState) -> None:
         super().__init__()
         self._state, self.messages = state, kit.Messages()
-        self.sheet = Sheet("Species table", _HINT, _HEADINGS)
+        self.sheet = kit.Sheet("Species table", _HINT, _HEADINGS)
         self._follow()
         state.param.watch(self._follow, ["source", "table", "own_table"])
         self.sheet.param.watch(self._edited, "value")
-        opener = FileOpener(label="Open a species table", margin=0)
-        opener.on_msg(lambda event: self.open(bytes(event.data["bytes"]), str(event.data["name"])))
+        opener = pn.widgets.FileInput(
+            accept=".csv,.tsv,.txt", **styled("widgets", sizing_mode=None)
+        )
+        opener.param.watch(self._chosen, "value")
         buttons = kit.row(
+            kit.Text("Open a species table:"),
             opener,
             kit.download(
                 "Save the table", "species.csv", lambda: to_csv(COLUMNS, self.sheet.value)
@@ -67,10 +48,15 @@ class SpeciesEditor(pn.viewable.Viewer):
     def __panel__(self) -> Any:
         return self._view
 
+    def _chosen(self, event: Any) -> None:
+        if event.new is not None:
+            self.open(event.new, event.obj.filename or "The file")
+            event.obj.clear()
+
     def open(self, content: bytes, name: str) -> None:
         """Take over a file. A faulty one leaves the table as it was."""
         try:
-            if len(content) > _MOST_BYTES:
+            if len(content) > LARGEST_TABLE_BYTES:
                 raise InputError(f"{name} is too large for a species table. Choose a CSV file.")
             self._set(species_text(parse_species(content, name)))
         except InputError as error:

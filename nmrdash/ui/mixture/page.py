@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from nmrdash.errors import InputError, MissingMetadataError
@@ -9,12 +10,12 @@ from nmrdash.io.species import read_species, species_text
 from nmrdash.models.mixture import SpeciesTable
 from nmrdash.plots import Figure
 from nmrdash.results.mixture import Quantification, figures, repeats
-from nmrdash.results.source import Source
 from nmrdash.studies import montecarlo
 from nmrdash.studies.mixture import mixture_trial
 from nmrdash.ui import kit
 from nmrdash.ui.loader import Loader
 from nmrdash.ui.mixture.editor import SpeciesEditor
+from nmrdash.ui.mixture.samples import Samples
 from nmrdash.ui.mixture.state import FITTED_BY, MixtureState
 
 FIT, SPECIES, REPEATS, PINNED = range(4)
@@ -65,14 +66,22 @@ class MixturePage(kit.Page):
         self.found: Quantification | None = None
         self.study: montecarlo.Study | None = None
         self._latest: tuple[list[Any], Quantification] | None = None
-        self.loader = Loader(["frequency_mhz", "sweep_width_hz", "centre_ppm"])
+        self.loader = Loader(
+            ["frequency_mhz", "sweep_width_hz", "centre_ppm"],
+            page=self,
+            suits=lambda dataset: dataset.frames == 1 and dataset.domain != "amplitudes",
+            on_species=partial(setattr, self.state, "own_table"),
+        )
+        self.remember(self.state, "own_table", "frame")
+        self._samples = Samples(self.state)
         self.loader.param.watch(self._loaded, "dataset")
         self.editor = SpeciesEditor(self.state)
         self.headline, self.remarks, self.code = kit.Text(), kit.Messages(), kit.CodeBox()
+        self.warnings, self.preview = kit.Messages(), kit.Plot()
         self.plots = kit.Plots(6, height="clamp(160px, 50vh - 212px, 400px)")
         self.composition, self.groups = kit.Table("Composition"), kit.Table("Groups")
         self.draws, self.accuracy = kit.Plots(1, height="280px"), kit.Table("Summary")
-        self.pins = kit.Pins(self._pinned)
+        self.pins = kit.Pins(self._pinned, self.memory)
         shown_by = [*FITTED_BY, "row", "along", "tab"]
         self.live(self._compute, self._draw, on=shown_by, on_error=self._refused)
         repeated_by = ["fraction", "snr", "separation", "decay", "seed", "tolerance"]
@@ -93,7 +102,7 @@ class MixturePage(kit.Page):
             self._when(lambda s: not s.simulated, self.loader),
             self._when(
                 lambda s: not s.simulated and s.dataset is not None and s.dataset.frames > 1,
-                *self.controls("frame"),
+                kit.control(self._samples, "sample"),
             ),
             kit.row(
                 self.shown_when(self.new_noise(), lambda s: s.simulated, on=["source"]),
@@ -148,13 +157,17 @@ class MixturePage(kit.Page):
             ),
             "Pinned": self.pins,
         }
-        return [self.headline, self.tabs(tabs)]
+        preview = self._when(lambda s: s.dataset is not None and not s.ready, self.preview)
+        return [self.headline, self.warnings, preview, self.tabs(tabs)]
 
     def _download(self, label: str, name: str, write: Callable[[Quantification], str]) -> Any:
         return kit.download(label, name, lambda: write(self.found) if self.found else None)
 
-    def _compute(self, state: MixtureState) -> _Scene | None:
-        """In a worker thread. A change of view draws the last fit again."""
+    def _compute(self, state: MixtureState) -> _Scene | Figure | None:
+        """In a worker thread. A change of view draws the last fit again.
+
+        Until there are species to fit, it gives the spectrum alone.
+        """
         if not state.ready:
             return None
         if self._latest is None or self._latest[0] != state.inputs():
@@ -162,13 +175,22 @@ class MixturePage(kit.Page):
         found = self._latest[1]
         return _Scene(found, _figures(state, found) if state.tab == FIT else [])
 
-    def _draw(self, scene: _Scene | None) -> None:
-        self.found = scene.found if scene else None
-        if scene is None:
+    def _draw(self, scene: _Scene | Figure | None) -> None:
+        self.found = scene.found if isinstance(scene, _Scene) else None
+        if not isinstance(scene, _Scene):
+            if scene:
+                self.preview.show_figure(scene)
             needs = "Open an FID" if self.state.dataset is None else "List the species"
             self.headline.show(f"{needs} to begin. The species go in the “Species table” tab.")
             self.plots.show([])
-            for output in (self.remarks, self.composition, self.groups, self.code, self.messages):
+            for output in (
+                self.warnings,
+                self.remarks,
+                self.composition,
+                self.groups,
+                self.code,
+                self.messages,
+            ):
                 output.clear()
             return
         found, result = scene.found, scene.found.result
@@ -176,7 +198,8 @@ class MixturePage(kit.Page):
         self.state.param.row.softbounds = (1, max(len(result.groups), 2))
         if scene.figures:
             self.plots.show(scene.figures)
-        self.remarks.show(warnings=result.warnings, notes=result.notes)
+        self.warnings.show(warnings=result.warnings)
+        self.remarks.show(notes=result.notes)
         for view, table in [(self.composition, found.summary()), (self.groups, found.groups())]:
             view.show(table.columns, table.rows, caption=table.caption)
         self.code.show(found.python())
@@ -210,11 +233,11 @@ class MixturePage(kit.Page):
         dataset, state = event.new, self.state
         changes = {"dataset": dataset}
         if dataset is not None:
-            state.param.frame.softbounds = (1, max(dataset.frames, 2))
             changes |= {
                 "source": "file",
-                "loading": Source(self.loader.source, self.loader.metadata).python(dataset),
+                "loading": self.loader.origin.python(dataset),
                 "frame": min(state.frame, dataset.frames),
+                "samples": self.loader.frame_names,
                 "tab": FIT if state.own_table else SPECIES,
             }
         state.param.update(changes)

@@ -29,7 +29,8 @@ class MixtureState(kit.PageState):
     loading = param.String()
     table = param.String(species_text(BUTANONE_CYCLOHEXANE))
     own_table = param.String()
-    frame = param.Integer(1, bounds=(1, None), softbounds=(1, 2), label="Frame")
+    frame = param.Integer(1, bounds=(1, None))
+    samples = param.Parameter((), doc="The name of each frame, where experiments were joined.")
 
     fraction = param.Number(
         30, bounds=(0, 100), softbounds=(0, 95), step=0.5, label="Butanone (mol %)"
@@ -108,7 +109,8 @@ class MixtureState(kit.PageState):
         if not self.simulated:
             frame = self.frame if self.dataset.frames > 1 else None
             result = quantify(self.dataset, table, frame=frame, **settings)
-            return Quantification(result, source=self.loading)
+            name = self.samples[frame - 1] if frame and self.samples else ""
+            return Quantification(result, name, self.loading)
         truth = self.mixture()
         source = (
             "from nmrdash.models.mixture import butanone_mixture\n\n"

@@ -10,7 +10,6 @@ from nmrdash.estimation.pureshift import PureShiftResult
 from nmrdash.estimation.pureshift.regions import checked_regions
 from nmrdash.estimation.pureshift.settings import Settings
 from nmrdash.io import save
-from nmrdash.results import Source
 from nmrdash.results.pureshift import outputs
 from nmrdash.results.pureshift.drawing import Backdrop
 from nmrdash.ui import kit
@@ -54,17 +53,23 @@ class PureShiftPage(kit.Page):
         self._is_restarting = False
         self._found: scene.Estimate | None = None
         self._on_show: scene.Estimate | None = None
-        self.loader = Loader(fields=("frequency_mhz", "sweep_width_hz"))
+        self.loader = Loader(
+            ("frequency_mhz", "sweep_width_hz"),
+            page=self,
+            suits=lambda dataset: bool(dataset.indirect_sweep_width_hz),
+        )
         self.loader.param.watch(self._loaded, "dataset")
         add_region = self.state.add_region
-        self._plots = {name: kit.Plot() for name in ("spectra", "multiplets", "residual")}
-        self._plots["map"] = kit.Plot(on_select=add_region, on_tap=self._toggle_line)
+        self._plots = {"spectra": (first := kit.Plot())}
+        self._plots |= {name: kit.Plot(linked=first) for name in ("multiplets", "residual")}
+        self._plots["map"] = kit.Plot(on_select=add_region, on_tap=self._toggle_line, linked=first)
         self._plots["overview"] = kit.Plot(on_select=add_region, on_tap=self._show_region)
         self._tables = {
             name: kit.Table(name.title()) for name in ("multiplets", "regions", "lines")
         }
         self._headline, self._remarks, self._code = kit.Text(), kit.Messages(), kit.CodeBox()
-        self.pins = kit.Pins(self._pin)
+        self._warnings = kit.Messages()
+        self.pins = kit.Pins(self._pin, self.memory)
         self._job = kit.Job(
             "Estimate again",
             self._work,
@@ -91,7 +96,11 @@ class PureShiftPage(kit.Page):
             self._code,
             kit.grid(tables["regions"], tables["lines"], columns=2),
         )
-        contents = (kit.stack(self._headline, four, plots["overview"]), export, self.pins)
+        contents = (
+            kit.stack(self._headline, self._warnings, four, plots["overview"]),
+            export,
+            self.pins,
+        )
         below = kit.stack(self._remarks, tables["multiplets"])
         return [
             self.shown_when(
@@ -105,8 +114,7 @@ class PureShiftPage(kit.Page):
         ]
 
     def _loaded(self, event: Any) -> None:
-        loader = self.loader
-        loading = Source(loader.source, loader.metadata).python(event.new) if event.new else ""
+        loading = self.loader.origin.python(event.new) if event.new else ""
         self.state.param.update(dataset=event.new, loading=loading, source="file")
 
     def _prepare(self, settings: PureShiftState) -> tuple[Backdrop | None, PureShiftState]:
@@ -152,7 +160,7 @@ class PureShiftPage(kit.Page):
         self._job.outdate()
         self._drawer.withdraw()
         outputs: list[Any] = [*self._plots.values(), *self._tables.values()]
-        for output in (*outputs, self._headline, self._remarks, self._code):
+        for output in (*outputs, self._headline, self._warnings, self._remarks, self._code):
             output.clear()
 
     def _estimated(self, found: scene.Estimate) -> None:
@@ -186,8 +194,8 @@ class PureShiftPage(kit.Page):
             notes = result.notes if result else ()
             # The loading panel shows the reader's notes.
             read = self.state.dataset.notes if self.state.source == "file" and result else ()
-            warnings = result.warnings if result else ()
-            self._remarks.show(warnings=warnings, notes=[n for n in notes if n not in read])
+            self._warnings.show(warnings=result.warnings if result else ())
+            self._remarks.show(notes=[n for n in notes if n not in read])
 
     def _progress(self) -> str:
         found = self._on_show

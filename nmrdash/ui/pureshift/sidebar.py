@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 
 from nmrdash.ui import kit
-from nmrdash.ui.kit.style import stylesheets
+from nmrdash.ui.kit.style import styled
 
 
 def sidebar(page: Any, job: kit.Job, step: Callable[[int], None]) -> list[Any]:
@@ -21,9 +21,7 @@ def sidebar(page: Any, job: kit.Job, step: Callable[[int], None]) -> list[Any]:
         state.param.spins,
         rows=5,
         description=None,
-        sizing_mode="stretch_width",
-        margin=0,
-        stylesheets=stylesheets("widgets"),
+        **styled("widgets"),
     )
     simulation = kit.stack(
         kit.section(

@@ -11,6 +11,7 @@ import panel as pn
 from threadpoolctl import threadpool_limits
 
 import nmrdash
+from nmrdash.ui.kit.workspace import cookie_name
 from nmrdash.ui.site.imports import importing
 from nmrdash.ui.site.pages import PAGES
 from nmrdash.ui.site.sketches import sketches
@@ -56,12 +57,15 @@ def show_home() -> None:
 
 def show_page(slug: str) -> None:
     """Serve a new instance of a page, set up from the visitor's URL."""
-    page = _page_class(slug)()
+    kind = _page_class(slug)
+    pn.extension("tabulator")
+    page = kind()
     arguments = pn.state.session_args.items()
     page.follow_url({name: values[-1].decode(errors="replace") for name, values in arguments})
     title = f"{PAGES[slug].name} · nmrdash"
     page.__panel__().server_doc(pn.state.curdoc, title=title, location=False)
-    _dress("page.html", title, slug)
+    cookie = {"name": cookie_name(pn.state.headers.get("Host", "")), "key": page.workspace.key}
+    _dress("page.html", title, slug).template_variables["cookie"] = cookie
 
 
 def compile_kernels() -> None:

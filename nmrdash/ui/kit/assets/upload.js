@@ -27,7 +27,7 @@ function base64(blob) {
 export function render({model, el}) {
   el.innerHTML = `<div class="drop">
     <p>Drop files, a folder or a zip here</p>
-    <button class="action">Choose files</button> <button class="action">Choose folder</button>
+    <button>Choose files</button> <button>Choose folder</button>
     <input type="file" multiple hidden aria-label="Data files">
     <input type="file" webkitdirectory hidden aria-label="Data folder">
     <progress hidden aria-label="Upload"></progress><p role="status"></p>
@@ -44,7 +44,7 @@ export function render({model, el}) {
     acknowledge = done
     model.send_msg({upload: latest, ...message})
   })
-  model.on("msg:custom", ({upload, accepted}) => upload == latest && acknowledge?.(accepted))
+  model.on("receipt", () => model.receipt.upload == latest && acknowledge?.(model.receipt.accepted))
 
   async function transfer(files) {
     const total = files.reduce((sum, [, file]) => sum + file.size, 0)

@@ -8,6 +8,9 @@ document.documentElement.dataset.theme = [
 // A page that the Back button brings out of the browser's cache has lost its session.
 addEventListener("pageshow", ({persisted}) => persisted && window.Bokeh && location.reload())
 
+// It lasts until the browser closes, and goes only to the pages beside this one.
+const claimWorkspace = ({name, key}) => (document.cookie = `${name}=${key}; SameSite=Lax${location.protocol == "https:" ? "; Secure" : ""}`)
+
 function switchTheme() {
   const {dataset} = document.documentElement
   dataset.theme = dataset.theme == "dark" ? "light" : "dark"

@@ -1,0 +1,197 @@
+"""The Bokeh figure that HoloViews has rendered, and its update in place.
+
+Rendering takes a tenth of a second, so it is repeated only for a figure that needs other glyphs,
+scales or axis titles.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh import events, models
+
+from nmrdash.plots.interactive import bokeh_overlay, glyph_style, label_axes, renderer_tag
+from nmrdash.plots.layers import Element
+from nmrdash.plots.look import Limits, Look
+from nmrdash.plots.overlay import drawable, rendering
+
+# An axis that jumps at every step hides what a slider does. It keeps its limits while the data
+# pass them by less than the first share, and fill more than the second.
+_OVERHANG, _FILLED = 0.03, 0.7
+_INK = "ink"  # The tag by which the page's script finds what follows the theme.
+
+
+class Axis:
+    """A Bokeh range that follows the data until the user zooms. Plots may share one."""
+
+    def __init__(self) -> None:
+        self.range = models.Range1d(0, 1)
+        self.home: Limits = (0, 1)
+        self._meaning: tuple[Any, ...] = ()
+
+    @property
+    def window(self) -> Limits | None:
+        """The stretch that is zoomed in on."""
+        low, high = sorted((self.range.start, self.range.end))
+        slack = 1e-6 * (self.home[1] - self.home[0])
+        is_home = abs(low - self.home[0]) <= slack and abs(high - self.home[1]) <= slack
+        return None if is_home else (low, high)
+
+    def follow(self, look: Look, axis: str, limits: Limits, steady: bool = False) -> None:
+        meaning = _, log, reverse = tuple(
+            getattr(look, f"{a}{axis}") for a in ("", "log_", "reverse_")
+        )
+        continues, window = meaning == self._meaning, self.window
+        if continues and steady and _fills(limits, self.home, log):
+            return
+        start, end = limits[::-1] if reverse else limits
+        changes = {"reset_start": start, "reset_end": end}
+        if not (continues and window and window[0] < limits[1] and window[1] > limits[0]):
+            changes |= {"start": start, "end": end}
+        self.home, self._meaning = limits, meaning
+        self.range.update(**changes)
+
+
+def _fills(limits: Limits, shown: Limits, log: bool) -> bool:
+    low, high, start, end = (np.log if log else np.asarray)([*limits, *shown])
+    slack = _OVERHANG * (high - low)
+    return bool(low > start - slack and high < end + slack and high - low > _FILLED * (end - start))
+
+
+def _axes(look: Look) -> tuple[Any, ...]:
+    return look.x, look.y, look.log_x, look.log_y, bool(look.ticks("x")), bool(look.ticks("y"))
+
+
+def _kind(element: Element) -> tuple[Any, ...]:
+    """What cannot be changed in a renderer."""
+    scale = element.scale and (element.scale.palette, element.scale.log, element.scale.title)
+    return element.kind, tuple(element.columns), scale
+
+
+class Canvas:
+    """`figure` shows `elements` on the axes `x` and `y`. The callbacks receive clicks and drags."""
+
+    def __init__(
+        self,
+        look: Look,
+        elements: Sequence[Element],
+        x: Axis,
+        y: Axis,
+        *,
+        on_tap: Callable[[float, float], object] | None = None,
+        on_select: Callable[[float, float], object] | None = None,
+        selecting: bool = False,
+    ) -> None:
+        with rendering:
+            overlay = bokeh_overlay(look, elements, page=True).opts(
+                backend="bokeh", default_tools=[], active_tools=[], show_legend=False, title=""
+            )
+            self.figure = figure = hv.render(overlay, backend="bokeh")
+        self._axes, self._kinds = _axes(look), list(map(_kind, elements))
+        tags = map(renderer_tag, range(len(elements)))
+        self._renderers = [figure.select_one({"tags": [tag]}) for tag in tags]
+        self._shown: list[Element | None] = [None] * len(elements)
+        figure.update(
+            x_range=x.range, y_range=y.range, title=None, tags=[], output_backend="canvas"
+        )
+        figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
+        figure.update(sizing_mode="stretch_width", width=None, height=look.height, margin=0)
+        figure.update(min_border_top=6, min_border_right=10, lod_threshold=None)
+        for axis in figure.axis:
+            axis.axis_label_standoff = 2
+        figure.yaxis[0].ticker.desired_num_ticks = 4
+        self._add_tools(on_tap, on_select, selecting)
+
+    def _add_tools(self, on_tap: Any, on_select: Any, selecting: bool) -> None:
+        figure, zoom = self.figure, models.BoxZoomTool(dimensions="auto")
+        wheel = models.WheelZoomTool(dimensions="width", modifiers="ctrl", visible=False)
+        figure.add_tools(zoom, models.PanTool(), wheel, models.ResetTool())
+        figure.toolbar.update(active_drag=zoom, active_scroll=wheel, autohide=on_select is None)
+        figure.update(toolbar_location="above", toolbar_inner=True)
+        figure.js_on_event(events.DoubleTap, models.CustomJS(code="cb_obj.origin.reset.emit()"))
+        if on_tap:
+            figure.on_event(events.Tap, lambda event: on_tap(event.x, event.y))
+        if on_select:
+            select = models.BoxSelectTool(
+                dimensions="width", renderers=[], description="Select a region"
+            )
+            figure.add_tools(select)
+            figure.toolbar.active_drag = select if selecting else zoom
+            figure.on_event(events.SelectionGeometry, partial(_selected, on_select))
+
+    def places(self, look: Look, elements: Sequence[Element]) -> list[int] | None:
+        """The renderer for each element, in their order; `None` if this figure cannot show them."""
+        if elements and _axes(look) != self._axes:
+            return None
+        left = iter(enumerate(self._kinds))
+        found = [next((i for i, kind in left if kind == _kind(each)), -1) for each in elements]
+        return None if -1 in found else found
+
+    def draw(self, look: Look, elements: Sequence[Element], y_low: float) -> None:
+        """Send only what has changed. Renderers that are left over are hidden."""
+        wanted = dict(zip(self.places(look, elements) or [], elements, strict=True))
+        for place, renderer in enumerate(self._renderers):
+            element, before = wanted.get(place), self._shown[place]
+            if renderer.visible != (element is not None):
+                renderer.visible = element is not None
+            if element is None:
+                continue
+            self._shown[place] = element
+            if before is None or element[2:] != before[2:]:
+                _restyle(renderer, element, look)
+            _fill(renderer, element.kind, drawable(element, look, y_low), before is None)
+        if elements:
+            label_axes(look, self.figure)
+
+
+def _selected(on_select: Callable[[float, float], object], event: Any) -> None:
+    if event.final and event.geometry["x0"] != event.geometry["x1"]:
+        on_select(*sorted((event.geometry["x0"], event.geometry["x1"])))
+
+
+def _restyle(renderer: Any, element: Element, look: Look) -> None:
+    renderer.update(
+        name=element.series or look.title,
+        nonselection_glyph=None,
+        selection_glyph=None,
+        muted_glyph=None,
+    )
+    renderer.glyph.update(**glyph_style(element), tags=[_INK] if element.style.is_ink else [])
+    if element.scale:
+        renderer.glyph.color_mapper.update(low=element.scale.low, high=element.scale.high)
+
+
+def _fill(renderer: Any, kind: str, columns: dict[str, Any], is_new: bool) -> None:
+    glyph, source = renderer.glyph, renderer.data_source
+    if kind == "Area":
+        x, low, high = columns.values()
+        columns = {"x": np.r_[x, x[::-1]], "y": np.r_[low, high[::-1]]}
+    with np.errstate(over="ignore"):
+        data: dict[str, Any] = {
+            name: values if isinstance(values, list) else values.astype(np.float32)
+            for name, values in columns.items()
+        }
+    if kind == "Image":
+        (left, right), (bottom, top) = columns["x"].tolist(), columns["y"].tolist()
+        data = {
+            "x": [left],
+            "y": [bottom],
+            "dw": [right - left],
+            "dh": [top - bottom],
+            "image": [data["image"]],
+        }
+    if is_new:
+        glyph.update(**{name: name for name in data if name in glyph.properties()})
+    changed = data if is_new else {n: v for n, v in data.items() if not _same(v, source.data[n])}
+    if len(changed) == len(data):
+        source.data = data
+    elif changed:
+        source.data.update(changed)
+
+
+def _same(new: Any, old: Any) -> bool:
+    if isinstance(new, list):
+        return not any(isinstance(item, np.ndarray) for item in new) and new == old
+    return new.tobytes() == old.tobytes()
