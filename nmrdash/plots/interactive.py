@@ -80,21 +80,19 @@ def notebook_overlay(look: Look, elements: Sequence[Element]) -> Any:
     )
 
 
-def renderer_tag(index: int) -> str:
-    """By which a page finds the renderer of an element."""
-    return f"element {index}"
-
-
 def _tag(index: int, plot: Any, _: Any) -> None:
-    plot.handles["glyph_renderer"].tags = [renderer_tag(index)]
+    """So that a page finds the renderer of each element."""
+    plot.handles["glyph_renderer"].tags = [index]
 
 
 def label_axes(look: Look, figure: Any) -> None:
     """The names of the ticks, where an axis has them."""
-    for axis, (drawn,) in (("x", figure.xaxis), ("y", figure.yaxis)):
+    for axis in "xy":
         if names := dict(enumerate(map(as_text, look.ticks(axis)))):
+            (drawn,) = getattr(figure, f"{axis}axis")
             if drawn.major_label_overrides != names:
                 drawn.update(ticker=list(names), major_label_overrides=names)
+                getattr(figure, f"{axis}grid").ticker = drawn.ticker
             if axis == "x":
                 drawn.major_label_orientation = 0.5 if len("".join(names.values())) > 28 else 0
 
@@ -107,6 +105,7 @@ def _dress(look: Look, captioned: bool, plot: Any, _: Any) -> None:
         axis.update(major_label_text_font_size=_AXIS_TEXT, major_tick_in=0, major_tick_out=4)
         if isinstance(axis, models.LogAxis):
             axis.formatter = models.LogTickFormatter(min_exponent=4)
+        axis.ticker.num_minor_ticks = 0
     figure.toolbar.logo = None
     label_axes(look, figure)
     if captioned and look.caption:

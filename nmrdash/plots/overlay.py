@@ -27,7 +27,8 @@ def load_backend(backend: str) -> None:
     for name in dict.fromkeys([current, backend]):
         if name not in hv.Store.renderers:
             import_module(f"holoviews.plotting.{name.replace('matplotlib', 'mpl')}")
-    hv.Store.set_current_backend(current)
+    if hv.Store.current_backend != current:
+        hv.Store.set_current_backend(current)
 
 
 def dimension(title: str, fallback: str = "value") -> Any:

@@ -12,7 +12,7 @@ import holoviews as hv
 import numpy as np
 from bokeh import events, models
 
-from nmrdash.plots.interactive import bokeh_overlay, glyph_style, label_axes, renderer_tag
+from nmrdash.plots.interactive import bokeh_overlay, glyph_style, label_axes
 from nmrdash.plots.layers import Element
 from nmrdash.plots.look import Limits, Look
 from nmrdash.plots.overlay import drawable, rendering
@@ -20,6 +20,8 @@ from nmrdash.plots.overlay import drawable, rendering
 # An axis that jumps at every step hides what a slider does. It keeps its limits while the data
 # pass them by less than the first share, and fill more than the second.
 _OVERHANG, _FILLED = 0.03, 0.7
+# Each binary buffer costs two frames on the websocket, which is more than a short list does.
+_LONGEST_LIST = 100
 _INK = "ink"  # The tag by which the page's script finds what follows the theme.
 
 
@@ -90,8 +92,8 @@ class Canvas:
             )
             self.figure = figure = hv.render(overlay, backend="bokeh")
         self._axes, self._kinds = _axes(look), list(map(_kind, elements))
-        tags = map(renderer_tag, range(len(elements)))
-        self._renderers = [figure.select_one({"tags": [tag]}) for tag in tags]
+        self._renderers = sorted((r for r in figure.renderers if r.tags), key=lambda r: r.tags)
+        self._ticks = look.ticks("x"), look.ticks("y")
         self._shown: list[Element | None] = [None] * len(elements)
         figure.update(
             x_range=x.range, y_range=y.range, title=None, tags=[], output_backend="canvas"
@@ -141,8 +143,12 @@ class Canvas:
             self._shown[place] = element
             if before is None or element[2:] != before[2:]:
                 _restyle(renderer, element, look)
-            _fill(renderer, element.kind, drawable(element, look, y_low), before is None)
-        if elements:
+            sent = {} if before is None else before.columns
+            changed = [n for n, new in element.columns.items() if not _same(new, sent.get(n))]
+            if changed:
+                _fill(renderer, element.kind, drawable(element, look, y_low), changed, not sent)
+        if elements and self._ticks != (ticks := (look.ticks("x"), look.ticks("y"))):
+            self._ticks = ticks
             label_axes(look, self.figure)
 
 
@@ -163,35 +169,46 @@ def _restyle(renderer: Any, element: Element, look: Look) -> None:
         renderer.glyph.color_mapper.update(low=element.scale.low, high=element.scale.high)
 
 
-def _fill(renderer: Any, kind: str, columns: dict[str, Any], is_new: bool) -> None:
-    glyph, source = renderer.glyph, renderer.data_source
+def _fill(
+    renderer: Any, kind: str, columns: dict[str, Any], changed: list[str], is_new: bool
+) -> None:
     if kind == "Area":
         x, low, high = columns.values()
-        columns = {"x": np.r_[x, x[::-1]], "y": np.r_[low, high[::-1]]}
-    with np.errstate(over="ignore"):
-        data: dict[str, Any] = {
-            name: values if isinstance(values, list) else values.astype(np.float32)
-            for name, values in columns.items()
-        }
+        columns, changed = {"x": np.r_[x, x[::-1]], "y": np.r_[low, high[::-1]]}, ["x", "y"]
+    data = {name: _compact(columns[name]) for name in changed}
     if kind == "Image":
-        (left, right), (bottom, top) = columns["x"].tolist(), columns["y"].tolist()
-        data = {
+        (left, right), (bottom, top), z = (
+            each.tolist() if each.ndim == 1 else each for each in columns.values()
+        )
+        data = columns = {
             "x": [left],
             "y": [bottom],
             "dw": [right - left],
             "dh": [top - bottom],
-            "image": [data["image"]],
+            "image": [_compact(z)],
         }
     if is_new:
-        glyph.update(**{name: name for name in data if name in glyph.properties()})
-    changed = data if is_new else {n: v for n, v in data.items() if not _same(v, source.data[n])}
-    if len(changed) == len(data):
-        source.data = data
-    elif changed:
-        source.data.update(changed)
+        renderer.glyph.update(
+            **{name: name for name in data if name in renderer.glyph.properties()}
+        )
+    if len(data) == len(columns):
+        renderer.data_source.data = data
+    else:
+        renderer.data_source.data.update(data)
+
+
+def _compact(values: Any) -> Any:
+    if isinstance(values, list):
+        return values
+    with np.errstate(over="ignore"):
+        return (
+            values.tolist()
+            if len(values) <= _LONGEST_LIST and values.ndim == 1
+            else values.astype(np.float32)
+        )
 
 
 def _same(new: Any, old: Any) -> bool:
-    if isinstance(new, list):
-        return not any(isinstance(item, np.ndarray) for item in new) and new == old
-    return new.tobytes() == old.tobytes()
+    if isinstance(new, list) or old is None:
+        return bool(old is not None and new == old)
+    return bool(new.shape == old.shape and new.tobytes() == old.tobytes())

@@ -20,6 +20,9 @@ from nmrdash.ui.kit.style import asset, styled
 from nmrdash.ui.kit.text import Markup, Messages
 from nmrdash.ui.kit.workspace import current_workspace
 
+# Most results come sooner than this, and then one message to the browser does for everything.
+_STATUS_DELAY_S = 0.1
+
 
 def notebook() -> None:
     """Prepare a notebook to show results' plots and pages, with no need of the internet."""
@@ -54,7 +57,7 @@ class Page(pn.viewable.Viewer):
         self.messages = Messages()
         self._notices = Messages()
         self._status = PageScript(text=COMPUTING, **styled("text", "floating", sizing_mode=None))
-        self._activity: dict[int, str] = {}
+        self._activity = {0: COMPUTING}
         self._session = Session()
         self._refreshers: list[Callable[..., None]] = []
         self._started = False
@@ -89,7 +92,8 @@ class Page(pn.viewable.Viewer):
         self._readdress(self._address.query() if query else "")
 
     def _readdress(self, query: str) -> None:
-        self._status.query = self.memory["query"] = query
+        self.memory["query"] = query
+        self._send_status_soon()
 
     def remember(self, owner: param.Parameterized, *names: str) -> None:
         """Keep settings that are in no link, such as typed tables, in the workspace."""
@@ -143,7 +147,21 @@ class Page(pn.viewable.Viewer):
 
     def _announce(self, source: int, text: str) -> None:
         self._activity[source] = text
-        self._status.text = max(self._activity.values(), key=len)
+        self._send_status_soon() if text else self._send_status()
+
+    def _unsent(self) -> dict[str, str]:
+        status = {
+            "text": max(self._activity.values(), key=len),
+            "query": self.memory.get("query", ""),
+        }
+        return {name: text for name, text in status.items() if text != getattr(self._status, name)}
+
+    def _send_status(self) -> None:
+        if unsent := self._unsent():
+            self._status.param.update(unsent)
+
+    def _send_status_soon(self) -> None:
+        self._session.later(_STATUS_DELAY_S, self._send_status, lambda: bool(self._unsent()))
 
     def job(
         self,

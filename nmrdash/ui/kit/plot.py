@@ -13,6 +13,7 @@ from nmrdash.plots.layers import Element
 from nmrdash.ui.kit.canvas import Axis, Canvas
 from nmrdash.ui.kit.controls import download_button
 from nmrdash.ui.kit.outputs import record
+from nmrdash.ui.kit.session import served_document
 from nmrdash.ui.kit.style import styled
 from nmrdash.ui.kit.text import Markup, Messages
 
@@ -128,7 +129,8 @@ class Plot(pn.viewable.Viewer):
         height = {"--own-height": f"{look.height}px"}
         if self._view.styles != height:
             self._view.styles = height
-        pn.io.push_notebook(self._pane)
+        if served_document() is None:
+            pn.io.push_notebook(self._pane)
 
     def _zoomed(self) -> None:
         if self._is_decimated and not self._is_drawing and self.window != self._detailed_in:

@@ -43,7 +43,7 @@ class Session:
         self.served = self._document is not None
         if self.served:
             context = self._document.session_context.server_context
-            self._server_loop = context.application_context.io_loop
+            self._server_loop: Any = context.application_context.io_loop
         self.interactive = self.served or self._loop is not None
         self._has_left = False
         on_session_end(self._end)
@@ -56,6 +56,16 @@ class Session:
     def _end(self) -> None:
         self._has_left = True
         self._document = None
+
+    def later(
+        self, seconds: float, callback: Callable[[], None], wanted: Callable[[], bool]
+    ) -> None:
+        """From the event loop, post `callback` after a delay, if it is `wanted()` by then."""
+        if self.interactive:
+            loop = self._server_loop if self.served else self._loop
+            loop.call_later(seconds, lambda: wanted() and self.post(callback))
+        else:
+            callback()
 
     def post(self, callback: Callable[[], None]) -> None:
         """From any thread, run `callback` where it may change the page, as one update."""

@@ -56,8 +56,17 @@ export function render({model, el, view}) {
       }
     }
   }
-  const changes = ["children", "active", "collapsed", "name", "tags", "start", "title"]
-  view.model.document.on_change((event) => (event.events ?? [event]).some(({attr}) => changes.includes(attr)) && later("dress", 30, dress))
+  const changes = ["children", "active", "collapsed", "name", "tags", "title"]
+  let hurried = 0
+  view.model.document.on_change((event) => {
+    const events = event.events ?? [event]
+    if (events.some(({attr}) => changes.includes(attr))) later("dress", 30, dress)
+    // Panel waits 50 ms for further values, unless an event follows.
+    if (events.some(({attr, setter_id}) => attr == "value" && !setter_id) && performance.now() > hurried + 150) {
+      hurried = performance.now()
+      queueMicrotask(() => model.send_msg("hurry"))
+    }
+  })
   const themes = new MutationObserver(() => dress(true))
   themes.observe(document.documentElement, {attributeFilter: ["data-theme"]})
   themes.observe(document.body, {attributeFilter: ["data-jp-theme-name"]})
