@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from nmrdash.signal.peak_resolution import propose_peaks
     from nmrdash.studies import design, montecarlo
     from nmrdash.studies.denoising import would_filtering_help
+    from nmrdash.ui.kit import notebook
 
 _HOMES = {
     "dataset": "Dataset",
@@ -54,12 +55,14 @@ _HOMES = {
     "models": "Analysis Experiment Line LineModel Peak Schedule pyruvate_experiment temporal_model",
     "models.mixture": "Group Mixture SpeciesTable",
     "studies.denoising": "would_filtering_help",
+    "ui.kit": "notebook",
     "results": "Fits fit_file fit_files",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 _STUDIES = ("design", "montecarlo")
 
-__all__ = ["__version__", *_HOME_OF, *_STUDIES]
+# `from nmrdash import *` must not load Panel.
+__all__ = ["__version__", *(name for name in _HOME_OF if name != "notebook"), *_STUDIES]
 
 
 def __getattr__(name: str) -> Any:
@@ -71,4 +74,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "notebook"]

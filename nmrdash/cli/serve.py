@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 
 from nmrdash.errors import InputError
-from nmrdash.ui.settings import DATA_DIR_VARIABLE
+from nmrdash.ui.settings import DATA_DIR_VARIABLE, IDLE_MINUTES, IDLE_VARIABLE
 from nmrdash.ui.site.imports import importing
 
 PASSWORD_VARIABLE = "NMRDASH_PASSWORD"
@@ -45,6 +45,11 @@ PASSWORD_VARIABLE = "NMRDASH_PASSWORD"
     help="The one folder that visitors may open files from.",
 )
 @click.option("--prefix", default="", metavar="PATH", help="Serve under this URL path.")
+@click.option(
+    "--idle-minutes",
+    type=click.FloatRange(0, 10**6),
+    help=f"Keep a visitor's files and pins this long after they leave. Default: {IDLE_MINUTES:g}.",
+)
 @click.option("--compile-only", is_flag=True, help="Fill the cache of compiled kernels, and exit.")
 def command(
     port: int | None,
@@ -55,6 +60,7 @@ def command(
     no_password: bool,
     data_dir: Path | None,
     prefix: str,
+    idle_minutes: float | None,
     compile_only: bool,
 ) -> None:
     """Open the dashboard. By default only this machine can reach it."""
@@ -65,12 +71,15 @@ def command(
         raise InputError(f"--prefix {prefix!r} is not a plain URL path, such as /lab/nmr.")
     if data_dir is not None:
         os.environ[DATA_DIR_VARIABLE] = str(data_dir.resolve())
+    if idle_minutes is not None:
+        os.environ[IDLE_VARIABLE] = str(idle_minutes)
     # Visitors compute in parallel threads, so BLAS must not start more of its own.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     logging.basicConfig(format="%(asctime)s %(message)s", level=logging.WARNING)
 
     with importing():
+        from nmrdash.ui.kit.session import stopping
         from nmrdash.ui.site.frame import compile_kernels
         from nmrdash.ui.site.server import make_server
 
@@ -94,7 +103,8 @@ def command(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
     loop.start()
-    # Computations that are under way end first, unless Ctrl+C comes again.
+    stopping.set()
+    # Jobs stop at their next step, unless Ctrl+C comes again.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_DFL)
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nmrdash import cancellation
 from nmrdash.jit import vector_kernel
 
 # Dampings, relative to the diagonal of the information matrix.
@@ -62,6 +63,7 @@ def minimise(
     values = next(search)
     with np.errstate(all="ignore"):
         while True:
+            cancellation.check()
             here = evaluate(values)
             try:
                 values = search.send(here)
@@ -90,6 +92,7 @@ def minimise_each(
     solutions: dict[int, Solution] = {}
     with np.errstate(all="ignore"):
         while problems := list(waiting):
+            cancellation.check()
             fields = evaluate(np.array(problems), np.array(list(waiting.values())))
             for problem, *own in zip(problems, *fields, strict=True):
                 try:

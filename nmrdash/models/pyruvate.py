@@ -19,6 +19,24 @@ _TABLE = {
 }
 _FREQUENCY_MHZ = 32.13
 
+TYPICAL_K = {"lactate": 0.02, "alanine": 0.015, "bicarbonate": 0.008}
+TYPICAL_T1_S = {"pyruvate": 45.0, "lactate": 25.0, "alanine": 20.0, "bicarbonate": 15.0}
+"""Round values in vivo at 3 T. The paper's T1s are shorter, since they include its pulses."""
+TYPICAL_FLIP_DEG = 10.0
+
+
+def typical_values() -> dict[str, float]:
+    """Those rates, and the real chemical shifts, as true values for `pyruvate_experiment`."""
+    shifts = PRESETS["pyruvate"]
+    return {
+        **{f"k_{name}": k for name, k in TYPICAL_K.items()},
+        **{f"r1_{name}": 1 / t1 for name, t1 in TYPICAL_T1_S.items()},
+        **{
+            f"frequency_{n}": round((shifts[n] - shifts["pyruvate"]) * _FREQUENCY_MHZ)
+            for n in TYPICAL_K
+        },
+    }
+
 
 def pyruvate_experiment(
     values: Mapping[str, float] | None = None,

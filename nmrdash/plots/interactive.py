@@ -1,5 +1,6 @@
 """Overlays for HoloViews' Bokeh backend: the style, and what the pointer shows."""
 
+import math
 import re
 import textwrap
 from collections.abc import Sequence
@@ -10,12 +11,23 @@ import holoviews as hv
 from bokeh import models
 
 from nmrdash.plots.layers import Element
-from nmrdash.plots.look import Look
+from nmrdash.plots.look import Limits, Look
 from nmrdash.plots.overlay import color_options, overlay, rendering, title_option
 
 _WIDTH, _CAPTION_LETTERS = 520, 70
 _HOVERED = ("Curve", "Scatter", "Image")
 _AXIS_TEXT = "12px"
+_LEVEL_LETTERS = 28  # Named ticks with more letters than this in all are slanted.
+# Between these ratios of its ends, Bokeh gives a logarithmic axis evenly spaced ticks, or too few.
+_FEW_DECADES = (4, 1000)
+_COLOR_BAR = {
+    "width": 10,
+    "padding": 4,
+    "background_fill_alpha": 0,
+    "title_text_font_style": "normal",
+    # A colour bar does not follow the page's theme, so its text must suit both.
+    **dict.fromkeys(("title_text_color", "major_label_text_color"), "#788391"),
+}
 
 
 def as_text(text: str) -> str:
@@ -44,7 +56,7 @@ def bokeh_overlay(look: Look, elements: Sequence[Element], *, page: bool = False
     def options(index: int, element: Element) -> dict[str, Any]:
         own = color_options(element) if element.scale else {}
         if element.scale:
-            own |= {"colorbar_opts": {"width": 10, "padding": 4, "background_fill_alpha": 0}}
+            own |= {"colorbar_opts": dict(_COLOR_BAR)}
             own |= {"clipping_colors": {"NaN": "#00000000"}, "clabel": as_text(element.series)}
         is_hovered = element.kind in _HOVERED or (element.kind == "Rectangles" and element.series)
         own["hooks"] = [partial(_add_hover, look, element)] if is_hovered else []
@@ -53,7 +65,7 @@ def bokeh_overlay(look: Look, elements: Sequence[Element], *, page: bool = False
 
     with rendering:
         whole = overlay(look, elements, "bokeh", options, raster=page)
-        return whole.opts(backend="bokeh", hooks=[partial(_dress, look, not page)])
+        return whole.opts(backend="bokeh", hooks=[partial(_dress, look, elements, not page)])
 
 
 def notebook_overlay(look: Look, elements: Sequence[Element]) -> Any:
@@ -85,19 +97,30 @@ def _tag(index: int, plot: Any, _: Any) -> None:
     plot.handles["glyph_renderer"].tags = [index]
 
 
-def label_axes(look: Look, figure: Any) -> None:
-    """The names of the ticks, where an axis has them."""
-    for axis in "xy":
-        if names := dict(enumerate(map(as_text, look.ticks(axis)))):
-            (drawn,) = getattr(figure, f"{axis}axis")
-            if drawn.major_label_overrides != names:
-                drawn.update(ticker=list(names), major_label_overrides=names)
-                getattr(figure, f"{axis}grid").ticker = drawn.ticker
-            if axis == "x":
-                drawn.major_label_orientation = 0.5 if len("".join(names.values())) > 28 else 0
+def tick_marks(look: Look, axis: str, limits: Limits) -> dict[float, str]:
+    """Positions with their texts; none where Bokeh's own ticks serve."""
+    if names := look.ticks(axis):
+        return dict(enumerate(map(as_text, names)))
+    low, high = limits
+    if not (getattr(look, f"log_{axis}") and _FEW_DECADES[0] < high / low < _FEW_DECADES[1]):
+        return {}
+    powers = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 1)
+    steps = (1, 2, 5) if high / low < 100 else (1, 3)
+    values = (float(f"{step}e{power}") for power in powers for step in steps)
+    return {value: f"{value:g}" for value in values}
 
 
-def _dress(look: Look, captioned: bool, plot: Any, _: Any) -> None:
+def set_ticks(figure: Any, axis: str, marks: dict[float, str]) -> None:
+    (drawn,), (grid,) = getattr(figure, f"{axis}axis"), getattr(figure, f"{axis}grid")
+    kind = models.LogTicker if isinstance(drawn, models.LogAxis) else models.BasicTicker
+    own = {"num_minor_ticks": 0, "desired_num_ticks": 6 if axis == "x" else 4}
+    grid.ticker = models.FixedTicker(ticks=list(marks)) if marks else kind(**own)
+    drawn.update(ticker=grid.ticker, major_label_overrides=marks)
+    if axis == "x" and kind is models.BasicTicker:
+        drawn.major_label_orientation = 0.5 if len("".join(marks.values())) > _LEVEL_LETTERS else 0
+
+
+def _dress(look: Look, elements: Sequence[Element], captioned: bool, plot: Any, _: Any) -> None:
     figure = plot.state
     for axis in figure.axis:
         axis.update(axis_label=as_text(axis.axis_label or ""), minor_tick_line_color=None)
@@ -105,9 +128,12 @@ def _dress(look: Look, captioned: bool, plot: Any, _: Any) -> None:
         axis.update(major_label_text_font_size=_AXIS_TEXT, major_tick_in=0, major_tick_out=4)
         if isinstance(axis, models.LogAxis):
             axis.formatter = models.LogTickFormatter(min_exponent=4)
-        axis.ticker.num_minor_ticks = 0
+    for bar in figure.right:
+        if isinstance(getattr(bar, "color_mapper", None), models.LogColorMapper):
+            bar.formatter = models.LogTickFormatter(min_exponent=4)
     figure.toolbar.logo = None
-    label_axes(look, figure)
+    for name in "xy":
+        set_ticks(figure, name, tick_marks(look, name, look.limits(name, elements)))
     if captioned and look.caption:
         text = as_text(textwrap.fill(look.caption, _CAPTION_LETTERS))
         style = {"text_font_style": "normal", "text_font_size": _AXIS_TEXT, "text_color": "#5b6674"}

@@ -103,7 +103,10 @@ def error_by_rank(seen: Inspection) -> Figure:
     else:
         errors = seen.errors_by_rank
         title, y = "Error against rank", "MSE / raw MSE"
-        caption = f"Rank {np.argmin(errors) + 1} is best: less cuts signal, more adds noise."
+        caption = (
+            f"Rank {np.argmin(errors) + 1} gives the cleanest spectra. That need not keep the "
+            "kinetics: see the fitted rates."
+        )
     here = slice(max(seen.made.rank - 1, 0), seen.made.rank)
     ranks = ranks[: len(errors)]
     layers = [
@@ -133,6 +136,8 @@ def correlation(seen: Inspection) -> Figure:
     x, title = (where + 1, "Frame") if seen.is_series else _time_axis(seen, where)
     kind = "frames" if seen.is_series else "FID points"
     caption = f"White noise would show the diagonal alone. Now {kind} share their noise."
+    if seen.is_series and seen.made.rank == 1:
+        caption = "At rank 1 all frames have the same noise, so every correlation is 1."
     look = Look("Noise correlation", caption, title, title)
     return Figure(look, [Image(x, x, sizes, "|correlation|", limits=(0, 1))])
 
@@ -211,7 +216,7 @@ def _frequency_axis(seen: Inspection) -> tuple[np.ndarray, dict[str, Any]]:
     if dataset.sweep_width_hz:
         x, axis = dataset.offsets_hz, {"x": "Offset (Hz)", "reverse_x": True}
         if dataset.frequency_mhz:
-            x, axis["x"] = dataset.to_ppm(x), "Shift (ppm)"
+            x, axis["x"] = dataset.to_ppm(x), "Chemical shift (ppm)"
     if seen.truth is not None:
         size = np.abs(seen.truth[::8] if seen.is_series else seen.spectrum(seen.truth))
         size = np.atleast_2d(size).max(axis=0)

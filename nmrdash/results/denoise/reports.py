@@ -15,6 +15,8 @@ def headline(seen: Inspection) -> str:
     if rank != automatic:
         choice = f"{'too low' if rank < automatic else 'high'}: the data suggest {automatic}"
     text = f"Rank {rank} ({choice}). The raw noise is σ = {seen.denoised.noise_sd:.3g}."
+    if seen.is_series and rank == 1:
+        text += " Rank 1 gives every line the same time course, which erases the kinetics."
     if seen.error_left is not None:
         text += f" The filter leaves {100 * seen.error_left:,.1f}% of the mean square error."
     return text

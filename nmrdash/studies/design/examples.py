@@ -8,7 +8,7 @@ import numpy as np
 from nmrdash.errors import InputError
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.lines import LINE_SHAPES, Line, LineModel
-from nmrdash.models.pyruvate import pyruvate_experiment
+from nmrdash.models.pyruvate import TYPICAL_FLIP_DEG, pyruvate_experiment
 from nmrdash.models.temporal import Bolus, Inputless, Schedule, model_class
 from nmrdash.models.two_peaks import TwoPeaks
 from nmrdash.studies.design.objective import checked_values
@@ -18,7 +18,6 @@ PRESETS = ("pyruvate", "mte", "fmrs")
 TIMING = ("onset", "offset", "arrival", "duration", "shape")
 """The parameters that the experimenter sets, which a plan takes as known."""
 
-_FLIP_DEG = 10.0
 _MOST_LINES = 60
 # Each model's usual axis, and usual values by the first word of a parameter's name.
 _USUAL: dict[str, tuple[np.ndarray, dict[str, float]]] = {
@@ -91,7 +90,7 @@ def plan(
             "hyperpolarized sample, give the option pulses=true or polarisation=hyperpolarized."
         )
     if pulsed and flip_deg is None:
-        flip_deg = _FLIP_DEG
+        flip_deg = TYPICAL_FLIP_DEG
     temporal = kind(species, _schedule(usual_axis if axis is None else axis, flip_deg), **options)
     if not is_clocked(temporal) and temporal.schedule.axis.min() < 0:
         raise InputError("A delay or a b-value cannot be negative. Correct the present protocol.")

@@ -1,5 +1,7 @@
 """What can be chosen in each kind of experiment, and what a choice does to the sample."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from nmrdash.errors import InputError, MissingMetadataError
@@ -24,6 +26,9 @@ FLIPS = {
 }
 """Whether the angle differs by frame, and by species."""
 VARIABLES = ("axis", "block", "tr", "start", *FLIPS)
+PROTOCOL = {"flip_deg": "Flip angle (°)", "tr_s": "TR (s)"}
+"""The settings of a protocol that a sweep may move beside the true values, and their labels."""
+_MOST_FRAMES = 5000
 
 
 def is_pulsed(model: TemporalModel) -> bool:
@@ -106,6 +111,35 @@ def reschedule(experiment: Experiment, schedule: Schedule) -> Experiment:
     for share, added in zip(kept.tolist(), gained.tolist(), strict=True):
         substrate.append(substrate[-1] * share + added)
     return moved.with_values({f"mz_{frame}": mz for frame, mz in enumerate(substrate)})
+
+
+def with_settings(experiment: Experiment, values: Mapping[str, float]) -> Experiment:
+    """With other true values and, for the names in `PROTOCOL`, another protocol.
+
+    One flip angle serves all frames. Another TR keeps the first frame and the time that they span.
+    """
+    moved = experiment.with_values({k: v for k, v in values.items() if k not in PROTOCOL})
+    if not values.keys() & PROTOCOL.keys():
+        return moved
+    chosen_variables(moved.model, ("tr", *(["flip"] if "flip_deg" in values else [])))
+    axis, flips = moved.model.schedule.axis, values.get("flip_deg", moved.model.schedule.flip_deg)
+    if "tr_s" in values:
+        if not np.ptp(axis) / _MOST_FRAMES <= values["tr_s"] <= np.ptp(axis):
+            raise InputError(
+                f"A TR of {values['tr_s']:g} s does not suit a series of {np.ptp(axis):g} s."
+            )
+        old, axis = axis, np.arange(axis[0], axis[-1] + 1e-9 * np.ptp(axis), values["tr_s"])
+        if np.ndim(flips):
+            flips = np.asarray(flips)[np.searchsorted(old, axis, side="right") - 1]
+    return reschedule(moved, Schedule(axis, flips))
+
+
+def protocol_values(experiment: Experiment) -> dict[str, float]:
+    """The present values of those settings of `PROTOCOL` that a pulsed experiment has."""
+    schedule = experiment.model.schedule
+    if not is_pulsed(experiment.model) or schedule.flip_deg is None:
+        return {}
+    return {"flip_deg": float(np.median(schedule.flip_deg)), "tr_s": repetition_time(schedule)}
 
 
 def rate_matrix(model: TemporalModel, values: np.ndarray) -> np.ndarray:

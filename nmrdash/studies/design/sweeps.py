@@ -15,6 +15,7 @@ from nmrdash.estimation.sqrt_information import Shapes
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.parameters import check_names
 from nmrdash.studies.design.approaches import Comparison
+from nmrdash.studies.design.protocols import PROTOCOL, protocol_values, with_settings
 
 _NUMBERS_AT_ONCE = 1_000_000
 
@@ -29,10 +30,15 @@ def sweep_bounds(
 ) -> Comparison:
     """The 1D and 2D bounds on one temporal parameter, as true values change at constant noise.
 
-    The arrays in `changes` broadcast, and the bounds have their shape.
+    The arrays in `changes` broadcast, and the bounds have their shape. For a pulsed experiment
+    they may name `flip_deg` and `tr_s` too; see `protocols.with_settings`.
     """
     check_settings(noise_sd, "2d", scatter)
-    check_names(changes, experiment.parameters, experiment.lines.parameters)
+    if "tr_s" in changes:
+        return _by_repetition_time(experiment, noise_sd, target, changes, scatter)
+    check_names(
+        changes.keys() - PROTOCOL.keys(), experiment.parameters, experiment.lines.parameters
+    )
     position = free_position(experiment, target, "1d")
     grids = np.broadcast_arrays(*(np.asarray(values, float) for values in changes.values()))
     points = [
@@ -54,7 +60,7 @@ def sweep_bounds(
         if model_key not in curves:
             if len(curves) * curves[()][1].size > 5 * _NUMBERS_AT_ONCE:
                 curves.popitem()
-            curves[model_key] = faint_jacobian(experiment.with_values(of_model))
+            curves[model_key] = faint_jacobian(with_settings(experiment, of_model))
         return triangles[line_key], *curves[model_key]
 
     size = len(shapes.triangle) * (
@@ -75,6 +81,26 @@ def sweep_bounds(
             inverse = invert_model(moved, amplitudes, jacobian, noise_sd, approach, scatter, known)
             bounds[row, first : first + step] = inverse.sd[:, position]
     return Comparison(*bounds.reshape(2, *grids[0].shape))
+
+
+def _by_repetition_time(
+    experiment: Experiment,
+    noise_sd: float,
+    target: str,
+    changes: Mapping[str, np.ndarray],
+    scatter: float,
+) -> Comparison:
+    """Each TR has its own number of frames, and so its own sweep over the other settings."""
+    grids = dict(zip(changes, np.broadcast_arrays(*changes.values()), strict=True))
+    times = grids.pop("tr_s")
+    bounds = np.empty((2, *times.shape))
+    for tr_s in np.unique(times).tolist():
+        own = times == tr_s
+        others = {name: grid[own] for name, grid in grids.items()}
+        others = others or {target: np.full(own.sum(), experiment.truth[target])}
+        timed = with_settings(experiment, {"tr_s": tr_s})
+        bounds[:, own] = sweep_bounds(timed, noise_sd, target, others, scatter)
+    return Comparison(*bounds)
 
 
 def unknowns(experiment: Experiment, approach: str = "2d") -> list[str]:
@@ -107,6 +133,11 @@ def span_about(experiment: Experiment, name: str, count: int) -> tuple[np.ndarra
 
     A line's frequency runs past its nearest neighbour.
     """
+    if name == "flip_deg":
+        return np.geomspace(1, 90, count), True
+    if name == "tr_s":
+        tr_s, span = protocol_values(experiment)[name], experiment.model.schedule.span
+        return np.geomspace(tr_s / 4, min(8 * tr_s, span / 4), count), True
     lines, value = experiment.lines, experiment.truth[name]
     parameter = (lines.parameters if name in lines.parameters else experiment.parameters)[name]
     if parameter.unit == "Hz":

@@ -41,10 +41,10 @@ class DenoiseState(kit.PageState):
     saved = param.Parameter()
 
     snr = param.Number(
-        16,
+        256,
         bounds=(0.1, 1e5),
         softbounds=(1, 2048),
-        label="SNR (largest FID point / σ)",
+        label="SNR (largest point / σ)",
         doc="The largest sample of the series over the noise in one real component.",
     )
     method = param.Selector(objects=["svd", "shrink", "cadzow", "lora"], label="Filter")

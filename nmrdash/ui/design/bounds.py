@@ -12,6 +12,7 @@ from nmrdash.studies import design
 from nmrdash.studies.design.approaches import Comparison, joint_correlation
 from nmrdash.studies.design.bounds_summary import figure as number
 from nmrdash.studies.design.bounds_summary import paper_remarks, percent
+from nmrdash.studies.design.protocols import PROTOCOL
 from nmrdash.ui import kit
 from nmrdash.ui.design.points import Points, curve_code
 from nmrdash.ui.design.state import DesignState
@@ -19,8 +20,19 @@ from nmrdash.ui.design.subjects import PaperSubject, Span, Subject
 from nmrdash.ui.design.view import COLORS, Shown, figure
 from nmrdash.ui.kit.pins import Estimates
 
-PLOTS = ("ratio", "errors", "spectrum", "courses", "correlation")
+PLOTS = ("errors", "second", "ratio", "spectrum", "courses", "correlation")
 _HEIGHT = 200
+_PROTOCOL_POINTS = 12
+_OF_PROTOCOL = {
+    "flip_deg": (
+        "Precision against the flip angle",
+        "At the same noise, small angles read little signal, and large ones use it up.",
+    ),
+    "tr_s": (
+        "Precision against TR",
+        "Over the same time, a shorter TR gives more frames, but leaves each less signal.",
+    ),
+}
 
 
 def compute(state: DesignState) -> Shown:
@@ -68,6 +80,7 @@ def compute(state: DesignState) -> Shown:
         {
             "ratio": _ratio(subject, span, values, bounds, points),
             "errors": _errors(subject, span, values, bounds, points),
+            **_along_protocol(subject, span),
             **_signal(subject),
             "correlation": _correlation(names, correlation),
         },
@@ -104,6 +117,8 @@ def _headline(subject: Subject, here: Comparison) -> str:
     if np.isinf(here.sd_2d[position]):
         return f"{subject.target} is not identifiable."
     start = f"Fitting all frames at once (2D) gives {subject.target} to {sd_2d}"
+    if not isinstance(subject, PaperSubject):
+        start = f"The SNR is {subject.setup.snr:.3g}. {start}"
     if np.isnan(ratio):
         return f"{start}. Frame by frame (1D) it is not identifiable."
     return f"{start}, and frame by frame (1D) to {sd_1d}: a ratio of {ratio:.5g}."
@@ -148,7 +163,9 @@ def _errors(
     for way, sd in zip(COLORS, bounds, strict=True):
         scaled = subject.scaled(sd, {span.name: values})[:-1, position]
         layers.append(kit.Line(values[:-1], scaled, COLORS[way], f"{way.upper()} bound", width=2.2))
-    caption = "No unbiased fit gets below its line."
+    title, caption = _OF_PROTOCOL.get(
+        span.name, ("The least error", "No unbiased fit gets below its line.")
+    )
     if points:
         for way, *both in zip(COLORS, points.rmse, points.stderr, strict=True):
             rmse, stderr = (
@@ -162,7 +179,16 @@ def _errors(
             "it, is a biased fit that the bound does not describe."
         )
     look = {"x": span.label, "y": subject.sd_label(subject.target), "log_x": span.log}
-    return figure("The least error", caption, *layers, log_y=True, height=_HEIGHT, **look)
+    return figure(title, caption, *layers, log_y=True, height=_HEIGHT, **look)
+
+
+def _along_protocol(subject: Subject, span: Span) -> dict[str, Figure]:
+    """Beside the error against the flip angle, that against TR, and the other way round."""
+    if span.name not in PROTOCOL:
+        return {}
+    other = subject.span(next(name for name in PROTOCOL if name != span.name))
+    values = np.append(other.values(_PROTOCOL_POINTS), other.present)
+    return {"second": _errors(subject, other, values, subject.sweep({other.name: values}), None)}
 
 
 def _signal(subject: Subject) -> dict[str, Figure]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from nmrdash.studies import design
 from nmrdash.studies.design.approaches import Comparison
+from nmrdash.studies.design.protocols import with_settings
 from nmrdash.ui import kit
 from nmrdash.ui.design.state import DesignState
 from nmrdash.ui.design.subjects import PaperSubject, Span, Subject
@@ -56,7 +57,9 @@ def fit_points(state: DesignState, report: kit.Report) -> Points:
             design.fit_approaches(subject.peaks, subject.snr, span.name, values, state.draws, **how)
         )
     experiment, noise_sd, scatter, _ = subject.setup
-    cells = {str(i): experiment.with_values({span.name: value}) for i, value in enumerate(values)}
+    cells = {
+        str(i): with_settings(experiment, {span.name: value}) for i, value in enumerate(values)
+    }
     return points(
         design.confirm(cells, noise_sd, subject.targets, state.draws, scatter=scatter, **how)
     )

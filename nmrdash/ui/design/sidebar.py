@@ -39,7 +39,7 @@ _HINTS = {
     "gradient": "0.004:0.1",
 }
 _LOGARITHMIC = {"snr", "snr_factor", "t2_a", "t2_b", "k_a", "k_b", "amplitude_b", "width", "draws"}
-_LOGARITHMIC |= {"precision", "effect", "alpha"}
+_LOGARITHMIC |= {"precision", "effect", "alpha", "tr"}
 # What the conditions below read. No slider is among them, so moving one tests none.
 _DECIDING = ("source", "experiment", "model", "option", "tab", "vary", "vary_tr", "vary_start")
 _DECIDING_TOO = ("variables", "pulsed", "axis_field", "measured")
@@ -111,7 +111,7 @@ class Sidebar:
             "snr",
             "scatter",
             when(lambda s: len(s.param.option.objects) > 1, "option"),
-            when(lambda s: s.pulsed, "flip"),
+            when(lambda s: s.pulsed, "flip", "tr"),
             "axis",
             when(lambda s: s.model != PRESET, "peaks", "line_shape", "width"),
         )

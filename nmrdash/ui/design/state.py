@@ -11,18 +11,20 @@ from nmrdash.io import typed
 from nmrdash.io.typed_settings import read_offsets, read_options, read_values
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.lines import LINE_SHAPES
+from nmrdash.models.pyruvate import TYPICAL_FLIP_DEG, typical_values
 from nmrdash.models.temporal import MODELS, model_class
 from nmrdash.models.two_peaks import FURTHEST, TwoPeaks
 from nmrdash.studies.design import Setup, plan
 from nmrdash.studies.design.examples import TIMING
 from nmrdash.studies.design.objective import checked_values
+from nmrdash.studies.design.protocols import PROTOCOL, protocol_values, with_settings
 from nmrdash.studies.design.sweeps import main_parameters, unknowns
 from nmrdash.ui.design.questions import Questions
 from nmrdash.ui.design.subjects import IMPORTS, PAPER_LABELS, ModelSubject, PaperSubject, Subject
 
 PAPER = ("distance", "t2_a", "t2_b", "delta_a", "delta_b", "k_a", "k_b", "amplitude_b", "causal")
 STRUCTURE = ("source", "experiment", "model", "option", "peaks", "line_shape", "measured")
-_PLAN = ("width", "axis", "flip", "scatter", "values", "known", "free_timing", "snr_factor")
+_PLAN = ("width", "axis", "flip", "tr", "scatter", "values", "known", "free_timing", "snr_factor")
 EXPERIMENT = (*STRUCTURE, *PAPER, *_PLAN, "snr", "target")
 """Everything that the bounds depend on."""
 
@@ -37,6 +39,7 @@ _MODELS = {
     "Conversion after a bolus": "bolus",
     "Conversion, inputless": "inputless",
 }
+_USUAL_TR_S = 2.0
 _LINE_SETTINGS = ("frequency", "r2", "g2")
 
 
@@ -65,7 +68,8 @@ class DesignState(Questions):
         softbounds=(3, 3000),
         label="SNR",
         doc="Over the noise SD of one sample: for the two peaks, the height of A in one spectrum; "
-        "for any other model, the largest FID sample of the present protocol.",
+        "for any other model, the largest FID sample of its usual protocol, with 10° pulses if it "
+        "has any. The noise stays the same when the protocol changes.",
     )
 
     experiment = param.Selector(objects={"Echoes": "mte", "fMRS": "fmrs"}, label="Kind")
@@ -91,7 +95,16 @@ class DesignState(Questions):
     line_shape = param.Selector(objects=list(LINE_SHAPES), label="Line shape")
     width = param.Number(8.0, bounds=(0.01, 1e4), softbounds=(0.5, 100), label="Line width (Hz)")
     axis = param.String(label="Present times (s) or b-values (s/m²)")
-    flip = param.Number(10.0, bounds=(0.1, 90), softbounds=(1, 60), label="Present flip angle (°)")
+    flip = param.Number(
+        TYPICAL_FLIP_DEG, bounds=(0.1, 90), softbounds=(1, 60), label="Present flip angle (°)"
+    )
+    tr = param.Number(
+        _USUAL_TR_S,
+        bounds=(0.1, 30),
+        softbounds=(0.5, 16),
+        label="Present TR (s)",
+        doc="Times that are typed below take its place.",
+    )
     scatter = param.Number(0.0, bounds=(0, 100), softbounds=(0, 10), label="Amplitude scatter (%)")
     values = param.String(label="True values, typed")
     known = param.ListSelector(default=[], objects=[], label="Known to the fit")
@@ -157,11 +170,14 @@ class DesignState(Questions):
             else:
                 experiment = self.usual(plain=True)
                 targets, first = unknowns(experiment, "1d"), main_parameters(experiment)[0]
-                settings = {name: name for name in movable(experiment)}
+                settings = {PROTOCOL[name]: name for name in protocol_values(experiment)}
+                settings |= {name: name for name in movable(experiment)}
             named = list(settings.values())
             across = "distance" if self.source == "paper" else _neighbour(experiment, first)
             others = [name for name in named if name != across] or named
             up = first if first in others else others[min(1, len(others) - 1)]
+            if "flip_deg" in named:
+                across, up = PROTOCOL
             self.offer("target", targets, first, afresh)
             self.offer("known", unknowns(experiment), afresh=afresh)
             self.offer("also", unknowns(experiment), afresh=afresh)
@@ -177,12 +193,17 @@ class DesignState(Questions):
 
     def _plan_arguments(self, plain: bool) -> dict[str, Any]:
         arguments: dict[str, Any] = {"options": read_options(self.option)}
-        if self.model != PRESET:
+        if self.model == PRESET:
+            arguments["values"] = typical_values()
+        else:
             arguments |= {"peaks": read_offsets(self.peaks), "line_shape": self.line_shape}
             arguments["width_hz"] = self.width
         if not plain:
             if self.axis.strip():
                 arguments["axis"] = typed.numbers(self.axis, "The present protocol").tolist()
+            elif self.pulsed and self.tr != _USUAL_TR_S:
+                timed = with_settings(self.usual(plain=True), {"tr_s": self.tr})
+                arguments["axis"] = timed.model.schedule.axis.round(6).tolist()
             arguments["flip_deg"] = self.flip if self.pulsed else None
         return {name: value for name, value in arguments.items() if value}
 
@@ -202,12 +223,15 @@ class DesignState(Questions):
             raise InputError(f"{self.target} is marked as known. Choose another target.")
         if self.source == "plan":
             arguments = self._plan_arguments(False)
-            arguments |= {"values": values} if values else {}
+            given = {"values": arguments.get("values", {}) | values} if values else {}
+            arguments |= given
             listed = "".join(f", {name}={value!r}" for name, value in arguments.items())
             experiment = plan(self.model, **arguments)
-            setup = Setup(experiment, experiment.noise_sd(self.snr), self.scatter / 100)
+            usual_protocol = self._plan_arguments(True) | given
+            noise_sd = plan(self.model, **usual_protocol).noise_sd(self.snr)
+            setup = Setup(experiment, noise_sd, self.scatter / 100)
             code = f"{IMPORTS}experiment = design.plan({self.model!r}{listed})\n"
-            code += f"noise_sd, scatter = experiment.noise_sd({self.snr}), {setup.scatter}\n"
+            code += f"noise_sd, scatter = {noise_sd!r}, {setup.scatter}\n"
         else:
             setup, code = self.measured
             experiment = checked_values(usual, values)
@@ -227,6 +251,10 @@ class DesignState(Questions):
         if self.source == "paper":
             self.param.update(values)
             return
+        values = dict(values)
+        protocol = {"flip": values.pop("flip_deg", self.flip), "tr": values.pop("tr_s", self.tr)}
+        if self.source == "plan":
+            self.param.update(protocol)
         kept = {}
         with suppress(InputError):
             kept = read_values(self.values)

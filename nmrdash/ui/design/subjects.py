@@ -11,8 +11,10 @@ import numpy as np
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.two_peaks import AXIS_HZ, TwoPeaks
 from nmrdash.papers.tal.figures import DISTANCE_LABEL
+from nmrdash.results.tables import with_unit
 from nmrdash.studies.design import Setup, compare_approaches, sweep_bounds
 from nmrdash.studies.design.approaches import Comparison
+from nmrdash.studies.design.protocols import PROTOCOL, protocol_values
 from nmrdash.studies.design.sweeps import span_about
 
 PAPER_LABELS = {
@@ -149,7 +151,8 @@ class ModelSubject(Subject):
         self.curve_points, self.map_points = sizes
 
     def span(self, name: str) -> Span:
-        return model_span(self._usual, name, self.setup.experiment.truth[name])
+        experiment = self.setup.experiment
+        return model_span(self._usual, name, (experiment.truth | protocol_values(experiment))[name])
 
     def sweep(self, changes: Mapping[str, np.ndarray]) -> Comparison:
         experiment, noise_sd, scatter, _ = self.setup
@@ -188,6 +191,6 @@ class ModelSubject(Subject):
 
 def model_span(usual: Experiment, name: str, present: float) -> Span:
     values, log = span_about(usual, name, 2)
-    unit = next(p.unit for p in (*usual.parameters, *usual.lines.parameters) if p.name == name)
-    label = f"{name} ({unit})" if unit else name
+    units = {p.name: p.unit for p in (*usual.parameters, *usual.lines.parameters)}
+    label = PROTOCOL.get(name) or with_unit(name, units[name])
     return _span(name, label, values.min(), values.max(), log, present)

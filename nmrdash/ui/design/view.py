@@ -54,7 +54,7 @@ class View:
         record(self)
         self.shown = shown
         for key, plot in self.plots.items():
-            plot.show_figure(shown.figures[key])
+            plot.show_figure(shown.figures.get(key))
         for key, view in self.tables.items():
             table = shown.tables[key]
             view.title = table.title

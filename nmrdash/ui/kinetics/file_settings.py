@@ -136,7 +136,7 @@ class FileSettings(FitSettings):
         )
 
     def take(self, loaded: Loaded, *, is_new: bool, settings: Mapping[str, Any]) -> None:
-        """Fit these data with these settings. What was typed about the frames of other data is dropped."""
+        """Fit these data, with `settings`. What was typed about other data's frames is dropped."""
         frames = loaded.dataset.frames
         changes: dict[str, Any] = {}
         for name in ("frame", "first_frame", "last_frame"):

@@ -44,11 +44,11 @@ def run(state: KineticsState, report: kit.Report) -> Repeats:
     methods, code = settings.chosen_methods(), ""
     if state.source == "simulation":
         experiment, scatter = state.experiment(), state.scatter / 100
-        noise_sd = experiment.noise_sd(state.snr)
+        noise_sd = state.noise_sd()
         code = (
             "import nmrdash\nfrom nmrdash.studies.kinetics import compare_estimators\n\n"
             f"{state.experiment_python()}\nstudy = compare_estimators(\n"
-            f"    experiment, experiment.noise_sd({state.snr!r}), {methods}, {state.draws},\n"
+            f"    experiment, noise_sd, {methods}, {state.draws},\n"
             f"    scatter={scatter!r}, analysis=experiment.analysis(rank={state.rank}), "
             f"seed={state.seed},\n)\nprint(study.table())"
         )

@@ -1,15 +1,18 @@
 """The settings of the page, and the simulation that they describe."""
 
 import tempfile
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import param
 
+from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.fitting import compare
 from nmrdash.io import save
 from nmrdash.models import Experiment, pyruvate_experiment
+from nmrdash.models.pyruvate import TYPICAL_FLIP_DEG, TYPICAL_K, TYPICAL_T1_S
 from nmrdash.results import Fits
 from nmrdash.ui.kinetics.settings import FitSettings, Fitted
 
@@ -19,14 +22,24 @@ _SPECIES = ("pyruvate", *_PRODUCTS)
 _SWEEPS_HZ = {512: 1250.0, 2048: 5000.0}
 
 
-def _rate(value: float, product: str) -> param.Number:
+def _rate(product: str) -> param.Number:
     label = f"k to {product} (1/s)"
-    return param.Number(value, bounds=(0, 1), softbounds=(0, 0.1), step=0.001, label=label)
+    return param.Number(
+        TYPICAL_K[product], bounds=(0, 1), softbounds=(0, 0.1), step=0.001, label=label
+    )
 
 
-def _t1(value: float, species: str) -> param.Number:
+def _t1(species: str) -> param.Number:
     label = f"T1 of {species} (s)"
-    return param.Number(value, bounds=(1, 1000), softbounds=(5, 120), step=1, label=label)
+    return param.Number(
+        TYPICAL_T1_S[species], bounds=(1, 1000), softbounds=(5, 120), step=1, label=label
+    )
+
+
+@lru_cache(maxsize=32)
+def _experiment(truth: tuple[tuple[str, float], ...], **protocol: Any) -> Experiment:
+    """It keeps its signal, which a move of the SNR or the scatter therefore need not simulate."""
+    return pyruvate_experiment(dict(truth), **protocol)
 
 
 class KineticsState(FitSettings):
@@ -40,8 +53,9 @@ class KineticsState(FitSettings):
         20,
         bounds=(0.1, 1e6),
         softbounds=(3, 1000),
-        label="SNR (largest FID point / σ)",
-        doc="The largest sample of the series over the noise in one real component.",
+        label="SNR with 10° pulses",
+        doc="The largest sample of the series over the noise in one real component. The noise "
+        "stays the same when the flip angle changes; the Truth card gives the SNR that results.",
     )
     separation = param.Number(
         392,
@@ -58,18 +72,20 @@ class KineticsState(FitSettings):
         label="Amplitude scatter (%)",
         doc="How far each frame's amplitudes stray from the curves, as with motion or unsteady B1.",
     )
-    k_lactate = _rate(0.02, "lactate")
-    k_alanine = _rate(0.015, "alanine")
-    k_bicarbonate = _rate(0.008, "bicarbonate")
-    t1_pyruvate = _t1(45, "pyruvate")
-    t1_lactate = _t1(25, "lactate")
-    t1_alanine = _t1(20, "alanine")
-    t1_bicarbonate = _t1(15, "bicarbonate")
+    k_lactate = _rate("lactate")
+    k_alanine = _rate("alanine")
+    k_bicarbonate = _rate("bicarbonate")
+    t1_pyruvate = _t1("pyruvate")
+    t1_lactate = _t1("lactate")
+    t1_alanine = _t1("alanine")
+    t1_bicarbonate = _t1("bicarbonate")
     bolus = param.Selector(objects=["boxcar", "gamma"], label="Bolus shape")
     duration = param.Number(
         12, bounds=(1, 100), softbounds=(2, 40), step=1, label="Bolus length (s)"
     )
-    flip = param.Number(10, bounds=(0.1, 90), softbounds=(1, 60), step=1, label="Flip angle (°)")
+    flip = param.Number(
+        TYPICAL_FLIP_DEG, bounds=(0.1, 90), softbounds=(1, 60), step=1, label="Flip angle (°)"
+    )
 
     points = param.Selector(
         objects={f"{n} points over {hz:g} Hz": n for n, hz in _SWEEPS_HZ.items()}, label="Each FID"
@@ -94,7 +110,16 @@ class KineticsState(FitSettings):
         return values | {"duration": self.duration, "frequency_lactate": self.separation}
 
     def experiment(self) -> Experiment:
-        return pyruvate_experiment(self.truth(), **self._protocol())
+        return _experiment(tuple(self.truth().items()), **self._protocol())
+
+    def noise_sd(self) -> float:
+        """That of the receiver, which the flip angle does not change."""
+        usual = self._protocol() | {"flip_deg": TYPICAL_FLIP_DEG}
+        return _experiment(tuple(self.truth().items()), **usual).noise_sd(self.snr)
+
+    def data(self) -> Dataset:
+        scatter = self.scatter / 100
+        return self.experiment().simulate(seed=self.seed, scatter=scatter, noise_sd=self.noise_sd())
 
     def _protocol(self) -> dict[str, Any]:
         sampling = {"points": self.points, "sweep_width_hz": _SWEEPS_HZ[self.points]}
@@ -102,7 +127,7 @@ class KineticsState(FitSettings):
 
     def fit(self) -> Fitted:
         experiment, scatter = self.experiment(), self.scatter / 100
-        dataset = experiment.simulate(self.snr, self.seed, scatter)
+        dataset = self.data()
         methods = self.chosen_methods()
         try:
             results = compare(dataset, experiment.analysis(rank=self.rank), methods)
@@ -110,15 +135,13 @@ class KineticsState(FitSettings):
             # Its remedy is meant for a file.
             cause = str(error).partition(". ")[0]
             raise InputError(f"{cause}. Raise the SNR, or change the kinetics.") from error
-        noise_sd = experiment.noise_sd(self.snr)
         fits = Fits(dataset, results, self.python())
-        return Fitted(fits, self._label(), (), experiment, noise_sd, scatter)
+        return Fitted(fits, self._label(), (), experiment, self.noise_sd(), scatter)
 
     def example_file(self) -> bytes:
         """The simulated data as an `.npz` file."""
-        dataset = self.experiment().simulate(self.snr, self.seed, self.scatter / 100)
         with tempfile.TemporaryDirectory(prefix="nmrdash-") as folder:
-            save(dataset, path := Path(folder, "example.npz"))
+            save(self.data(), path := Path(folder, "example.npz"))
             return path.read_bytes()
 
     def _label(self) -> str:
@@ -132,7 +155,7 @@ class KineticsState(FitSettings):
         return ", ".join([f"SNR {self.snr:g}", *changed])
 
     def experiment_python(self) -> str:
-        """Code that defines `experiment`."""
+        """Code that defines `experiment` and `noise_sd`."""
         texts = {name: repr(value) for name, value in self.truth().items()}
         texts |= {f"r1_{name}": f"1 / {getattr(self, f't1_{name}')!r}" for name in _SPECIES}
         return (
@@ -140,10 +163,10 @@ class KineticsState(FitSettings):
             + "".join(f'    "{name}": {text},\n' for name, text in texts.items())
             + "}\nexperiment = nmrdash.pyruvate_experiment(\n    truth,\n"
             + "".join(f"    {name}={value!r},\n" for name, value in self._protocol().items())
-            + ")"
+            + f")\nnoise_sd = {self.noise_sd()!r}"
         )
 
     def python(self) -> str:
         """Code that defines `experiment` and `data`."""
-        arguments = f"snr={self.snr!r}, seed={self.seed}, scatter={self.scatter / 100!r}"
+        arguments = f"noise_sd=noise_sd, seed={self.seed}, scatter={self.scatter / 100!r}"
         return f"{self.experiment_python()}\ndata = experiment.simulate({arguments})"

@@ -12,7 +12,7 @@ import holoviews as hv
 import numpy as np
 from bokeh import events, models
 
-from nmrdash.plots.interactive import bokeh_overlay, glyph_style, label_axes
+from nmrdash.plots.interactive import bokeh_overlay, glyph_style, set_ticks, tick_marks
 from nmrdash.plots.layers import Element
 from nmrdash.plots.look import Limits, Look
 from nmrdash.plots.overlay import drawable, rendering
@@ -93,7 +93,8 @@ class Canvas:
             self.figure = figure = hv.render(overlay, backend="bokeh")
         self._axes, self._kinds = _axes(look), list(map(_kind, elements))
         self._renderers = sorted((r for r in figure.renderers if r.tags), key=lambda r: r.tags)
-        self._ticks = look.ticks("x"), look.ticks("y")
+        self._axis = {"x": x, "y": y}
+        self._ticks = {name: tick_marks(look, name, look.limits(name, elements)) for name in "xy"}
         self._shown: list[Element | None] = [None] * len(elements)
         figure.update(
             x_range=x.range, y_range=y.range, title=None, tags=[], output_backend="canvas"
@@ -103,7 +104,6 @@ class Canvas:
         figure.update(min_border_top=6, min_border_right=10, lod_threshold=None)
         for axis in figure.axis:
             axis.axis_label_standoff = 2
-        figure.yaxis[0].ticker.desired_num_ticks = 4
         self._add_tools(on_tap, on_select, selecting)
 
     def _add_tools(self, on_tap: Any, on_select: Any, selecting: bool) -> None:
@@ -131,7 +131,7 @@ class Canvas:
         found = [next((i for i, kind in left if kind == _kind(each)), -1) for each in elements]
         return None if -1 in found else found
 
-    def draw(self, look: Look, elements: Sequence[Element], y_low: float) -> None:
+    def draw(self, look: Look, elements: Sequence[Element]) -> None:
         """Send only what has changed. Renderers that are left over are hidden."""
         wanted = dict(zip(self.places(look, elements) or [], elements, strict=True))
         for place, renderer in enumerate(self._renderers):
@@ -146,10 +146,17 @@ class Canvas:
             sent = {} if before is None else before.columns
             changed = [n for n, new in element.columns.items() if not _same(new, sent.get(n))]
             if changed:
-                _fill(renderer, element.kind, drawable(element, look, y_low), changed, not sent)
-        if elements and self._ticks != (ticks := (look.ticks("x"), look.ticks("y"))):
-            self._ticks = ticks
-            label_axes(look, self.figure)
+                _fill(
+                    renderer,
+                    element.kind,
+                    drawable(element, look, self._axis["y"].home[0]),
+                    changed,
+                    not sent,
+                )
+        for name, axis in self._axis.items() if elements else ():
+            if (marks := tick_marks(look, name, axis.home)) != self._ticks[name]:
+                self._ticks[name] = marks
+                set_ticks(self.figure, name, marks)
 
 
 def _selected(on_select: Callable[[float, float], object], event: Any) -> None:

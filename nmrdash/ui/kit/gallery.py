@@ -32,11 +32,7 @@ class Plots(pn.viewable.Viewer):
 
     def show(self, figures: Sequence[Figure]) -> None:
         for index, plot in enumerate(self.plots):
-            plot.__panel__().visible = index < len(figures)
-            if index < len(figures):
-                plot.show_figure(figures[index])
-            elif plot.layers:
-                plot.clear()
+            plot.show_figure(figures[index] if index < len(figures) else None)
 
 
 def show_figures(*figures: Figure, columns: int = 3) -> Plots:

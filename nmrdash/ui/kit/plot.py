@@ -88,8 +88,10 @@ class Plot(pn.viewable.Viewer):
         self._draw()
         return self
 
-    def show_figure(self, figure: Figure) -> Self:
-        return self.show(*figure.layers, **vars(figure.look))
+    def show_figure(self, figure: Figure | None) -> Self:
+        """With none, the card is hidden."""
+        self._view.visible = figure is not None
+        return self.show(*figure.layers, **vars(figure.look)) if figure else self.show()
 
     def clear(self) -> None:
         self.show()
@@ -122,8 +124,9 @@ class Plot(pn.viewable.Viewer):
         if elements and (canvas is None or canvas.places(look, elements) is None):
             canvas = Canvas(look, elements, self._x, self._y, **self._gestures)  # type: ignore[arg-type]
         if canvas is not None:
-            canvas.draw(look, elements, self._y.home[0])
-            canvas.figure.name = look.title
+            canvas.draw(look, elements)
+            if canvas.figure.name != look.title:
+                canvas.figure.name = look.title
         if canvas is not self._canvas:
             self._canvas, self._pane.object = canvas, canvas.figure  # type: ignore[union-attr]
         height = {"--own-height": f"{look.height}px"}

@@ -14,6 +14,7 @@ import nmrdash
 from nmrdash.ui.kit.workspace import cookie_name
 from nmrdash.ui.site.imports import importing
 from nmrdash.ui.site.pages import PAGES
+from nmrdash.ui.site.reading import lessons, manual
 from nmrdash.ui.site.sketches import sketches
 from nmrdash.version import __version__
 
@@ -55,13 +56,27 @@ def show_home() -> None:
     _dress("home.html", "nmrdash").template_variables["sketches"] = sketches()
 
 
+def _query() -> dict[str, str]:
+    arguments = pn.state.session_args.items()
+    return {name: values[-1].decode(errors="replace") for name, values in arguments}
+
+
+def show_manual() -> None:
+    """Serve the page of the manual that the URL names, or else the README."""
+    text = manual().get(_query().get("page", ""), manual()["README"])
+    _dress("reading.html", "Manual · nmrdash").template_variables["text"] = text
+
+
+def show_course() -> None:
+    _dress("reading.html", "Course · nmrdash").template_variables["lessons"] = lessons()
+
+
 def show_page(slug: str) -> None:
     """Serve a new instance of a page, set up from the visitor's URL."""
     kind = _page_class(slug)
     pn.extension("tabulator")
     page = kind()
-    arguments = pn.state.session_args.items()
-    page.follow_url({name: values[-1].decode(errors="replace") for name, values in arguments})
+    page.follow_url(_query())
     title = f"{PAGES[slug].name} · nmrdash"
     page.__panel__().server_doc(pn.state.curdoc, title=title, location=False)
     cookie = {"name": cookie_name(pn.state.headers.get("Host", "")), "key": page.workspace.key}

@@ -2,25 +2,25 @@
 
 import errno
 import gc
-import re
 import secrets
+import socket
 import sys
 import weakref
 from collections.abc import Sequence
 from typing import Any
 
+from panel import config
 from panel.io.server import get_server
-from panel.io.state import state
-from panel.util import edit_readonly
 from tornado.ioloop import IOLoop, PeriodicCallback
 from tornado.web import RedirectHandler
 
 from nmrdash.errors import InputError
-from nmrdash.ui.site.frame import TEMPLATES, prepare_first_page, show_home, show_page
+from nmrdash.ui.site.frame import prepare_first_page, show_course, show_home, show_manual, show_page
 from nmrdash.ui.site.pages import PAGES
+from nmrdash.ui.site.sign_in import SignIns
 
 _USUAL_PORTS = range(5006, 5026)
-# Uploads arrive in chunks of 10 MB.
+# Uploads arrive in chunks of 4 MB.
 _LARGEST_MESSAGE = 32 * 2**20
 # How long a browser may take from asking for a page to connecting, on a slow line.
 _PATIENCE_MS = 120_000
@@ -39,19 +39,22 @@ def make_server(
     gc.set_threshold(20_000, 20, 20)
     options: dict[str, Any] = {}
     if password:
-        options = {
-            "basic_auth": {"visitor": password},
-            "cookie_secret": secrets.token_urlsafe(32),
-            "login_template": str(TEMPLATES / "login.html"),
-            "logout_template": str(TEMPLATES / "logout.html"),
-        }
+        config.basic_auth = {"visitor": password}
+        options = {"auth_provider": SignIns(), "cookie_secret": secrets.token_urlsafe(32)}
+    if prefix := prefix.strip("/") and f"/{prefix.strip('/')}":
+        # Without these, the sign-in and the links of the home page would lead out of the prefix.
+        redirect = ("", RedirectHandler, {"url": f"{prefix}/", "permanent": False})
+        options |= {"root_path": f"{prefix}/", "extra_patterns": [redirect]}
+    pages = {"/": _open_home, "manual": show_manual, "course": show_course}
     for candidate in _USUAL_PORTS if port is None else [port]:
         try:
+            candidate = candidate or _free_port(address)
             server = get_server(
-                {"/": _open_home} | {slug: _opener(slug) for slug in PAGES},
+                pages | {slug: _opener(slug) for slug in PAGES},
                 address=address,
                 port=candidate,
                 prefix=prefix,
+                websocket_origin=_origins(origins, candidate),
                 location=False,
                 sign_sessions=True,
                 secret_key=secrets.token_bytes(32),
@@ -67,16 +70,23 @@ def make_server(
                     "Give another --address or --port."
                 ) from error
         else:
-            hosts = ["localhost", "127.0.0.1", "[::1]", *origins]
-            server._tornado.websocket_origins.update(
-                host if _has_port(host) else f"{host}:{number}"
-                for host in hosts
-                for number in ((server.port, 80) if host in origins else (server.port,))
-            )
             _end_visits_promptly(server)
-            _keep_under_prefix(server)
             return server
     raise InputError(f"Port {candidate} is in use. Stop what uses it, or give another --port.")
+
+
+def _free_port(address: str) -> int:
+    """The allowed origins name the port, so it must be known before the server is made."""
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    with socket.create_server((address, 0), family=family) as trial:
+        return int(trial.getsockname()[1])
+
+
+def _origins(origins: Sequence[str], port: int) -> list[str]:
+    """A host with no port may be reached directly, or through a proxy."""
+    return [f"localhost:{port}", f"127.0.0.1:{port}"] + [
+        host if ":" in host else f"{host}:{number}" for host in origins for number in (port, 80)
+    ]
 
 
 def _end_visits_promptly(server: Any) -> None:
@@ -91,20 +101,6 @@ def _end_visits_promptly(server: Any) -> None:
                 session.request_expiration()
 
     server.io_loop.add_callback(PeriodicCallback(check, 250).start)
-
-
-def _keep_under_prefix(server: Any) -> None:
-    """Panel's sign-in would otherwise lead to pages outside the prefix."""
-    home = f"{server.prefix}/"
-    with edit_readonly(state):
-        state.base_url = home
-    if server.prefix:
-        redirect = (re.escape(server.prefix), RedirectHandler, {"url": home, "permanent": False})
-        server._tornado.add_handlers(".*", [redirect])
-
-
-def _has_port(host: str) -> bool:
-    return host.rpartition(":")[2].isdigit() and ":" in host
 
 
 def _open_home() -> None:
