@@ -60,7 +60,8 @@ def bokeh_overlay(look: Look, elements: Sequence[Element], *, page: bool = False
             own |= {"clipping_colors": {"NaN": "#00000000"}, "clabel": as_text(element.series)}
         is_hovered = element.kind in _HOVERED or (element.kind == "Rectangles" and element.series)
         own["hooks"] = [partial(_add_hover, look, element)] if is_hovered else []
-        own["hooks"] += [partial(_tag, index)] if page else []
+        if page:
+            own |= {"hooks": [*own["hooks"], partial(_tag, index)], "default_tools": []}
         return own | glyph_style(element) | {"show_legend": bool(element.label) and not page}
 
     with rendering:
@@ -110,10 +111,13 @@ def tick_marks(look: Look, axis: str, limits: Limits) -> dict[float, str]:
     return {value: f"{value:g}" for value in values}
 
 
-def set_ticks(figure: Any, axis: str, marks: dict[float, str]) -> None:
+def set_ticks(figure: Any, look: Look, axis: str, marks: dict[float, str]) -> None:
     (drawn,), (grid,) = getattr(figure, f"{axis}axis"), getattr(figure, f"{axis}grid")
     kind = models.LogTicker if isinstance(drawn, models.LogAxis) else models.BasicTicker
-    own = {"num_minor_ticks": 0, "desired_num_ticks": 6 if axis == "x" else 4}
+    own = {
+        "num_minor_ticks": 0,
+        "desired_num_ticks": 6 if axis == "x" else min(look.height // 45, 4),
+    }
     grid.ticker = models.FixedTicker(ticks=list(marks)) if marks else kind(**own)
     drawn.update(ticker=grid.ticker, major_label_overrides=marks)
     if axis == "x" and kind is models.BasicTicker:
@@ -133,7 +137,7 @@ def _dress(look: Look, elements: Sequence[Element], captioned: bool, plot: Any, 
             bar.formatter = models.LogTickFormatter(min_exponent=4)
     figure.toolbar.logo = None
     for name in "xy":
-        set_ticks(figure, name, tick_marks(look, name, look.limits(name, elements)))
+        set_ticks(figure, look, name, tick_marks(look, name, look.limits(name, elements)))
     if captioned and look.caption:
         text = as_text(textwrap.fill(look.caption, _CAPTION_LETTERS))
         style = {"text_font_style": "normal", "text_font_size": _AXIS_TEXT, "text_color": "#5b6674"}

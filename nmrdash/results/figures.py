@@ -55,7 +55,7 @@ def _amplitudes(result: FitResult, columns: Sequence[int], title: str) -> Figure
         name = result.species[column]
         color, error = plots.species_color(name, column), result.measured_stderr[:, column]
         measured = (result.model.schedule.axis, result.measured[:, column])
-        layers.append(plots.Line(axis, curves[:, column], color))
+        layers.append(plots.Line(axis, curves[:, column], color, series=f"{name}, fitted"))
         layers.append(plots.Points(*measured, color, name, error=error, size=5))
     return Figure(look, layers)
 
@@ -135,7 +135,7 @@ def _spectrum(
     layers: list[plots.Layer] = [
         plots.Line(axis, data, plots.DATA, "data"),
         plots.Line(axis, fit, plots.FIT, "fit", width=1.3),
-        plots.Line(axis, residual + below, plots.RESIDUAL, "residual, moved down", width=1.0),
+        plots.Line(axis, residual, plots.RESIDUAL, "residual, moved down", width=1.0, offset=below),
     ]
     step, before = 0.08 * (data.max() - below), (-np.inf, 0.0)
     for hz, index in sorted(zip(lines.frequencies_hz, lines.species_of_line, strict=True)):

@@ -23,8 +23,8 @@ def temporary(tmp_path_factory, monkeypatch):
 
 def drop(loader, contents, announced=0):
     pieces = [[name, 0, base64.b64encode(content).decode()] for name, content in contents.items()]
-    loader._zone._handle_msg({"upload": "a", "begin": [announced, 0]})
-    loader._zone._handle_msg({"upload": "a", "pieces": pieces, "end": True})
+    loader._zone.take({"upload": "a", "begin": [announced, 0]})
+    loader._zone.take({"upload": "a", "pieces": pieces, "end": True})
 
 
 def test_it_asks_only_for_what_the_file_lacks(tmp_path):

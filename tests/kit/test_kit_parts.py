@@ -69,10 +69,10 @@ def test_a_bad_value_in_a_link_gets_a_notice_and_changes_nothing(name, text):
 def test_choices_follow_their_parameter_both_ways():
     state = State()
     one, several = kit.choices(state, "mode"), kit.choices(state, "methods")
-    one.value, several.value = 2, [1, 2]
+    one.value, several.value = 3, ["y", "z"]
     assert (state.mode, state.methods) == (3, ["y", "z"])
     state.param.update(mode="b c", methods=[])
-    assert (one.value, several.value) == (1, [])
+    assert (one.value, several.value) == ("b c", [])
 
 
 def test_a_long_computation_does_not_hold_up_other_visitors(monkeypatch):
@@ -119,5 +119,5 @@ def test_a_plot_converts_to_holoviews_at_full_resolution():
         kit.Labels(0.5, 0.5, "peak"),
     )
     overlay = plot.holoviews()
-    np.testing.assert_array_equal(overlay.Curve.Curve.dimension_values(1)[:-1], x**2)
+    np.testing.assert_array_equal(overlay.Curve.Curve.dimension_values(1), x**2)
     assert hv.render(overlay).xaxis[0].axis_label == "Time (s)"

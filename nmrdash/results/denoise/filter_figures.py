@@ -180,7 +180,14 @@ def _stacked(look: Look, seen: Inspection, x: np.ndarray, vectors: np.ndarray) -
     scaled = 0.55 * vectors / np.maximum(np.abs(vectors).max(axis=1, keepdims=True), 1e-300)
     top, ticks = len(vectors) - 1, [str(number) for number in range(len(vectors), 0, -1)]
     layers = [
-        Line(x, vector + top - i, series_color(i) if i < seen.made.rank else DATA, width=1.4)
+        Line(
+            x,
+            vector,
+            series_color(i) if i < seen.made.rank else DATA,
+            width=1.4,
+            offset=top - i,
+            series=f"component {i + 1}",
+        )
         for i, vector in enumerate(scaled)
     ]
     return Figure(replace(look, y="Component", y_ticks=ticks), layers)

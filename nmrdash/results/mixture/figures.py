@@ -34,7 +34,7 @@ def spectrum_figure(
     """The whole spectrum, or the part where one group may lie, with the residual beneath."""
     ppm, data, fit = result.spectra()
     data, fit = data / result.noise_sd, fit / result.noise_sd
-    title, caption = "Spectrum, fit and residual", "A good fit leaves only noise in the residual."
+    title, caption = "Spectrum and fit", "A good fit leaves only noise in the residual."
     if np.isnan(fit).any():
         caption += " Only the parts near listed groups are fitted."
     shown = np.ones(len(ppm), bool)
@@ -52,7 +52,7 @@ def spectrum_figure(
     layers: list[plots.Layer] = [
         plots.Line(ppm, data, plots.DATA, "data"),
         plots.Line(ppm, fit, plots.FIT, "fit", width=1.4),
-        plots.Line(ppm, residual + drop, plots.RESIDUAL, "residual", width=1),
+        plots.Line(ppm, residual, plots.RESIDUAL, "residual", width=1, offset=drop),
     ]
     if truth is not None and group is not None:
         shifts = [shift for shift in truth.shifts_ppm if ppm[0] <= shift <= ppm[-1]]
@@ -106,7 +106,7 @@ def posterior_figure(result: MixtureResult, species: str, truth: Mixture | None 
             layers.append(plots.Band(axis[inside], 0, density[inside], color))
     value, low, high = 100 * np.array(result.fourier[species])
     layers += [
-        plots.Line([low, high], 1.1 * tallest, COLORS["fourier"], width=2),
+        plots.Line([low, high], 1.1 * tallest, COLORS["fourier"], width=2, series="Fourier, 95%"),
         plots.Points(value, 1.1 * tallest, COLORS["fourier"], "Fourier", size=8),
     ]
     if truth is not None:

@@ -110,7 +110,7 @@ class Drawing:
             plots.Rule(self.span if self.span != backdrop.whole else []),
         ]
         caption = "The whole spectrum, with weak signals raised by a square root, and its regions."
-        look = self._look("Regions", caption, "√signal", x_range=backdrop.whole, height=95)
+        look = self._look("Regions", caption, "√signal", x_range=backdrop.whole, height=125)
         return plots.Figure(look, layers)
 
     def contour_map(self) -> plots.Figure:
@@ -123,7 +123,7 @@ class Drawing:
         ]
         for color, multiplets in self._by_color.items():
             lines = [line for found in multiplets for line in found.lines]
-            layers.append(plots.Points(*_places(lines), color, size=7))
+            layers.append(plots.Points(*_places(lines), color, size=7, series="fitted line"))
         excluded = self.result.excluded if self.result else ()
         for by_hand, label, marker in ((False, "left out", "diamond"), (True, BY_HAND, "square")):
             if chosen := [line for line in excluded if (line.excluded == BY_HAND) == by_hand]:
@@ -145,13 +145,21 @@ class Drawing:
         shown = self._shown(backdrop.ppm)
         projection = backdrop.projection[shown]
         layers: list[plots.Layer] = [
-            plots.Line(backdrop.ppm[shown], 0.9 * _scaled(projection - projection.min()))
+            plots.Line(
+                backdrop.ppm[shown],
+                0.9 * _scaled(projection - projection.min()),
+                offset=0,
+                series=_TRACES[0],
+            )
         ]
         if result and result.lines:
             ppm, first = self._first
             pure = result.spectrum(broadening_hz=self.broadening_hz)[self._shown(result.ppm)]
-            pure = 2 + 1.2 * _scaled(pure) * bool(self._by_color)
-            layers += [plots.Line(ppm, 1 + 0.9 * _scaled(first)), plots.Line(ppm, pure, plots.FIT)]
+            pure = 1.2 * _scaled(pure) * bool(self._by_color)
+            layers += [
+                plots.Line(ppm, 0.9 * _scaled(first), offset=1, series=_TRACES[1]),
+                plots.Line(ppm, pure, plots.FIT, offset=2, series=_TRACES[2]),
+            ]
         if self.true_ppm:
             layers.append(plots.Rule(self.true_ppm, label="true shifts", alpha=0.4))
         caption = "One sharp line for each multiplet. Each trace is scaled to its own top."

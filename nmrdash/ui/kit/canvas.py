@@ -111,7 +111,7 @@ class Canvas:
         wheel = models.WheelZoomTool(dimensions="width", modifiers="ctrl", visible=False)
         figure.add_tools(zoom, models.PanTool(), wheel, models.ResetTool())
         figure.toolbar.update(active_drag=zoom, active_scroll=wheel, autohide=on_select is None)
-        figure.update(toolbar_location="above", toolbar_inner=True)
+        figure.update(toolbar_location="above", toolbar_inner=on_select is None)
         figure.js_on_event(events.DoubleTap, models.CustomJS(code="cb_obj.origin.reset.emit()"))
         if on_tap:
             figure.on_event(events.Tap, lambda event: on_tap(event.x, event.y))
@@ -156,7 +156,7 @@ class Canvas:
         for name, axis in self._axis.items() if elements else ():
             if (marks := tick_marks(look, name, axis.home)) != self._ticks[name]:
                 self._ticks[name] = marks
-                set_ticks(self.figure, name, marks)
+                set_ticks(self.figure, look, name, marks)
 
 
 def _selected(on_select: Callable[[float, float], object], event: Any) -> None:
