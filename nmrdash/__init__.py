@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from nmrdash.estimation.fisher import crlb
     from nmrdash.estimation.mixture import MixtureResult, quantify
     from nmrdash.estimation.pureshift import PureShiftResult, pure_shift
+    from nmrdash.estimation.series.comparison import FitComparison
     from nmrdash.estimation.series.fitting import METHODS, compare, fit
     from nmrdash.estimation.series.result import FitResult
     from nmrdash.io import load, save
@@ -37,6 +38,18 @@ if TYPE_CHECKING:
     from nmrdash.signal.peak_resolution import propose_peaks
     from nmrdash.studies import design, montecarlo
     from nmrdash.studies.denoising import would_filtering_help
+    from nmrdash.warning_classes import (
+        AssignmentWarning,
+        AssumptionWarning,
+        ConvergenceWarning,
+        DataQualityWarning,
+        FilterWarning,
+        IdentifiabilityWarning,
+        MisfitWarning,
+        NmrdashWarning,
+        ReproducibilityWarning,
+        quiet_warnings,
+    )
 
 _HOMES = {
     "dataset": "Dataset",
@@ -46,6 +59,7 @@ _HOMES = {
     "estimation.mixture": "MixtureResult quantify",
     "signal.peak_resolution": "propose_peaks",
     "estimation.pureshift": "PureShiftResult pure_shift",
+    "estimation.series.comparison": "FitComparison",
     "estimation.series.fitting": "METHODS compare fit",
     "estimation.series.result": "FitResult",
     "io": "load save",
@@ -55,6 +69,10 @@ _HOMES = {
     "models.mixture": "Group Mixture SpeciesTable",
     "studies.denoising": "would_filtering_help",
     "results": "Fits fit_file fit_files",
+    "warning_classes": (
+        "NmrdashWarning AssignmentWarning AssumptionWarning ConvergenceWarning DataQualityWarning "
+        "FilterWarning IdentifiabilityWarning MisfitWarning ReproducibilityWarning quiet_warnings"
+    ),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 _STUDIES = ("design", "montecarlo")

@@ -1,6 +1,9 @@
 """Warnings with a code and a severity, and the verdict that follows from them."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, Self
+
+from nmrdash.warning_classes import CATEGORIES, NmrdashWarning
 
 Reliability = Literal["ok", "check", "unreliable"]
 RELIABILITIES: tuple[Reliability, ...] = ("ok", "check", "unreliable")
@@ -25,6 +28,11 @@ class Finding(str):
     def __getnewargs__(self) -> tuple[Any, ...]:
         return self.code, str(self), self.reliability
 
+    @property
+    def category(self) -> type[NmrdashWarning]:
+        """The class under which `warnings.warn` issues it."""
+        return CATEGORIES.get(self.code, NmrdashWarning)
+
 
 class Judged:
     """The verdict of a result whose `warnings` are `Finding`s."""
@@ -39,6 +47,10 @@ class Judged:
         """A short fixed name for each of the `warnings`."""
         return tuple(finding.code for finding in self._findings)
 
+    def warnings_of(self, category: type[Warning]) -> tuple[Finding, ...]:
+        """Those of the `warnings` that belong to a class, such as `nmrdash.MisfitWarning`."""
+        return tuple(each for each in self._findings if issubclass(each.category, category))
+
     @property
     def reliability(self) -> Reliability:
         """`"ok"`, `"check"` or `"unreliable"`: that of the gravest warning. See `MEANINGS`."""
@@ -49,3 +61,15 @@ class Judged:
     def verdict_text(self) -> str:
         """The `reliability` and its meaning, as a sentence for a reader."""
         return f"Verdict: {self.reliability}. {MEANINGS[self.reliability]}"
+
+
+def merged_findings(parts: Mapping[Any, Judged]) -> tuple[Finding, ...]:
+    """The warnings of several results, each once. One that not all share names those that do."""
+    names: dict[tuple[str, str, Reliability], list[str]] = {}
+    for name, part in parts.items():
+        for key in dict.fromkeys((f.code, str(f), f.reliability) for f in part._findings):
+            names.setdefault(key, []).append(str(name))
+    return tuple(
+        Finding(code, text if len(some) == len(parts) else f"{', '.join(some)}: {text}", verdict)
+        for (code, text, verdict), some in names.items()
+    )

@@ -7,6 +7,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    # Tests read a result's warnings from the result, or ask for them with `pytest.warns`.
+    config.addinivalue_line("filterwarnings", "ignore::nmrdash.NmrdashWarning")
+
+
 @pytest.fixture(scope="session")
 def measured():
     """The folder of measured public data, which is not part of the project."""

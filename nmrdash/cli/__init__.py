@@ -8,6 +8,7 @@ import click
 from nmrdash.cli.words import with_options
 from nmrdash.errors import InputError
 from nmrdash.version import __version__
+from nmrdash.warning_classes import quiet_warnings
 
 COMMANDS = (
     "serve",
@@ -34,7 +35,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with quiet_warnings():
+                return super().invoke(ctx)
         except InputError as error:
             click.echo(f"Error: {with_options(str(error))}", err=True)
             ctx.exit(2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from nmrdash.estimation.objective import prior_root
 from nmrdash.estimation.sqrt_information import Inverse, Shapes, frame_roots, invert_root
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.spectral import Basis
+from nmrdash.reliability import Finding, Judged
+from nmrdash.serialise import to_plain
+from nmrdash.warning_classes import warns
 
 FAINT = 1e-60
 """Stands in for a size of exactly zero, so that a bound there is the limit of a faint effect."""
@@ -18,12 +22,18 @@ FAINT = 1e-60
 _LINKED = 1e-8
 
 
-@dataclass(frozen=True)
-class Bounds:
-    """The least covariance that an unbiased estimate of the free parameters `names` can have."""
+@dataclass(frozen=True, repr=False)
+class Bounds(Judged):
+    """The least covariance that an unbiased estimate of the free parameters `names` can have.
+
+    Attributes:
+        experiment, settings: What the bounds were computed from.
+    """
 
     names: tuple[str, ...]
     covariance: Covariance
+    experiment: Experiment
+    settings: dict[str, Any]
 
     @property
     def sd(self) -> dict[str, float]:
@@ -48,6 +58,44 @@ class Bounds:
             groups = [other for other in groups if not other & group] + [joined]
         return [tuple(self.names[position] for position in sorted(group)) for group in groups]
 
+    @property
+    def listed(self) -> list[str]:
+        """The `names` without the unknowns that a model has for each frame."""
+        every = (*self.experiment.parameters, *self.experiment.lines.parameters)
+        hidden = {parameter.name for parameter in every if not parameter.reported}
+        return [name for name in self.names if name not in hidden]
+
+    @property
+    def listed_correlation(self) -> np.ndarray:
+        """`[listed, listed]`."""
+        positions = [self.names.index(name) for name in self.listed]
+        return self.correlation[np.ix_(positions, positions)]
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        """One for each group of parameters that the data leave open."""
+        sentences = []
+        for group in self.confounded:
+            listed = self.listed
+            names = [name for name in group if name in listed]
+            if len(names) > 1:
+                sentences.append(f"{', '.join(names[:-1])} and {names[-1]} cannot be told apart.")
+            elif names:
+                sentences.append(f"The data say nothing of {names[0]}.")
+        return tuple(Finding("not_identifiable", text) for text in sentences)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The bounds as JSON can hold them; one that is infinite is `None`."""
+        fields = ("names", "sd", "correlation", "confounded", "settings")
+        judged = ("reliability", "warnings", "warning_codes")
+        return to_plain({name: getattr(self, name) for name in (*fields, *judged)})
+
+    def __repr__(self) -> str:
+        sd = self.sd
+        rows = [f"  {name}: {sd[name]:.3g}" for name in self.listed]
+        warnings = [f"Warning: {text}" for text in self.warnings]
+        return "\n".join(["Cramér–Rao bounds on the standard deviations", *rows, *warnings])
+
 
 def frame_precisions(basis: Basis, amplitudes: np.ndarray) -> np.ndarray:
     """`[frames, species, species]` what one frame alone says of its amplitudes, at unit noise.
@@ -59,6 +107,7 @@ def frame_precisions(basis: Basis, amplitudes: np.ndarray) -> np.ndarray:
     return curve.swapaxes(-1, -2) @ curve * np.ones((len(amplitudes), 1, 1))
 
 
+@warns
 def crlb(
     experiment: Experiment,
     noise_sd: float,
@@ -91,7 +140,9 @@ def crlb(
     directions = inverse.open_directions
     alone = ~inverse.identifiable & (np.sum(directions**2, axis=1) < TAKES_PART)
     directions = np.hstack([directions[:, directions.any(axis=0)], np.eye(len(names))[:, alone]])
-    return Bounds(names, Covariance(inverse.factor @ inverse.factor.T, directions))
+    covariance = Covariance(inverse.factor @ inverse.factor.T, directions)
+    settings = {"noise_sd": noise_sd, "approach": approach, "scatter": scatter, "priors": priors}
+    return Bounds(names, covariance, experiment, settings)
 
 
 def check_settings(noise_sd: float, approach: str, scatter: float) -> None:

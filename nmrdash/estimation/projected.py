@@ -205,7 +205,9 @@ def crlb_after_filter(experiment: Experiment, noise_sd: float, basis: np.ndarray
         raise InputError(f"Give a positive noise level and a subspace of shape [{frames}, rank].")
     model = ProjectedModel(experiment, noise_variance=noise_sd**2)
     information = model.information(basis.conj().T)
-    return Bounds(model.names, invert_information(information).scaled(noise_sd**2))
+    covariance = invert_information(information).scaled(noise_sd**2)
+    settings = {"noise_sd": noise_sd, "rank": basis.shape[1]}
+    return Bounds(model.names, covariance, experiment, settings)
 
 
 def shifted_covariance(raw: Covariance, shift: np.ndarray) -> Covariance:

@@ -47,20 +47,24 @@ class Analysis:
     """The settings of a fit. Whatever is left at `"auto"` is decided from the data and noted.
 
     Attributes:
-        model: A temporal model, or its name; `options` holds that model's own options.
+        model: A temporal model, or its name: `"decay"`, `"recovery"`, `"diffusion"`, `"bolus"`,
+            `"inputless"`, `"exchange"`, `"block"` or one of your own.
         peaks: `Peak` objects, or a mapping from name to ppm. The first is the substrate.
         preset: A named pattern of peaks to look for. `peaks` add to it or replace its entries.
         line_shape: `"lorentzian"`, `"gaussian"` or `"voigt"`, each with no envelope.
         phasing: One phase for all lines (`"common"`), that and an acquisition delay (`"delay"`),
             or a phase for each line (`"lines"`).
-        fix, bounds, start: Parameter name to value, to `(lower, upper)` and to starting value.
+        fix: Parameter name to the value at which it is held.
+        bounds: Parameter name to `(lower, upper)`; `None` leaves a side open.
         tie: Parameter name to `"other"`, `"2*other"` or `"other+3"`.
+        start: Parameter name to its starting value.
         regions_ppm: `(low, high)` ranges to fit; none means that they are chosen as needed.
         baseline: Whether to allow for a smooth baseline in every frame.
         drift: Whether to correct each frame's frequency and phase.
         scatter: The relative amplitude scatter of `hml`; `None` estimates it.
         rank: The rank of `ls-svd` and `mle-svd`; `None` is the lowest that keeps every
             visible species and identifies the model.
+        options: The model's own, such as `{"pulses": True}` for `decay`.
         priors: Parameter name to the `(mean, sd)` of a Gaussian prior. `flip_scale` is a common
             factor on all flip angles.
         lags_s: Species name to how long after each frame's time it was read.
@@ -133,6 +137,8 @@ class Analysis:
             close = difflib.get_close_matches(name, known, 1, 0.5)
             hint = f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known)}."
             raise InputError(f"There is no setting {name!r}. {hint}")
+        if settings.get("model", "") is None:
+            del settings["model"]
         if analysis is None and "model" not in settings:
             raise InputError(
                 f"Name a temporal model with model=. Choose from: {', '.join(sorted(MODELS))}."

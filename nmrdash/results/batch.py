@@ -3,12 +3,13 @@
 import dataclasses
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 from nmrdash.errors import InputError
+from nmrdash.estimation.series.keywords import Settings, lists_settings
 from nmrdash.io.loading import expand
 from nmrdash.io.saved import SUFFIX, is_analysis
 from nmrdash.models.analysis import Analysis
@@ -18,6 +19,7 @@ from nmrdash.results.fits import Fits
 from nmrdash.results.fitting import fit_file
 from nmrdash.results.source import Source
 from nmrdash.studies import executors
+from nmrdash.warning_classes import quiet_warnings
 
 # A worker process takes about half as long as this to start.
 _WORTH_A_POOL_SECONDS = 4.0
@@ -59,13 +61,15 @@ def _members(path: str | os.PathLike[str]) -> Sequence[str | os.PathLike[str]]:
     return members if len(members) > 1 else [path]
 
 
+@lists_settings
 def fit_files(
     paths: Iterable[str | os.PathLike[str] | Source],
     analysis: Analysis | None = None,
     methods: Sequence[str] = (),
     *,
     workers: executors.Workers = None,
-    **settings: Any,
+    flips_deg: Mapping[str, float | Sequence[float]] | None = None,
+    **settings: Unpack[Settings],
 ) -> list[Outcome]:
     """`fit_file` for each path, in their order.
 
@@ -77,7 +81,7 @@ def fit_files(
 
     def fit(source: Source) -> Fits:
         _register(own)
-        return fit_file(source, analysis, methods, **settings)
+        return fit_file(source, analysis, methods, flips_deg=flips_deg, **settings)
 
     return sorted(run_batch(fit, sources_of(paths), workers), key=lambda outcome: outcome.index)
 
@@ -98,7 +102,8 @@ def run_batch(
         if os.getpid() != caller and os.path.isdir(folder):
             os.chdir(folder)  # Paths may be relative, and a worker may have started elsewhere.
         try:
-            return Outcome(index, file, function(sources[index]))
+            with quiet_warnings():
+                return Outcome(index, file, function(sources[index]))
         except InputError as error:
             return Outcome(index, file, error=str(error))
         except Exception as error:

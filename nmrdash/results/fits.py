@@ -14,6 +14,7 @@ import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+from nmrdash.estimation.series.comparison import FitComparison
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.io.atomic import write_atomic
 from nmrdash.io.report import Section, report_html, section_html, table_html, versions
@@ -21,6 +22,7 @@ from nmrdash.io.saved import SUFFIX, SavedAnalysis
 from nmrdash.io.tables import to_csv
 from nmrdash.models.analysis import Analysis
 from nmrdash.plots.figure import Figure
+from nmrdash.reliability import Finding, Judged
 from nmrdash.results import tables
 from nmrdash.results.figures import fit_figures
 from nmrdash.results.script import script
@@ -31,7 +33,7 @@ JSON_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fits:
+class Fits(Judged):
     """The results of `nmrdash.compare`, by method, with the data that it was given.
 
     Attributes:
@@ -52,6 +54,18 @@ class Fits:
     @property
     def analysis(self) -> Analysis:
         return self._first.analysis
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self._first.settings
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return FitComparison(self.results).warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        """Each method's summary, as JSON can hold it."""
+        return FitComparison(self.results).to_dict()
 
     @property
     def file(self) -> str:

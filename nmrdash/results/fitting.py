@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.assignment import preset_peaks
 from nmrdash.estimation.series.fitting import compare
+from nmrdash.estimation.series.keywords import Settings, lists_settings
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.estimation.series.suggestions import suggest_peaks
 from nmrdash.io.loading import load
@@ -23,27 +24,30 @@ from nmrdash.models.temporal.conversion import PulsedModel
 from nmrdash.reliability import Finding
 from nmrdash.results.fits import Fits
 from nmrdash.results.source import Source
+from nmrdash.warning_classes import warns
 
 _CONSTRAINTS = ("fix", "bounds", "tie", "priors")
 _NOTABLE_CHANGE = 0.5  # Standard errors.
 
 
+@warns
+@lists_settings
 def fit_file(
     source: str | os.PathLike[str] | Source,
     analysis: Analysis | None = None,
     methods: Sequence[str] = (),
     *,
     flips_deg: Mapping[str, float | Sequence[float]] | None = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> Fits:
     """Read a file and fit it, or run a saved analysis again.
 
-    With neither peaks nor a preset, the clearest lines are fitted.
+    With neither peaks nor a preset, the clearest lines are fitted. The keywords below build the
+    `analysis`, or change the one given or saved.
 
     Args:
         methods: By default those that were saved, or `hml`.
         flips_deg: The flip angles of species that have their own: one, or one for each frame.
-        settings: Fields of `Analysis`, which build it or change the one given or saved.
     """
     source = source if isinstance(source, Source) else Source(source)
     saved = open_analysis(source.path) if is_analysis(source.path) else None
@@ -77,7 +81,7 @@ def revised(analysis: Analysis | None, settings: Mapping[str, Any]) -> Analysis:
     if analysis is None:
         return Analysis.of(**settings)
     constrained = {name for kind in _CONSTRAINTS for name in settings.get(kind, {})}
-    same_model = Analysis(settings.get("model", analysis.model)).model == analysis.model
+    same_model = Analysis(settings.get("model") or analysis.model).model == analysis.model
     merged = dict(settings)
     for kind in (*_CONSTRAINTS, "start", "options", "lags_s"):
         old = getattr(analysis, kind).items() if same_model or kind == "lags_s" else ()

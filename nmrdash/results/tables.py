@@ -1,12 +1,15 @@
 """A fit's numbers as tables: long ones for spreadsheets, and wide ones for reading."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import takewhile
 from pathlib import PurePath
 from typing import Any
 
+from nmrdash.estimation.series.estimates import Estimate
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.io.tables import Table, plus_minus
+from nmrdash.models.labels import with_shift
 from nmrdash.reliability import MEANINGS
 
 Record = Mapping[str, Any]
@@ -14,7 +17,7 @@ Record = Mapping[str, Any]
 
 _PARAMETER_COLUMNS = (
     *("file", "method", "parameter", "value", "stderr", "unit"),
-    *("status", "kind", "converged", "warnings", "reliability", "warning_codes"),
+    *("status", "kind", "converged", "warnings", "reliability", "warning_codes", "label"),
 )
 _MOST_SENSITIVE = 3
 AMPLITUDE_COLUMNS = (
@@ -30,13 +33,13 @@ def parameter_table(records: Iterable[Record], errors: Mapping[str, str] | None 
             *(record["file"], record["method"], name),
             *(estimate[key] for key in ("value", "stderr", "unit", "status", "kind")),
             *(record["converged"], " ".join(record["warnings"])),
-            *(record["reliability"], " ".join(record["warning_codes"])),
+            *(record["reliability"], " ".join(record["warning_codes"]), table_label(estimate)),
         )
         for record in records
         for name, estimate in record["parameters"].items()
     ]
     rows += [
-        (file, *[None] * 5, "failed", None, False, why, None, None)
+        (file, *[None] * 5, "failed", None, False, why, None, None, None)
         for file, why in (errors or {}).items()
     ]
     return Table(_PARAMETER_COLUMNS, rows)
@@ -67,23 +70,43 @@ def estimate_text(estimate: Mapping[str, Any] | None) -> str:
     return plus_minus(estimate["value"], estimate["stderr"]) + status
 
 
+def table_label(estimate: Mapping[str, Any]) -> str:
+    """A parameter of a record in words, with its shift wherever there is one."""
+    return with_shift(estimate["label"], estimate["ppm"])
+
+
+def short_label(estimate: Mapping[str, Any]) -> str:
+    """The same without the shift, for a heading."""
+    return re.sub(r" \([-\d.]+ ppm\)$", "", estimate["label"])
+
+
+def t1_of(estimate: Mapping[str, Any] | None) -> Estimate | None:
+    """1/R1, if this parameter of a record is an R1 that was fitted and differs from zero."""
+    if not (estimate and re.match("(Effective )?R1 of ", estimate["label"]) and estimate["stderr"]):
+        return None
+    return Estimate(*(estimate[field] for field in Estimate._fields)).reciprocal()
+
+
 def comparison_table(records: Sequence[Record], *, of_lines: bool = False) -> Table:
-    """One file's parameters, of the temporal model or of the lines, with a column per method."""
-    units = {
-        name: estimate["unit"]
-        for record in records
-        for name, estimate in record["parameters"].items()
-        if (estimate["kind"] == "line") == of_lines
-    }
-    records = [record for record in records if units.keys() & record["parameters"].keys()]
-    rows = [
-        [name, unit, *(estimate_text(record["parameters"].get(name)) for record in records)]
-        for name, unit in units.items()
-    ]
-    if not of_lines:
-        rows.insert(0, ["Verdict", "", *(record["reliability"] for record in records)])
+    """One file's parameters, of the temporal model or of the lines, with a column per method.
+
+    A row starts with the parameter's key. Under a fitted `r1_x` stands its T1, as `1/r1_x`.
+    """
+    firsts: dict[str, Mapping[str, Any]] = {}
+    for record in records:
+        for name, estimate in record["parameters"].items():
+            if (estimate["kind"] == "line") == of_lines:
+                firsts.setdefault(name, estimate)
+    records = [record for record in records if firsts.keys() & record["parameters"].keys()]
+    rows = [] if of_lines else [["Verdict", "", "", *(each["reliability"] for each in records)]]
+    for name, first in firsts.items():
+        label, estimates = table_label(first), [each["parameters"].get(name) for each in records]
+        rows.append([name, label, first["unit"], *map(estimate_text, estimates)])
+        if any(times := list(map(t1_of, estimates))):
+            texts = (estimate_text(t1._asdict()) if t1 else "–" for t1 in times)
+            rows.append([f"1/{name}", label.replace("R1", "T1", 1), "s", *texts])
     return Table(
-        ["Parameter", "Unit", *(record["method"] for record in records)],
+        ["Parameter", "Meaning", "Unit", *(record["method"] for record in records)],
         rows,
         "Line shapes" if of_lines else "Estimates",
         "A line's full width is r2/π if it is Lorentzian; frequencies count from the centre."
@@ -123,7 +146,7 @@ def sensitivity_table(record: Record) -> Table:
     for name, known in record["sensitivities"].items():
         step = known["value"] / 10 or 1.0
         changes = [
-            f"{step * known['slopes'][each] / value:+.1%}"
+            f"{step * known['slopes'][each] / value:+z.1%}"
             if value and each in known["slopes"]
             else ""
             for each, value in values.items()
@@ -141,7 +164,7 @@ def sensitivity_table(record: Record) -> Table:
             "Value",
             "The data prefer",
             "A change of",
-            *(f"moves {n} by" for n in names),
+            *(f"moves {short_label(record['parameters'][n])} ({n}) by" for n in names),
         ],
         rows,
         "Assumptions",
@@ -187,11 +210,12 @@ def overview_table(records: Sequence[Record], most: int) -> Table:
         ]
         for record in records
     ]
+    labels = {name: short_label(e) for r in records for name, e in r["parameters"].items()}
     columns = [
         "#",
         "File",
         "Method",
-        *(with_unit(*pair) for pair in units.items()),
+        *(with_unit(f"{labels[name]}, {name}", unit) for name, unit in units.items()),
         "Verdict",
         "Warnings",
     ]

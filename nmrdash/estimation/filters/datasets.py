@@ -16,7 +16,9 @@ from nmrdash.estimation.filters.hankel_matrix import MOST_AUTOMATIC_RANK
 from nmrdash.estimation.filters.linear import Filter
 from nmrdash.estimation.filters.modes import hosvd, shrunk_svd, truncated_svd
 from nmrdash.estimation.filters.rank import Rule
+from nmrdash.reliability import Finding, Judged
 from nmrdash.signal.noise import noise_floor
+from nmrdash.warning_classes import warns
 
 METHODS = ("auto", "svd", "shrink", "hosvd", "cadzow", "lora")
 _MARK = "Low-rank filtered"
@@ -24,17 +26,18 @@ _MARK = "Low-rank filtered"
 _ABOVE_NOISE, _ROUNDING = 1.5, 1e-10
 # Noise with a smaller share of independent samples is too correlated for the automatic rank.
 _LEAST_INDEPENDENT = 0.7
-# The median of the square of a standard normal number, real and complex.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Denoised:
+class Denoised(Judged):
     """A filtered dataset.
 
     Attributes:
         dataset: The input's axes and metadata, the filtered samples, and a note that says so.
         filters: One filter; for `cadzow` and `lora`, one for each frame.
         noise_sd: Of one real component of one sample of the input.
+        raw: The input.
+        settings: The other arguments of `denoise`.
     """
 
     dataset: Dataset
@@ -42,6 +45,8 @@ class Denoised:
     filters: tuple[Filter, ...]
     noise_sd: float
     warnings: tuple[str, ...]
+    raw: Dataset
+    settings: dict[str, Any]
 
     @property
     def rank(self) -> int:
@@ -62,7 +67,9 @@ class Denoised:
             "ranks": [rank for one in self.filters for rank in one.ranks],
             "automatic_rank": max(c.rank for one in self.filters for c in one.automatic),
             "noise_sd": self.noise_sd,
-            "warnings": list(self.warnings),
+            "reliability": self.reliability,
+            "warnings": list(map(str, self.warnings)),
+            "warning_codes": list(self.warning_codes),
         }
 
     def __repr__(self) -> str:
@@ -73,6 +80,7 @@ class Denoised:
         )
 
 
+@warns
 def denoise(
     dataset: Dataset,
     rank: int | Sequence[int | None] | None = None,
@@ -100,6 +108,8 @@ def denoise(
         method = "hosvd" if voxels else "svd" if dataset.frames > 1 else "cadzow"
     if iterations != 1 and method != "cadzow":
         raise InputError(f"Only cadzow iterates, and the filter is {method}. Leave that out.")
+    settings: dict[str, Any] = {"rank": rank, "method": method, "noise_sd": noise_sd, "rule": rule}
+    settings |= {"voxels": tuple(voxels), "iterations": iterations}
     options: dict = {"noise_sd": noise_sd}
     ruled: dict = options | ({"rule": rule} if rule else {})
     samples = dataset.samples
@@ -128,8 +138,11 @@ def denoise(
     removed_sd, floor = _removed_noise(dataset, filtered)
     if removed_sd > _ABOVE_NOISE * floor > _ROUNDING * np.abs(samples).max():
         warnings.append(
-            f"The filter removed signal too: what it took out is {removed_sd / floor:.2g} times "
-            "as large as the noise in it. Use a higher rank, or the raw data."
+            Finding(
+                "rank_too_low",
+                f"The filter removed signal too: what it took out is {removed_sd / floor:.2g} "
+                "times as large as the noise in it. Use a higher rank, or the raw data.",
+            )
         )
         if noise_sd is None and method in ("svd", "shrink"):
             floor *= math.sqrt(dataset.frames / max(dataset.frames - made[0].rank, 1))
@@ -139,8 +152,12 @@ def denoise(
         < _LEAST_INDEPENDENT
     ):
         warnings.append(
-            "What the filter removed is not white, as after a window or zero filling. The rank "
-            "allows for that; the noise level is an average, and the variance maps do not hold."
+            Finding(
+                "noise_not_white",
+                "What the filter removed is not white, as after a window or zero filling. The "
+                "rank allows for that; the noise level is an average, and the variance maps do not "
+                "hold.",
+            )
         )
     note = (
         f"{_MARK} ({method}, rank {max(one.rank for one in made)}). The noise is no longer white, "
@@ -148,8 +165,9 @@ def denoise(
     )
     result = dataset.replace(samples=filtered, notes=(*dataset.notes, note))
     if any(earlier.startswith(_MARK) for earlier in dataset.notes):
-        warnings.append("These data were filtered before, so the rank and noise level mean little.")
-    return Denoised(result, method, tuple(made), level, tuple(warnings))
+        text = "These data were filtered before, so the rank and noise level mean little."
+        warnings.append(Finding("filtered_before", text))
+    return Denoised(result, method, tuple(made), level, tuple(warnings), dataset, settings)
 
 
 def _tensor(dataset: Dataset, voxels: Sequence[int]) -> np.ndarray:
@@ -175,18 +193,25 @@ def _removed_noise(dataset: Dataset, filtered: np.ndarray) -> tuple[float, float
     return math.sqrt(powers[0] / (1 + is_complex)), math.sqrt(powers[1] / (1 + is_complex))
 
 
-def _warnings(made: Sequence[Filter], method: str, automatic: bool) -> list[str]:
+def _warnings(made: Sequence[Filter], method: str, automatic: bool) -> list[Finding]:
     pairs = [pair for one in made for pair in zip(one.ranks, one.automatic, strict=True)]
     warnings = []
     if not any(one.filtered.any() for one in made):
         warnings.append(
-            "No component stands above the noise, so the result is all zeros. Give a rank to "
-            "keep some."
+            Finding(
+                "nothing_kept",
+                "No component stands above the noise, so the result is all zeros. Give a rank "
+                "to keep some.",
+                "unreliable",
+            )
         )
     if any(rank < choice.rank for rank, choice in pairs) and not automatic:
         warnings.append(
-            "More components stand above the noise than this rank keeps, so the signal is "
-            "distorted. Raise the rank, or leave it automatic."
+            Finding(
+                "rank_too_low",
+                "More components stand above the noise than this rank keeps, so the signal is "
+                "distorted. Raise the rank, or leave it automatic.",
+            )
         )
     if (
         method in ("cadzow", "lora")
@@ -194,7 +219,10 @@ def _warnings(made: Sequence[Filter], method: str, automatic: bool) -> list[str]
         and max(r for r, _ in pairs) >= MOST_AUTOMATIC_RANK
     ):
         warnings.append(
-            f"The automatic rank stopped at its limit of {MOST_AUTOMATIC_RANK}: there are more "
-            "lines, or the noise is not white. Weak lines may be lost."
+            Finding(
+                "rank_limit",
+                f"The automatic rank stopped at its limit of {MOST_AUTOMATIC_RANK}: there are "
+                "more lines, or the noise is not white. Weak lines may be lost.",
+            )
         )
     return warnings

@@ -30,6 +30,7 @@ from nmrdash.estimation.mixture.result import (
 )
 from nmrdash.models.mixture import Group, Mixture, SpeciesTable
 from nmrdash.reliability import Finding
+from nmrdash.warning_classes import warns
 
 INTERVALS = ("integrated", "conditional")
 WIDTHS = ("auto", "shared", "per-group")
@@ -48,6 +49,7 @@ def _one_thread() -> Iterator[None]:
         yield
 
 
+@warns
 @_one_thread()
 def quantify(
     dataset: Dataset,

@@ -14,10 +14,12 @@ from nmrdash.estimation.pureshift.regions import SignalProfile, checked_regions,
 from nmrdash.estimation.pureshift.result import PureShiftResult
 from nmrdash.estimation.pureshift.settings import Settings
 from nmrdash.estimation.pureshift.tilt import sweep_widths
+from nmrdash.warning_classes import warns
 
 Progress = Callable[[PureShiftResult, Sequence[tuple[float, float]]], None]
 
 
+@warns
 def pure_shift(
     dataset: Dataset,
     regions_ppm: Sequence[tuple[float, float]] = (),

@@ -33,6 +33,15 @@ class Estimate(NamedTuple):
         status = "" if self.status == "free" else f" ({self.status})"
         return f"{self.value:.5g}{error} {self.unit}".rstrip() + status
 
+    def reciprocal(self) -> "Estimate | None":
+        """The time constant of a fitted rate, with its error to first order.
+
+        `None` if the rate's 95% interval reaches zero, where that error means nothing.
+        """
+        if not self.value > 2 * self.stderr:
+            return None
+        return Estimate(1 / self.value, self.stderr / self.value**2, "s", self.status, "derived")
+
 
 def estimates(
     estimation: Estimation, meaningless: Container[str]

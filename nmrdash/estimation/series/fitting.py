@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from nmrdash.blas import one_blas_thread
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series import auc, hml, joint, piecewise, svd_fit, varpro
+from nmrdash.estimation.series.comparison import FitComparison
 from nmrdash.estimation.series.estimation import Estimation
+from nmrdash.estimation.series.keywords import Settings, lists_settings
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.estimation.series.screening import screen
 from nmrdash.estimation.series.stages import Series, prepare
 from nmrdash.estimation.series.table_fit import estimate_table, start_table
 from nmrdash.estimation.series.verdicts import Judge
 from nmrdash.models.analysis import Analysis
+from nmrdash.warning_classes import warns
 
 ESTIMATORS: dict[str, Callable[[Series], Estimation]] = {
     "hml": hml.estimate,
@@ -30,24 +33,42 @@ ESTIMATORS: dict[str, Callable[[Series], Estimation]] = {
 METHODS = tuple(ESTIMATORS)
 
 
+@warns
+@lists_settings
 def fit(
-    dataset: Dataset, analysis: Analysis | None = None, method: str = "hml", **settings: Any
+    dataset: Dataset,
+    analysis: Analysis | None = None,
+    method: str = "hml",
+    **settings: Unpack[Settings],
 ) -> FitResult:
-    """Fit a series. `settings` are fields of `Analysis`, which they build or change.
+    """Fit a series of spectra, or a table of amplitudes, with a temporal model.
 
     Example:
         `fit(data, model="recovery", peaks={"a": 4.34})["tau_a"]`
+
+    Args:
+        dataset: The data, as `load` returns them.
+        analysis: Settings to start from. The keywords, which are its fields, build or change it.
+        method: The estimator: `"hml"`, `"auc"` or another of `METHODS`.
     """
     return compare(dataset, analysis, [method], **settings)[method]
 
 
+@warns
+@lists_settings
 def compare(
     dataset: Dataset,
     analysis: Analysis | None = None,
     methods: Iterable[str] = ("hml", "auc"),
-    **settings: Any,
-) -> dict[str, FitResult]:
-    """Fit with several estimators, which share the search for lines and starting values."""
+    **settings: Unpack[Settings],
+) -> FitComparison:
+    """Fit with several estimators, which share the search for lines and starting values.
+
+    Args:
+        dataset: The data, as `load` returns them.
+        analysis: Settings to start from. The keywords, which are its fields, build or change it.
+        methods: Some of `METHODS`. They are the keys of the result.
+    """
     analysis = Analysis.of(analysis, **settings)
     methods = [methods] if isinstance(methods, str) else list(methods)
     for method in methods:
@@ -57,8 +78,8 @@ def compare(
         return _run(dataset, analysis, methods)
 
 
-def _run(dataset: Dataset, analysis: Analysis, methods: list[str]) -> dict[str, FitResult]:
-    began, results = time.perf_counter(), {}
+def _run(dataset: Dataset, analysis: Analysis, methods: list[str]) -> FitComparison:
+    began, results, given = time.perf_counter(), FitComparison(), dataset
     series = None if dataset.domain == "amplitudes" else prepare(dataset, analysis)
     if series is None:
         kinetics = screen(start_table(dataset, analysis), analysis, is_table=True)
@@ -88,5 +109,6 @@ def _run(dataset: Dataset, analysis: Analysis, methods: list[str]) -> dict[str, 
             seconds=time.perf_counter() - began,
             _estimation=estimation,
             _observation=series.chosen.parametric.observation if series else None,
+            given=given,
         )
     return results

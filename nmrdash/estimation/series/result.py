@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,6 +20,7 @@ from nmrdash.estimation.series.line_fit import Observation
 from nmrdash.estimation.series.verdicts import Verdicts
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.experiment import Experiment
+from nmrdash.models.labels import Label, parameter_label
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
 from nmrdash.models.temporal import TemporalModel
@@ -62,6 +62,7 @@ class FitResult(Judged):
             the estimates depend on it and whether the data contradict it.
         notes: What was assumed or decided from the data.
         dataset: The data, with the reference that a preset set.
+        given: The data as they were passed in.
         seconds: From the data in memory to this result.
     """
 
@@ -85,6 +86,7 @@ class FitResult(Judged):
     seconds: float
     outliers: tuple[int, ...]
     sensitivities: dict[str, Sensitivity]
+    given: Dataset
     _estimation: Estimation
     _observation: Observation | None
     version: str = field(default=__version__)
@@ -106,6 +108,31 @@ class FitResult(Judged):
         if name not in self.parameters:
             raise KeyError(f"No parameter {name}. This fit has: {', '.join(self.parameters)}.")
         return self.parameters[name]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The `analysis` as plain values, which `fit` takes as keywords."""
+        return self.analysis.to_dict()
+
+    def label(self, name: str, *, shift: bool | None = None) -> str:
+        """A parameter in words, such as "T1 of a (5.20 ppm)" or "k to lactate".
+
+        `shift` adds or leaves out the fitted shift of the species' first line. By default only the
+        metabolites of a preset go without it.
+        """
+        self[name]  # Explains a mistyped name.
+        return self._labels[name].text(shift)
+
+    @cached_property
+    def _labels(self) -> dict[str, Label]:
+        data, lines = self.dataset, self._estimation.lines
+        names, shifts = lines.labels if lines else (), {}
+        if lines and data.frequency_mhz:
+            shifts = dict(zip(names, data.to_ppm(lines.frequencies_hz).tolist(), strict=True))
+        return {
+            name: parameter_label(name, self.model, names, shifts, data.nucleus)
+            for name in self.parameters
+        }
 
     def _spectral(self) -> tuple[LineModel, Observation]:
         lines = self._estimation.lines
@@ -168,7 +195,10 @@ class FitResult(Judged):
                 "model": self.model.name,
                 "converged": self.converged,
                 "reliability": self.reliability,
-                "parameters": {name: e._asdict() for name, e in self.parameters.items()},
+                "parameters": {
+                    name: e._asdict() | {"label": self.label(name), "ppm": self._labels[name].ppm}
+                    for name, e in self.parameters.items()
+                },
                 "sensitivities": {name: s._asdict() for name, s in self.sensitivities.items()},
                 "amplitudes": dict(zip(self.species, self.measured.T, strict=True)),
                 "outlier_frames": [frame + 1 for frame in self.outliers],
@@ -183,30 +213,11 @@ class FitResult(Judged):
             }
         )
 
-    def _headline(self) -> tuple[str, dict[str, Estimate]]:
-        outcome = "converged" if self.converged else "did not converge"
-        main = {name: e for name, e in self.parameters.items() if e.kind != "line"}
-        return (
-            f"{self.method} fit of {self.model.name} to {self.dataset.name}: {outcome}, "
-            f"{self.reliability}",
-            main,
-        )
-
     def __repr__(self) -> str:
-        title, main = self._headline()
-        width = max(map(len, main))
-        rows = [f"  {name:<{width}}  {estimate}" for name, estimate in main.items()]
+        outcome = "converged" if self.converged else "did not converge"
+        title = f"{self.method} fit of {self.model.name} to {self.dataset.name}"
+        labels = {n: self.label(n) for n, e in self.parameters.items() if e.kind != "line"}
+        keys, words = max(map(len, labels)), max(map(len, labels.values()))
+        rows = [f"  {n:<{keys}}  {label:<{words}}  {self[n]}" for n, label in labels.items()]
         remarks = [f"Warning: {w}" for w in self.warnings] + [f"Note: {n}" for n in self.notes]
-        return "\n".join([title, *rows, *remarks])
-
-    def _repr_html_(self) -> str:
-        title, main = self._headline()
-        text = html.escape
-        rows = "".join(
-            f"<tr><td>{text(n)}</td><td>{text(str(e))}</td></tr>" for n, e in main.items()
-        )
-        remarks = [f"<b>Warning:</b> {text(w)}" for w in self.warnings] + list(
-            map(text, self.notes)
-        )
-        items = "".join(f"<li>{remark}</li>" for remark in remarks)
-        return f"<table><caption>{text(title)}</caption>{rows}</table><ul>{items}</ul>"
+        return "\n".join([f"{title}: {outcome}, {self.reliability}", *rows, *remarks])

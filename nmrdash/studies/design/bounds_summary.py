@@ -8,9 +8,10 @@ import numpy as np
 from nmrdash.estimation.fisher import Bounds, crlb
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.two_peaks import PEAKS, TwoPeaks
+from nmrdash.reliability import Judged
 from nmrdash.serialise import to_plain
 from nmrdash.studies.design.approaches import Comparison
-from nmrdash.studies.design.sweeps import unknowns
+from nmrdash.warning_classes import warn_caller
 
 OPEN = "not identifiable"
 _STRONG = 0.98
@@ -54,21 +55,9 @@ def paper_remarks(peaks: TwoPeaks, bounds: Comparison) -> list[str]:
     return remarks
 
 
-def confounding(experiment: Experiment, bounds: Bounds) -> list[str]:
-    """A sentence for each group of parameters that the data leave open."""
-    listed, sentences = set(unknowns(experiment)), []
-    for group in bounds.confounded:
-        names = [name for name in group if name in listed]
-        if len(names) > 1:
-            sentences.append(f"{', '.join(names[:-1])} and {names[-1]} cannot be told apart.")
-        elif names:
-            sentences.append(f"The data say nothing of {names[0]}.")
-    return sentences
-
-
-def strong_correlations(experiment: Experiment, bounds: Bounds) -> list[str]:
+def strong_correlations(bounds: Bounds) -> list[str]:
     """A sentence for each of the few pairs that the data only just tell apart."""
-    names, matrix = listed_correlation(experiment, bounds)
+    names, matrix = bounds.listed, bounds.listed_correlation
     pairs = np.argwhere(np.triu(np.abs(matrix) > _STRONG, 1)).tolist()
     return [
         f"{names[i]} and {names[k]} are hard to tell apart: their correlation is "
@@ -77,14 +66,7 @@ def strong_correlations(experiment: Experiment, bounds: Bounds) -> list[str]:
     ]
 
 
-def listed_correlation(experiment: Experiment, bounds: Bounds) -> tuple[list[str], np.ndarray]:
-    """The correlation matrix without the unknowns that a model has for each frame."""
-    names = [name for name in unknowns(experiment) if name in bounds.names]
-    positions = [bounds.names.index(name) for name in names]
-    return names, bounds.correlation[np.ix_(positions, positions)]
-
-
-class BoundsSummary:
+class BoundsSummary(Judged):
     """An experiment's bounds by both approaches, with what cannot be told apart.
 
     Attributes:
@@ -97,10 +79,11 @@ class BoundsSummary:
         joint = crlb(experiment, noise_sd, "2d", scatter)
         has_curve = len(experiment.parameters.free) > 0
         piecewise = crlb(experiment, noise_sd, "1d", scatter).sd if has_curve else {}
+        self.experiment, self.settings = experiment, {"noise_sd": noise_sd, "scatter": scatter}
         self.noise_sd, self.confounded = noise_sd, joint.confounded
-        self.names, self.correlation = listed_correlation(experiment, joint)
-        self.warnings = confounding(experiment, joint)
-        self.notes = strong_correlations(experiment, joint)
+        self.names, self.correlation = joint.listed, joint.listed_correlation
+        self.warnings = list(joint.warnings)
+        self.notes = strong_correlations(joint)
         units = {p.name: p.unit for p in (*experiment.parameters, *experiment.lines.parameters)}
         truth, sd = experiment.truth, joint.sd
         self.parameters: dict[str, dict[str, Any]] = {}
@@ -113,6 +96,7 @@ class BoundsSummary:
                 "sd_2d": float(both.sd_2d),
                 "ratio": float(both.ratio),
             }
+        warn_caller(self.warnings)
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         rows = []
@@ -138,12 +122,14 @@ class BoundsSummary:
             "names",
             "correlation",
             "confounded",
+            "reliability",
             "warnings",
+            "warning_codes",
             "notes",
         )
         return to_plain({name: getattr(self, name) for name in fields})
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return "\n".join([as_text(*self.table()), *self.warnings, *self.notes])
 
 

@@ -10,7 +10,9 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb, faint_jacobian
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.lines import Line, LineModel
+from nmrdash.reliability import Finding
 from nmrdash.studies.design.sweeps import main_parameters
+from nmrdash.warning_classes import warns
 
 if TYPE_CHECKING:
     from nmrdash.estimation.series.result import FitResult
@@ -36,6 +38,7 @@ class Setup(NamedTuple):
         return self.experiment.noise_sd(1.0) / self.noise_sd
 
 
+@warns
 def from_fit(result: FitResult) -> Setup:
     """Take a fit as the truth, with its scatter if that is beyond chance.
 
@@ -51,10 +54,11 @@ def from_fit(result: FitResult) -> Setup:
     bounds = crlb(experiment, noise_sd, "2d", scatter).sd
     excess = {name: result[name].stderr / bounds[name] for name in main_parameters(experiment)}
     large = [f"{name} ({ratio:.3g} times)" for name, ratio in excess.items() if ratio > _CLEARLY]
-    warning = (
+    warning = Finding(
+        "error_above_bound",
         f"The fit's own error is larger than the bound for {', '.join(large)}: the data depart "
         "from the model by more than noise. Bounds and gains hold for the noise alone, and "
-        "neither SNR nor a new protocol need shrink the rest."
+        "neither SNR nor a new protocol need shrink the rest.",
     )
     if result.analysis.scatter is None and not _scatter_is_clear(result, experiment):
         scatter = 0.0

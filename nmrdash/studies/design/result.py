@@ -11,7 +11,7 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.experiment import Experiment
 from nmrdash.serialise import to_plain
-from nmrdash.studies.design.bounds_summary import as_text, confounding, percent
+from nmrdash.studies.design.bounds_summary import as_text, percent
 from nmrdash.studies.design.confirmation import Confirmations, confirm
 from nmrdash.studies.design.limits import Limits
 from nmrdash.studies.design.objective import Objective, Protocol
@@ -147,7 +147,7 @@ def assess(
     before = performance(experiment, objective.cases)
     after = performance(optimised, [protocol.apply(case) for case in objective.cases])
     if not np.isfinite([after.worst, *(after.sd[name] for name in targets)]).all():
-        reasons = " ".join(confounding(optimised, crlb(optimised, *settings)))
+        reasons = " ".join(crlb(optimised, *settings).warnings)
         raise InputError(
             f"No {after.frames}-frame protocol within these limits determines "
             f"{', '.join(targets)}. {reasons or 'It fails in a part of the uncertain ranges.'} "

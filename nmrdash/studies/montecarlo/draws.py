@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from nmrdash.warning_classes import quiet_warnings
+
 if TYPE_CHECKING:
     from nmrdash.estimation.series.result import FitResult
 
@@ -65,7 +67,8 @@ def make_draw(trial: Trial, seed: int, cell: int, index: int) -> Draw:
     generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(cell, index)))
     start = time.thread_time()
     try:
-        outcomes, error = trial(generator), ""
+        with quiet_warnings():
+            outcomes, error = trial(generator), ""
     except _FAILURES as failure:
         outcomes, error = {}, f"{type(failure).__name__}: {failure}"
     numbers = np.array([_row(outcome) for outcome in outcomes.values()], float).reshape(-1, 5)
