@@ -5,12 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 import weakref
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from nmrdash.errors import InputError, MissingMetadataError
+from nmrdash.verbs import Viewable
 
 Domain = Literal["fid", "spectrum", "amplitudes"]
 
@@ -23,8 +25,16 @@ _REMEDIES = {
 }
 
 
+class Origin(NamedTuple):
+    """How to get a data set again: `load(path, **metadata).replace(**changes)`."""
+
+    path: str
+    metadata: Mapping[str, Any]
+    changes: Mapping[str, Any]
+
+
 @dataclass(frozen=True, eq=False)
-class Dataset:
+class Dataset(Viewable):
     """A series of FIDs or spectra, or a table of amplitudes.
 
     Attributes:
@@ -38,7 +48,11 @@ class Dataset:
         b_values_s_m2: `[frames]` diffusion weightings.
         indirect_sweep_width_hz: Marks J-resolved data, whose frames are t1 increments.
         notes: What the reader did or assumed, in sentences for the user.
+        origin: How `load` read it, for the scripts in reports. It is not saved in files, and is
+            `None` once the samples have been changed.
     """
+
+    _view_name = "dataset.DatasetView"
 
     samples: np.ndarray
     sweep_width_hz: float | None = None
@@ -54,6 +68,7 @@ class Dataset:
     name: str = "data"
     format: str = "array"
     notes: tuple[str, ...] = ()
+    origin: Origin | None = dataclasses.field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples", self._checked_samples())
@@ -141,7 +156,14 @@ class Dataset:
 
     def replace(self, **changes: Any) -> Dataset:
         """Return a copy with some attributes changed."""
-        return dataclasses.replace(self, **changes)
+        other = dataclasses.replace(self, **changes)
+        if self.origin and "samples" not in changes:
+            made = {**self.origin.changes, **{name: getattr(other, name) for name in changes}}
+            other._remember(self.origin._replace(changes=made))
+        return other
+
+    def _remember(self, origin: Origin) -> None:
+        object.__setattr__(self, "origin", origin)
 
     def with_metadata(
         self,

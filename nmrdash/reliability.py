@@ -57,6 +57,14 @@ class Judged:
         ranks = (RELIABILITIES.index(finding.reliability) for finding in self._findings)
         return RELIABILITIES[max(ranks, default=0)]
 
+    def judgement(self) -> dict[str, Any]:
+        """The verdict and the warnings, under the keys that they have in JSON."""
+        return {
+            "reliability": self.reliability,
+            "warnings": list(map(str, self._findings)),
+            "warning_codes": list(self.warning_codes),
+        }
+
     @property
     def verdict_text(self) -> str:
         """The `reliability` and its meaning, as a sentence for a reader."""

@@ -3,7 +3,7 @@
 import functools
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
@@ -92,13 +92,13 @@ def quiet_warnings() -> Iterator[None]:
         _quiet.reset(token)
 
 
-def warn_caller(findings: Iterable[Any]) -> None:
-    """Issue warnings at the line that called this function's caller, if that is a user's."""
+def warn_caller(result: Any) -> None:
+    """Issue its warnings at the line that called this function's caller, if that is a user's."""
     # Inside the package a result is a step towards another, which has warnings of its own.
     package = sys._getframe(2).f_globals.get("__name__", "").partition(".")[0]
     if _quiet.get() or package == "nmrdash":
         return
-    for finding in findings:
+    for finding in result.warnings:
         warning = finding.category(str(finding))
         warning.code = finding.code
         warnings.warn(warning, stacklevel=3)
@@ -109,8 +109,8 @@ def warns(function: Callable[Arguments, Returned]) -> Callable[Arguments, Return
 
     @functools.wraps(function)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
-        result: Any = function(*arguments, **keywords)
-        warn_caller(result.warnings)
+        result = function(*arguments, **keywords)
+        warn_caller(result)
         return result
 
     return call

@@ -127,7 +127,8 @@ def _any_model(given: dict[str, Any]) -> tuple[list[dict[str, Any]], _Tables]:
     experiment, noise_sd, scatter, _ = setup
     summary = design.BoundsSummary(experiment, noise_sd, scatter)
     record = {"model": experiment.model.name, "snr": setup.snr, "scatter": scatter}
-    record |= summary.to_dict() | {"warnings": [*setup.warnings, *summary.warnings]}
+    own, summary.warnings = summary.warnings, [*setup.warnings, *summary.warnings]
+    record |= summary.to_dict()
     tables = {f"Bounds at SNR {setup.snr:.4g}, scatter {scatter:.1%}": summary.table()}
     targets = typed.names(given["target"]) or main_parameters(experiment)
     for name in targets:
@@ -140,7 +141,7 @@ def _any_model(given: dict[str, Any]) -> tuple[list[dict[str, Any]], _Tables]:
         )
         record["monte_carlo"] = {name: each._asdict() for name, each in checked["2D"].items()}
         tables["Monte Carlo"] = confirmation_table(checked)
-    for kind, texts in (("Warning", summary.warnings), ("Note", summary.notes)):
+    for kind, texts in (("Warning", own), ("Note", summary.notes)):
         for text in texts:
             remark(kind, text)
     return [record], tables

@@ -1,5 +1,6 @@
 """`nmrdash design`: the protocol that gives the parameters of interest their least error."""
 
+import dataclasses
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -96,10 +97,12 @@ def command(as_json: bool, **given: Any) -> None:
             scatter=setup.scatter,
             progress=report,
         )
-    record = found.to_dict()
-    record |= {"snr": setup.snr, "warnings": setup.warnings}
+    record = dataclasses.replace(found, warnings=(*setup.warnings, *found.warnings)).to_dict()
+    record |= {"snr": setup.snr}
     if not as_json:
         show(found.table(), f"Bounds at SNR {setup.snr:.4g} of the present protocol")
+    for warning in found.warnings:
+        remark("Warning", warning)
     for note in found.notes:
         remark("Note", note)
     _write(files(found.optimised.experiment), given["bruker"])

@@ -12,8 +12,9 @@ from nmrdash.estimation.objective import prior_root
 from nmrdash.estimation.sqrt_information import Inverse, Shapes, frame_roots, invert_root
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.spectral import Basis
-from nmrdash.reliability import Finding, Judged
+from nmrdash.reliability import Finding
 from nmrdash.serialise import to_plain
+from nmrdash.verbs import Result
 from nmrdash.warning_classes import warns
 
 FAINT = 1e-60
@@ -23,12 +24,14 @@ _LINKED = 1e-8
 
 
 @dataclass(frozen=True, repr=False)
-class Bounds(Judged):
+class Bounds(Result):
     """The least covariance that an unbiased estimate of the free parameters `names` can have.
 
     Attributes:
         experiment, settings: What the bounds were computed from.
     """
+
+    _view_name = "design.BoundsView"
 
     names: tuple[str, ...]
     covariance: Covariance
@@ -87,8 +90,7 @@ class Bounds(Judged):
     def to_dict(self) -> dict[str, Any]:
         """The bounds as JSON can hold them; one that is infinite is `None`."""
         fields = ("names", "sd", "correlation", "confounded", "settings")
-        judged = ("reliability", "warnings", "warning_codes")
-        return to_plain({name: getattr(self, name) for name in (*fields, *judged)})
+        return to_plain({name: getattr(self, name) for name in fields} | self.judgement())
 
     def __repr__(self) -> str:
         sd = self.sd

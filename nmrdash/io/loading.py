@@ -2,17 +2,19 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from nmrdash.dataset import Dataset
+from nmrdash.dataset import Dataset, Origin
 from nmrdash.errors import InputError
 from nmrdash.io import archive, files, series
 from nmrdash.io.folders import experiments, is_archive
 from nmrdash.io.read_errors import explained, unrecognised
 from nmrdash.io.readers import reader_for
 from nmrdash.io.recording import Recording
+from nmrdash.serialise import to_plain
 
 _MOST_LISTED = 6
 
@@ -37,17 +39,30 @@ def load(
     `Dataset.notes` says what was assumed. Bad input raises `InputError`.
     """
     recording = read(path)
-    dataset = recording.with_metadata(
-        frequency_mhz=frequency_mhz,
-        sweep_width_hz=sweep_width_hz,
-        tr_s=tr_s,
-        flip_deg=flip_deg,
-        centre_ppm=centre_ppm,
-        mirror=mirror,
-    )
+    metadata: dict[str, Any] = {
+        "frequency_mhz": frequency_mhz,
+        "sweep_width_hz": sweep_width_hz,
+        "tr_s": tr_s,
+        "flip_deg": flip_deg,
+        "centre_ppm": centre_ppm,
+        "mirror": mirror or None,
+    }
+    given = {name: value for name, value in metadata.items() if value is not None}
+    dataset = recording.with_metadata(**given)
     if recording.width_ppm:
         dataset.require("frequency_mhz")
+    if not files.is_confined():  # A server's paths are not for its visitors.
+        dataset._remember(Origin(os.path.abspath(os.path.expanduser(path)), to_plain(given), {}))
     return dataset
+
+
+def exists(path: str | os.PathLike[str]) -> bool:
+    """Whether there is something for `load` to read. A path into a zip needs only the zip."""
+    location = Path(path)
+    with suppress(OSError, ValueError):
+        in_zip = any(each.is_file() for each in location.parents)
+        return in_zip or location.exists() or series.first_of(location) is not None
+    return False
 
 
 def read(path: str | os.PathLike[str]) -> Recording:

@@ -1,5 +1,6 @@
 """A parameter in a spectroscopist's words: `tau_a` of a recovery is "T1 of a"."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -94,7 +95,7 @@ def parameter_label(
             words = f"{prefix} of"
         if words := words or _OF_LINES.get(prefix):
             return Label(f"{words} {owner}", owner, (shifts_ppm or {}).get(owner))
-    return Label(name.replace("_", " "))
+    return Label(re.sub(r"^gain_(?=\d+$)", "Receiver gain from frame ", name).replace("_", " "))
 
 
 def _time_constant(model: TemporalModel, nucleus: str | None) -> str:

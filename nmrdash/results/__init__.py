@@ -3,9 +3,9 @@
 This is where the estimators meet `nmrdash.io`, for the commands, the pages and notebooks alike.
 """
 
-from nmrdash.results.batch import Outcome, fit_files
+from nmrdash.results.batch import Batch, Outcome, fit_files
 from nmrdash.results.fits import Fits
 from nmrdash.results.fitting import fit_file
 from nmrdash.results.source import Source
 
-__all__ = ["Fits", "Outcome", "Source", "fit_file", "fit_files"]
+__all__ = ["Batch", "Fits", "Outcome", "Source", "fit_file", "fit_files"]

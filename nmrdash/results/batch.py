@@ -14,11 +14,13 @@ from nmrdash.io.loading import expand
 from nmrdash.io.saved import SUFFIX, is_analysis
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.temporal import MODELS
+from nmrdash.reliability import Finding, Reliability, merged_findings
 from nmrdash.results.collection import FILE_NAMES
 from nmrdash.results.fits import Fits
 from nmrdash.results.fitting import fit_file
 from nmrdash.results.source import Source
 from nmrdash.studies import executors
+from nmrdash.verbs import Result
 from nmrdash.warning_classes import quiet_warnings
 
 # A worker process takes about half as long as this to start.
@@ -36,6 +38,42 @@ class Outcome(NamedTuple):
     fits: Any = None
     error: str | None = None
     unexpected: bool = False
+
+
+class Batch(list[Outcome], Result):
+    """What `fit_files` returns: a list of each file's `Outcome`, and itself a result."""
+
+    _view_name = "series.BatchView"
+
+    @property
+    def errors(self) -> dict[str, str]:
+        """The message of each file that failed."""
+        return {outcome.file: outcome.error for outcome in self if outcome.error is not None}
+
+    @property
+    def _fitted(self) -> dict[str, Fits]:
+        return {outcome.file: outcome.fits for outcome in self if outcome.error is None}
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        """One for each file that failed, and then those of the fits."""
+        verdict: Reliability = "check" if self._fitted else "unreliable"
+        failed = [
+            Finding("file_failed", f"{file} failed: {why}", verdict)
+            for file, why in self.errors.items()
+        ]
+        return (*failed, *merged_findings(self._fitted))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those that all the files share."""
+        first, *others = [fits.settings for fits in self._fitted.values()] or [{}]
+        return {key: value for key, value in first.items() if all(o[key] == value for o in others)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """`fits`, a record for each file and method, and `errors` by file."""
+        records = [record for fits in self._fitted.values() for record in fits.records()]
+        return {"fits": records, "errors": self.errors}
 
 
 def sources_of(paths: Iterable[str | os.PathLike[str] | Source]) -> list[Source]:
@@ -70,7 +108,7 @@ def fit_files(
     workers: executors.Workers = None,
     flips_deg: Mapping[str, float | Sequence[float]] | None = None,
     **settings: Unpack[Settings],
-) -> list[Outcome]:
+) -> Batch:
     """`fit_file` for each path, in their order.
 
     `workers` is a number of processes, `"dask"` or a Dask scheduler. By default the local cores
@@ -83,7 +121,8 @@ def fit_files(
         _register(own)
         return fit_file(source, analysis, methods, flips_deg=flips_deg, **settings)
 
-    return sorted(run_batch(fit, sources_of(paths), workers), key=lambda outcome: outcome.index)
+    outcomes = run_batch(fit, sources_of(paths), workers)
+    return Batch(sorted(outcomes, key=lambda outcome: outcome.index))
 
 
 def _register(models: dict[str, Any]) -> None:

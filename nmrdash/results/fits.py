@@ -6,7 +6,6 @@ import json
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -17,29 +16,32 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.series.comparison import FitComparison
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.io.atomic import write_atomic
-from nmrdash.io.report import Section, report_html, section_html, table_html, versions
+from nmrdash.io.report import Section, section_html, versions
 from nmrdash.io.saved import SUFFIX, SavedAnalysis
 from nmrdash.io.tables import to_csv
 from nmrdash.models.analysis import Analysis
 from nmrdash.plots.figure import Figure
-from nmrdash.reliability import Finding, Judged
+from nmrdash.reliability import Finding
 from nmrdash.results import tables
 from nmrdash.results.figures import fit_figures
-from nmrdash.results.script import script
-from nmrdash.results.source import Source
+from nmrdash.results.script import fit_code, results_script, script
+from nmrdash.results.source import Source, loading_code
 from nmrdash.serialise import to_plain
+from nmrdash.verbs import Result
 
 JSON_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fits(Judged):
+class Fits(Result):
     """The results of `nmrdash.compare`, by method, with the data that it was given.
 
     Attributes:
         source: Where the data came from: a `Source`, or Python text that defines `data`.
-            By default they are taken to be an unchanged file of the dataset's name.
+            By default, what the dataset remembers of its loading.
     """
+
+    _view_name = "series.FitsView"
 
     dataset: Dataset
     results: Mapping[str, FitResult]
@@ -81,11 +83,12 @@ class Fits(Judged):
             {
                 "file": self.file,
                 **result.to_dict(),
+                "method": method,
                 "notes": list(dict.fromkeys([*self.dataset.notes, *result.notes])),
-                "settings": self.analysis.to_dict(),
+                "settings": result.settings,
                 **(_arrays(result) if full else {}),
             }
-            for result in self.results.values()
+            for method, result in self.results.items()
         ]
 
     def csv(self) -> str:
@@ -93,7 +96,9 @@ class Fits(Judged):
         return tables.parameter_table(self.records()).csv()
 
     def amplitude_rows(self) -> list[Any]:
-        return [row for r in self.results.values() for row in tables.amplitude_rows(self.file, r)]
+        return [
+            row for pair in self.results.items() for row in tables.amplitude_rows(self.file, *pair)
+        ]
 
     def amplitudes_csv(self) -> str:
         """A row for each method, frame and species."""
@@ -105,23 +110,32 @@ class Fits(Judged):
 
     def python(self) -> str:
         """A program that repeats the fits."""
-        source = self.source or Source(self.dataset.name)
-        loading = source if isinstance(source, str) else source.python(self.dataset)
-        return script(loading, self.analysis, self.results)
+        data, first = self.dataset, self._first
+        source = self.source or loading_code(data.name, data.origin)
+        loading = source if isinstance(source, str) else source.python(data)
+        if all(
+            each.method == key and each.analysis == first.analysis and each.given is first.given
+            for key, each in self.results.items()
+        ):
+            return script(loading, self.analysis, self.results)
+        # The user has put fits of their own among those of `compare`.
+        parts = ["results = {}"]
+        for key, each in self.results.items():
+            is_other = each.given is not first.given
+            own = loading_code(each.given.name, each.given.origin) if is_other else loading
+            parts.append(fit_code(own, each.analysis, each.method, f"results[{key!r}]"))
+        return results_script(parts)
 
     def figures(self, method: str | None = None) -> list[Figure]:
         """The plots of one method, by default the first. A notebook shows each as it is."""
         return fit_figures(self._first if method is None else self.results[method])
 
-    def report(self) -> str:
-        """One self-contained HTML page."""
-        return self._document(report_html, f"Fit of {self.dataset.name}")
-
     def section(self) -> Section:
-        """The same as a part of a larger report."""
-        return self._document(section_html, self.file)
+        """The report as a part of a larger report."""
+        return self.document(section_html, self.file)
 
-    def _document(self, write: Callable[..., Any], title: str) -> Any:
+    def document(self, write: Callable[..., Any], title: str) -> Any:
+        """The content of the report, as `report_html` or `section_html` writes it."""
         records = self.records()
         return write(
             title,
@@ -182,7 +196,12 @@ class Fits(Judged):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write atomically what the name ends in: .csv, .json, .html, .py or .nmrdash."""
-        forms = {".csv": self.csv, ".json": self.json, ".html": self.report, ".py": self.python}
+        forms: dict[str, Callable[[], str | bytes]] = {
+            ".csv": self.csv,
+            ".json": self.json,
+            ".html": self.report,
+            ".py": self.python,
+        }
         content = (forms | {SUFFIX: self.saved}).get(Path(path).suffix.lower())
         if content is None:
             raise InputError(
@@ -193,13 +212,6 @@ class Fits(Judged):
 
     def __repr__(self) -> str:
         return "\n\n".join(map(repr, self.results.values()))
-
-    def _repr_html_(self) -> str:
-        records = self.records()
-        said = [f"<b>Warning:</b> {escape(text)}" for text in tables.remarks(records, "warnings")]
-        said += map(escape, tables.remarks(records, "notes"))
-        items = "".join(f"<li>{text}</li>" for text in said)
-        return f"{table_html(tables.comparison_table(records))}<ul>{items}</ul>"
 
 
 def json_document(records: list[dict[str, Any]], errors: Mapping[str, str] | None = None) -> str:

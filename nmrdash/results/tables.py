@@ -45,13 +45,13 @@ def parameter_table(records: Iterable[Record], errors: Mapping[str, str] | None 
     return Table(_PARAMETER_COLUMNS, rows)
 
 
-def amplitude_rows(file: str, result: FitResult) -> list[Sequence[Any]]:
+def amplitude_rows(file: str, method: str, result: FitResult) -> list[Sequence[Any]]:
     """A row of `AMPLITUDE_COLUMNS` for each frame and species."""
     data = result.dataset
     arrays = (result.measured, result.measured_stderr, result.amplitudes, result.curves)
     return [
         (
-            *(file, result.method, frame + 1),
+            *(file, method, frame + 1),
             *(None if axis is None else axis[frame] for axis in (data.times_s, data.b_values_s_m2)),
             *(species, *(array[frame, column] for array in arrays)),
         )

@@ -16,8 +16,9 @@ from nmrdash.estimation.filters.hankel_matrix import MOST_AUTOMATIC_RANK
 from nmrdash.estimation.filters.linear import Filter
 from nmrdash.estimation.filters.modes import hosvd, shrunk_svd, truncated_svd
 from nmrdash.estimation.filters.rank import Rule
-from nmrdash.reliability import Finding, Judged
+from nmrdash.reliability import Finding
 from nmrdash.signal.noise import noise_floor
+from nmrdash.verbs import Result
 from nmrdash.warning_classes import warns
 
 METHODS = ("auto", "svd", "shrink", "hosvd", "cadzow", "lora")
@@ -29,7 +30,7 @@ _LEAST_INDEPENDENT = 0.7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Denoised(Judged):
+class Denoised(Result):
     """A filtered dataset.
 
     Attributes:
@@ -39,6 +40,8 @@ class Denoised(Judged):
         raw: The input.
         settings: The other arguments of `denoise`.
     """
+
+    _view_name = "denoise.DenoisedView"
 
     dataset: Dataset
     method: str
@@ -67,9 +70,7 @@ class Denoised(Judged):
             "ranks": [rank for one in self.filters for rank in one.ranks],
             "automatic_rank": max(c.rank for one in self.filters for c in one.automatic),
             "noise_sd": self.noise_sd,
-            "reliability": self.reliability,
-            "warnings": list(map(str, self.warnings)),
-            "warning_codes": list(self.warning_codes),
+            **self.judgement(),
         }
 
     def __repr__(self) -> str:

@@ -173,6 +173,7 @@ def quantify(
     shown = snr[detected[problem.species_index] & (problem.intensities > 0)]
     return MixtureResult(
         name=dataset.name,
+        origin=dataset.origin,
         table=table,
         settings={
             "tolerance_ppm": tolerance,

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-import html
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from nmrdash.dataset import Origin
 from nmrdash.errors import InputError
 from nmrdash.estimation.mixture import likelihood
 from nmrdash.estimation.mixture.problem import Problem
 from nmrdash.estimation.mixture.refine import Solution
 from nmrdash.models.mixture import Mixture, SpeciesTable
-from nmrdash.reliability import Judged
 from nmrdash.serialise import to_plain
 from nmrdash.signal.phase import phase_factors
+from nmrdash.verbs import Result
 from nmrdash.version import __version__
 
 PROBABLE, PRESENT = np.log10(3), np.log10(20)
@@ -112,10 +112,11 @@ class Draws:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MixtureResult(Judged):
+class MixtureResult(Result):
     """The composition of one mixture. Every mapping is by species name.
 
     Attributes:
+        name, origin: Those of the data set.
         fractions: Mole fractions among the listed species: posterior medians and 95% intervals.
         conditional: The same with frequencies, phase, delay and decay held at their best values.
         fourier: The conventional estimate, with twice its nominal error.
@@ -126,7 +127,10 @@ class MixtureResult(Judged):
         effective_draws: How many independent draws the least settled fraction rests on.
     """
 
+    _view_name = "mixture.MixtureView"
+
     name: str
+    origin: Origin | None
     table: SpeciesTable
     settings: dict[str, Any]
     fractions: dict[str, Interval]
@@ -254,12 +258,3 @@ class MixtureResult(Judged):
         widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (headings, *rows)]
         return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        headings, rows = self.summary()
-        body = "".join(
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for tag, row in [("th", headings), *(("td", row) for row in rows)]
-        )
-        warnings = "".join(f"<p><b>Warning:</b> {html.escape(each)}</p>" for each in self.warnings)
-        return f"<table>{body}</table>{warnings}"

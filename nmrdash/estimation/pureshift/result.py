@@ -17,9 +17,10 @@ from nmrdash.estimation.pureshift.multiplets import BY_HAND, Line, Multiplet, as
 from nmrdash.estimation.pureshift.region_fit import RegionFit
 from nmrdash.estimation.pureshift.settings import Settings
 from nmrdash.models.jresolved import Lines
-from nmrdash.reliability import Finding, Judged
+from nmrdash.reliability import Finding
 from nmrdash.serialise import to_plain
 from nmrdash.signal.phase import linear_phase, phase_factors, phasors
+from nmrdash.verbs import Result
 from nmrdash.version import __version__
 
 # The phase of a region is that of all its lines together, and so better known than one line's.
@@ -29,7 +30,7 @@ _STEP_HZ = 0.16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PureShiftResult(Judged):
+class PureShiftResult(Result):
     """What `pure_shift` found.
 
     Attributes:
@@ -37,6 +38,8 @@ class PureShiftResult(Judged):
         noise_sd: In one real component of one sample.
         removed: The numbers of the lines that the user took out.
     """
+
+    _view_name = "pureshift.PureShiftView"
 
     dataset: Dataset
     settings: Settings

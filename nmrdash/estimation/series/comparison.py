@@ -3,11 +3,14 @@
 from typing import Any
 
 from nmrdash.estimation.series.result import FitResult
-from nmrdash.reliability import Finding, Judged, merged_findings
+from nmrdash.reliability import Finding, merged_findings
+from nmrdash.verbs import Result
 
 
-class FitComparison(dict[str, FitResult], Judged):
+class FitComparison(dict[str, FitResult], Result):
     """What `compare` returns: a dictionary of `FitResult`s by method, and itself a result."""
+
+    _view_name = "series.ComparisonView"
 
     @property
     def warnings(self) -> tuple[Finding, ...]:

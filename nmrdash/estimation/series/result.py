@@ -25,9 +25,9 @@ from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
 from nmrdash.models.temporal import TemporalModel
 from nmrdash.models.temporal.acquisition import gain_name
-from nmrdash.reliability import Judged
 from nmrdash.serialise import to_plain
 from nmrdash.signal.phase import phase_factors
+from nmrdash.verbs import Result
 from nmrdash.version import __version__
 
 
@@ -46,7 +46,7 @@ class Spectra(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitResult(Judged):
+class FitResult(Result):
     """One estimator's answer. Arrays are `[frames, species]` unless they say otherwise.
 
     Attributes:
@@ -65,6 +65,8 @@ class FitResult(Judged):
         given: The data as they were passed in.
         seconds: From the data in memory to this result.
     """
+
+    _view_name = "series.FitView"
 
     method: str
     parameters: dict[str, Estimate]

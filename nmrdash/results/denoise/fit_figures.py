@@ -89,7 +89,7 @@ def error_by_snr(grid: Grid, parameter: str, method: str) -> Figure:
 def bound_by_snr(grid: Grid, parameter: str) -> Figure:
     scale = abs(grid.experiment.truth[parameter]) or 1.0
     curves = [grid.curve("stderr", parameter, "mle-svd", rank) / scale for rank in grid.ranks]
-    caption = "The median over the draws. A filter can only discard information."
+    caption = "The median over the draws, which a filter raises by discarding information."
     title = f"Bound on {parameter} after filtering"
     look = Look(title, caption, _SNR, "CRLB / true value", **_LOGARITHMIC)
     return Figure(look, _by_rank(grid, curves, grid.bound(parameter) / scale))
@@ -116,7 +116,7 @@ def error_by_rank(study: Study, parameter: str, ranks: Sequence[int], where: str
 
 def coverage_by_rank(study: Study, parameter: str, ranks: Sequence[int], where: str = "") -> Figure:
     raw = 100 * study.summary(f"{RAW}/{parameter}").coverage
-    caption = "The share of 95% intervals that held the truth. A failed fit counts as a miss."
+    caption = "The share of 95% intervals that held the truth, with a failed fit as a miss."
     title = f"Coverage{where or ' of ' + parameter}"
     look = Look(title, caption, "Rank", "Coverage (%)", log_x=True, y_range=(0, 104))
     layers = _by_method(study, parameter, ranks, "coverage", 100)

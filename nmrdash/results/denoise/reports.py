@@ -56,6 +56,7 @@ def advice_report(advice: Advice, name: str, code: str = "") -> str:
         fit_figures.advice_table(advice),
         *(plot(advice.study, p, advice.ranks) for p in advice.parameters for plot in plots),
         summary=advice.verdict,
+        warnings=advice.warnings,
         notes=advice.notes,
         settings={"Replicas": advice.study.draws, "Seed": advice.study.seed},
         code=code,

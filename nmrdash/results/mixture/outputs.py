@@ -12,6 +12,7 @@ from nmrdash.io.tables import Table, encodable
 from nmrdash.models.mixture import Mixture
 from nmrdash.plots import Figure
 from nmrdash.results.mixture import figures
+from nmrdash.results.source import loading_code
 
 Record = Mapping[str, Any]
 
@@ -34,13 +35,14 @@ class Quantification:
 
     Attributes:
         file: The name under which it appears in tables.
-        source: Python that leaves the data set in the variable `data`.
+        source: Python that leaves the data set in the variable `data`. By default, what the data
+            set remembers of its loading.
         truth: The mixture that was simulated, if it was.
     """
 
     result: MixtureResult
     file: str = ""
-    source: str = "data = ...  # your data set"
+    source: str = ""
     truth: Mixture | None = None
 
     def record(self) -> dict[str, Any]:
@@ -108,9 +110,10 @@ class Quantification:
         if prior:
             imports += "from nmrdash.estimation.mixture import GaussianPrior\n"
             given.append(f"prior=GaussianPrior({prior['mean']!r}, {prior['sd']!r})")
+        source = self.source or loading_code(self.result.name, self.result.origin)
         rows = "".join(f"    {row!r}\n" for row in species_text(self.result.table).splitlines(True))
         return (
-            f"import nmrdash\n{imports}\ntable = parse_species(\n{rows})\n{self.source}\n"
+            f"import nmrdash\n{imports}\ntable = parse_species(\n{rows})\n{source}\n"
             f"result = nmrdash.quantify({', '.join(['data', 'table', *given])})\nprint(result)\n"
         )
 

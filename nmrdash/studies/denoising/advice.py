@@ -10,6 +10,8 @@ from typing import Any
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.result import FitResult
+from nmrdash.reliability import Finding
+from nmrdash.serialise import to_plain
 from nmrdash.studies import montecarlo
 from nmrdash.studies.denoising.grid import checked_ranks, summary_row
 from nmrdash.studies.denoising.trials import (
@@ -20,6 +22,7 @@ from nmrdash.studies.denoising.trials import (
     FilterTrial,
     label,
 )
+from nmrdash.verbs import Result
 
 # A change of the RMSE by less than this share is not worth a filter, however significant.
 _NOTABLE = 0.05
@@ -28,17 +31,36 @@ _ESTIMATED = ("free", "at bound")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Advice:
+class Advice(Result):
     """Raw and filtered fits of replicas, and what follows from them.
 
     Attributes:
         scatter: The relative amplitude scatter that the replicas have from the fit.
+        fit: The one that the replicas copy.
     """
+
+    _view_name = "denoise.AdviceView"
 
     study: montecarlo.Study
     parameters: tuple[str, ...]
     ranks: tuple[int, ...]
     scatter: float
+    fit: FitResult | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"ranks": self.ranks, "draws": self.study.planned, "seed": self.study.seed}
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        found = self.study.warnings
+        if self.helps is None:
+            text = f"Fewer than {_FEWEST_DRAWS} replicas have a sound raw fit. Run more draws."
+            found = (
+                Finding("few_draws", text, "unreliable"),
+                *(f for f in found if f.code != "few_draws"),
+            )
+        return found
 
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
@@ -122,7 +144,8 @@ class Advice:
         return notes
 
     def to_dict(self) -> dict[str, Any]:
-        return {
+        """The answer and its evidence, as JSON can hold them."""
+        record = {
             "helps": self.helps,
             "verdict": self.verdict,
             "draws": self.study.draws,
@@ -131,6 +154,7 @@ class Advice:
             "comparisons": self.rows,
             "notes": self.notes,
         }
+        return to_plain(record | self.judgement())
 
     def __repr__(self) -> str:
         return self.verdict
@@ -168,7 +192,7 @@ def would_filtering_help(
     kept, scatter = checked_ranks(experiment, ranks), result.scatter or 0.0
 
     def advice(study: montecarlo.Study) -> Advice:
-        return Advice(study, names, kept, scatter)
+        return Advice(study, names, kept, scatter, result)
 
     trial = FilterTrial(experiment, result.noise_sd, kept, names, scatter, skip_hopeless=True)
     report = None if progress is None else lambda study: progress(advice(study))

@@ -14,9 +14,12 @@ import numpy as np
 from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models import Experiment, pyruvate_experiment
+from nmrdash.reliability import Finding, merged_findings
+from nmrdash.serialise import to_plain
 from nmrdash.studies import montecarlo
 from nmrdash.studies.denoising.trials import ESTIMATORS, RAW, SPECTRUM_ERROR, FilterTrial, label
 from nmrdash.studies.executors import Workers
+from nmrdash.verbs import Result
 
 PAPER_SNRS = tuple(2.0**power for power in range(12))
 PAPER_RANKS = (1, 2, 3, 4, 5, 6, 10, 20, 40, 59)
@@ -25,8 +28,10 @@ _LOWEST_SNR, _HIGHEST_SNR = 1e-3, 1e5
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Grid(Result):
     """One study for each SNR, which is the largest FID sample over the noise."""
+
+    _view_name = "denoise.GridView"
 
     experiment: Experiment
     ranks: tuple[int, ...]
@@ -47,6 +52,21 @@ class Grid:
     @property
     def cpu_seconds(self) -> float:
         return sum(study.cpu_seconds for study in self.studies.values())
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        shared = montecarlo.Studies(self.studies).settings
+        return {"snrs": list(self.studies), "ranks": self.ranks, **shared}
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return merged_findings({f"SNR {snr:g}": study for snr, study in self.studies.items()})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings and the `table`, as JSON can hold them."""
+        return to_plain(
+            {"settings": self.settings, "comparisons": self.table(), **self.judgement()}
+        )
 
     @cached_property
     def _unit_bounds(self) -> dict[str, float]:

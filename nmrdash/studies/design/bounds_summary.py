@@ -8,9 +8,9 @@ import numpy as np
 from nmrdash.estimation.fisher import Bounds, crlb
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.two_peaks import PEAKS, TwoPeaks
-from nmrdash.reliability import Judged
 from nmrdash.serialise import to_plain
 from nmrdash.studies.design.approaches import Comparison
+from nmrdash.verbs import Result
 from nmrdash.warning_classes import warn_caller
 
 OPEN = "not identifiable"
@@ -66,7 +66,7 @@ def strong_correlations(bounds: Bounds) -> list[str]:
     ]
 
 
-class BoundsSummary(Judged):
+class BoundsSummary(Result):
     """An experiment's bounds by both approaches, with what cannot be told apart.
 
     Attributes:
@@ -75,6 +75,8 @@ class BoundsSummary(Judged):
         names, correlation: The 2D correlation matrix.
     """
 
+    _view_name = "design.SummaryView"
+
     def __init__(self, experiment: Experiment, noise_sd: float, scatter: float = 0.0) -> None:
         joint = crlb(experiment, noise_sd, "2d", scatter)
         has_curve = len(experiment.parameters.free) > 0
@@ -82,7 +84,7 @@ class BoundsSummary(Judged):
         self.experiment, self.settings = experiment, {"noise_sd": noise_sd, "scatter": scatter}
         self.noise_sd, self.confounded = noise_sd, joint.confounded
         self.names, self.correlation = joint.listed, joint.listed_correlation
-        self.warnings = list(joint.warnings)
+        self.warnings: list[str] = list(joint.warnings)
         self.notes = strong_correlations(joint)
         units = {p.name: p.unit for p in (*experiment.parameters, *experiment.lines.parameters)}
         truth, sd = experiment.truth, joint.sd
@@ -96,7 +98,7 @@ class BoundsSummary(Judged):
                 "sd_2d": float(both.sd_2d),
                 "ratio": float(both.ratio),
             }
-        warn_caller(self.warnings)
+        warn_caller(self)
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         rows = []
@@ -116,18 +118,8 @@ class BoundsSummary(Judged):
         return ["Parameter", "Value", "SD, 2D", "Relative", "SD, 1D", "1D/2D"], rows
 
     def to_dict(self) -> dict[str, Any]:
-        fields = (
-            "noise_sd",
-            "parameters",
-            "names",
-            "correlation",
-            "confounded",
-            "reliability",
-            "warnings",
-            "warning_codes",
-            "notes",
-        )
-        return to_plain({name: getattr(self, name) for name in fields})
+        fields = ("noise_sd", "parameters", "names", "correlation", "confounded", "notes")
+        return to_plain({name: getattr(self, name) for name in fields} | self.judgement())
 
     def __repr__(self) -> str:
         return "\n".join([as_text(*self.table()), *self.warnings, *self.notes])

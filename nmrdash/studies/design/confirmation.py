@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.experiment import Experiment
+from nmrdash.reliability import Finding
+from nmrdash.serialise import to_plain
 from nmrdash.studies import montecarlo
 from nmrdash.studies.design.bounds_summary import figure
 from nmrdash.studies.design.sweeps import free_position
 from nmrdash.studies.executors import Workers
+from nmrdash.verbs import Result
 
 
 class Confirmation(NamedTuple):
@@ -28,7 +31,22 @@ class Confirmation(NamedTuple):
         return self.rmse / self.bound if np.isfinite(self.bound) else np.nan
 
 
-Confirmations = dict[str, dict[str, Confirmation]]
+class Confirmations(dict[str, dict[str, Confirmation]], Result):
+    """What `confirm` returns: label → target → `Confirmation`, and itself a result."""
+
+    _view_name = "design.ConfirmationsView"
+
+    settings: dict[str, Any]
+    warnings: tuple[Finding, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same as JSON can hold it."""
+        return to_plain(
+            {
+                label: {name: each._asdict() for name, each in targets.items()}
+                for label, targets in self.items()
+            }
+        )
 
 
 def confirm(
@@ -55,8 +73,11 @@ def confirm(
     method = "piecewise" if approach == "1d" else "hml" if scatter else "joint"
     bounds = {key: crlb(each, noise_sd, approach, scatter).sd for key, each in experiments.items()}
 
-    def gathered(studies: dict[str, montecarlo.Study]) -> Confirmations:
-        found: Confirmations = {label: {} for label in studies}
+    def gathered(studies: montecarlo.Studies) -> Confirmations:
+        found = Confirmations({label: {} for label in studies})
+        found.settings = {"noise_sd": noise_sd, "targets": list(targets), **studies.settings}
+        found.settings |= {"approach": approach, "scatter": scatter}
+        found.warnings = studies.warnings
         for label, study in studies.items():
             for name in targets:
                 each = study.summary(f"{method}/{name}")

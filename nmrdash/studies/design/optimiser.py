@@ -19,11 +19,13 @@ from nmrdash.studies.design.protocols import chosen_variables
 from nmrdash.studies.design.pulse_search import PulseSearch
 from nmrdash.studies.design.result import Design, assess
 from nmrdash.studies.design.sweeps import main_parameters
+from nmrdash.warning_classes import warns
 
 _Search = AxisSearch | BlockSearch | PulseSearch
 _USUAL_EVALUATIONS = 400
 
 
+@warns
 def optimise(
     experiment: Experiment,
     noise_sd: float,
@@ -78,7 +80,7 @@ def optimise(
         search = PulseSearch(objective, limits, vary)
     with np.errstate(all="ignore"):
         protocol = _best_count(search, *limits.frame_range(len(experiment.model.schedule.axis)))
-    return assess(experiment, protocol, objective, vary, limits, robust, started)
+    return assess(experiment, protocol, objective, vary, limits, robust, uncertain, started)
 
 
 def _names(names: str | Sequence[str]) -> tuple[str, ...]:

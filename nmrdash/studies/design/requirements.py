@@ -1,7 +1,7 @@
 """What SNR, or how many subjects, a wanted precision takes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from statistics import NormalDist
 from typing import Any
 
@@ -9,8 +9,12 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.two_peaks import TwoPeaks
+from nmrdash.reliability import Finding
+from nmrdash.serialise import to_plain
 from nmrdash.studies.design.approaches import compare_approaches
 from nmrdash.studies.design.sweeps import free_position
+from nmrdash.verbs import Result
+from nmrdash.warning_classes import warns
 
 Pair = float | tuple[float, float]
 
@@ -101,6 +105,27 @@ class Needs:
     per_group: float
 
 
+class Requirements(dict[str, Needs], Result):
+    """What `needs` returns: the `Needs` of each approach, and itself a result."""
+
+    _view_name = "design.RequirementsView"
+
+    settings: dict[str, Any]
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return tuple(
+            Finding("not_identifiable", f"A {way.upper()} fit cannot determine the target.")
+            for way, each in self.items()
+            if math.isinf(each.sd)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same as JSON can hold it; what is out of reach is `None`."""
+        return to_plain({approach: asdict(each) for approach, each in self.items()})
+
+
+@warns
 def needs(
     experiment: Experiment | TwoPeaks,
     noise_sd: float,
@@ -113,7 +138,7 @@ def needs(
     power: float = 0.8,
     two_sided: bool = False,
     scatter: float = 0.0,
-) -> dict[str, Needs]:
+) -> Requirements:
     """The needs of the `"2d"` and, for a temporal parameter, the `"1d"` approach.
 
     `precision` (one standard deviation), `effect` and `between` (the SD among subjects) are
@@ -126,7 +151,9 @@ def needs(
             f"{target} is 0, so no precision is relative to it. Give its expected size."
         )
     test: dict[str, Any] = {"alpha": alpha, "power": power, "two_sided": two_sided}
-    found = {}
+    found = Requirements()
+    found.settings = {"noise_sd": noise_sd, "target": target, "precision": precision}
+    found.settings |= {"effect": effect, "between": between, **test, "scatter": scatter}
     for approach, sd in target_bounds(experiment, noise_sd, target, scatter).items():
         if isinstance(experiment, TwoPeaks):
             snr = sd / noise_sd / (precision * size)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ import numpy as np
 from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.experiment import Experiment
+from nmrdash.reliability import Finding
 from nmrdash.serialise import to_plain
 from nmrdash.studies.design.bounds_summary import as_text, percent
 from nmrdash.studies.design.confirmation import Confirmations, confirm
-from nmrdash.studies.design.limits import Limits
+from nmrdash.studies.design.limits import Limits, Range
 from nmrdash.studies.design.objective import Objective, Protocol
 from nmrdash.studies.design.protocols import FLIPS, duration, is_pulsed, repetition_time
 from nmrdash.studies.design.sweeps import main_parameters
+from nmrdash.verbs import Result
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,11 @@ class Performance:
         return len(self.experiment.model.schedule.axis)
 
 
-@dataclass(frozen=True)
-class Design:
-    """What `optimise` found."""
+@dataclass(frozen=True, repr=False)
+class Design(Result):
+    """What `optimise` found. `settings` are its arguments."""
+
+    _view_name = "design.DesignView"
 
     present: Performance
     optimised: Performance
@@ -55,6 +59,8 @@ class Design:
     uncertain: bool
     notes: tuple[str, ...]
     seconds: float
+    settings: dict[str, Any]
+    warnings: tuple[str, ...]
 
     @property
     def gain(self) -> float:
@@ -93,7 +99,7 @@ class Design:
         rows += [[name, first[name], second.get(name, ""), ""] for name in first]
         return ["", "Present", "Optimised", "Gain"], rows
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return as_text(*self.table())
 
     def to_dict(self) -> dict[str, Any]:
@@ -117,7 +123,7 @@ class Design:
         record = {"model": model.name, "species": model.species}
         record |= {name: getattr(self, name) for name in fields}
         both = {"present": protocol(self.present), "optimised": protocol(self.optimised)}
-        return to_plain(record | both)
+        return to_plain(record | both | self.judgement())
 
 
 def assess(
@@ -127,6 +133,7 @@ def assess(
     vary: tuple[str, ...],
     limits: Limits,
     robust: str,
+    uncertain: Mapping[str, Range] | None,
     started: float,
 ) -> Design:
     """Judge both protocols by `crlb`, which unlike the search's cost sees what is left open."""
@@ -146,8 +153,9 @@ def assess(
 
     before = performance(experiment, objective.cases)
     after = performance(optimised, [protocol.apply(case) for case in objective.cases])
+    left_open = crlb(optimised, *settings).warnings
     if not np.isfinite([after.worst, *(after.sd[name] for name in targets)]).all():
-        reasons = " ".join(crlb(optimised, *settings).warnings)
+        reasons = " ".join(left_open)
         raise InputError(
             f"No {after.frames}-frame protocol within these limits determines "
             f"{', '.join(targets)}. {reasons or 'It fails in a part of the uncertain ranges.'} "
@@ -162,6 +170,18 @@ def assess(
         uncertain=len(objective.cases) > 1,
         notes=tuple(_notes(before, after, targets, vary, len(objective.cases) > 1)),
         seconds=time.perf_counter() - started,
+        settings={
+            "noise_sd": objective.noise_sd,
+            "targets": targets,
+            "vary": vary,
+            "limits": asdict(limits),
+            "uncertain": uncertain,
+            "robust": robust,
+            "approach": objective.approach,
+            "scatter": objective.scatter,
+        },
+        # The targets are determined, whatever else is not.
+        warnings=tuple(Finding(each.code, each, "ok") for each in left_open),
     )
 
 

@@ -12,6 +12,16 @@ A trial is a function of a random generator that returns named estimates:
 
 from nmrdash.studies.montecarlo.draws import Outcome, Trial, fit_outcomes
 from nmrdash.studies.montecarlo.engine import run, sweep
-from nmrdash.studies.montecarlo.study import Comparison, Study, Summary
+from nmrdash.studies.montecarlo.study import Comparison, Studies, Study, Summary
 
-__all__ = ["Comparison", "Outcome", "Study", "Summary", "Trial", "fit_outcomes", "run", "sweep"]
+__all__ = [
+    "Comparison",
+    "Outcome",
+    "Studies",
+    "Study",
+    "Summary",
+    "Trial",
+    "fit_outcomes",
+    "run",
+    "sweep",
+]

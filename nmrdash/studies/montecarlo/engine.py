@@ -15,7 +15,7 @@ from nmrdash.errors import InputError
 from nmrdash.studies.executors import Workers, check_workers, run_tasks
 from nmrdash.studies.montecarlo.checkpoint import Checkpoint, Placed
 from nmrdash.studies.montecarlo.draws import Draw, Trial, make_draw
-from nmrdash.studies.montecarlo.study import Study
+from nmrdash.studies.montecarlo.study import Studies, Study
 
 Label = TypeVar("Label", bound=Hashable)
 _Batch = tuple[Trial, int, int, list[int]]  # The trial, the seed, the cell and the draws.
@@ -71,10 +71,10 @@ def sweep(
     truth: Mapping[str, float] | Callable[[Label], Mapping[str, float]] | None = None,
     seed: int = 0,
     workers: Workers = None,
-    progress: Callable[[dict[Label, Study]], object] | None = None,
+    progress: Callable[[Studies], object] | None = None,
     cancelled: Callable[[], bool] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-) -> dict[Label, Study]:
+) -> Studies:
     """As `run`, for several trials: one for each SNR, say.
 
     The cells have independent noise and advance together. `truth` may be a function of the label.
@@ -85,11 +85,13 @@ def sweep(
     truths = {label: (truth(label) if callable(truth) else truth) or {} for label in trials}
     ledger = _Ledger(list(trials.values()), int(draws), int(seed))
 
-    def studies() -> dict[Label, Study]:
-        return {
-            label: Study(tuple(cell[i] for i in sorted(cell)), draws, seed, truths[label])
-            for label, cell in zip(trials, ledger.cells, strict=True)
-        }
+    def studies() -> Studies:
+        return Studies(
+            {
+                label: Study(tuple(cell[i] for i in sorted(cell)), draws, seed, truths[label])
+                for label, cell in zip(trials, ledger.cells, strict=True)
+            }
+        )
 
     unsaved: list[Placed] = []
     with ExitStack() as cleanup:

@@ -12,8 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from nmrdash.reliability import Finding, Reliability, merged_findings
+from nmrdash.serialise import to_plain
 from nmrdash.studies.montecarlo.draws import Draw
+from nmrdash.verbs import Result
 
+# With this many, an RMSE is known to 13%.
+_FEWEST_DRAWS = 30
 _NO_OUTCOME = (math.nan, math.nan, math.nan, math.nan, 1.0)
 
 
@@ -64,12 +69,14 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class Study(Result):
     """The draws finished so far, in the order of their seeds.
 
     The truth of an estimate named `"hml/k_lactate"` is looked up under that name, and then under
     `"k_lactate"`.
     """
+
+    _view_name = "montecarlo.StudyView"
 
     finished: tuple[Draw, ...] = field(repr=False)
     planned: int
@@ -93,6 +100,32 @@ class Study:
     def errors(self) -> dict[str, int]:
         """The messages of trials that raised, with their counts, the commonest first."""
         return dict(Counter(draw.error for draw in self.finished if draw.error).most_common())
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"draws": self.planned, "seed": self.seed, "truth": dict(self.truth)}
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        """Of the study itself. Fits that fail without an error are among its findings."""
+        found = []
+        if not self.complete:
+            text = f"The study has {self.draws} of its {self.planned} draws. Run it to the end."
+            found.append(Finding("few_draws", text))
+        elif self.draws < _FEWEST_DRAWS:
+            text = f"With under {_FEWEST_DRAWS} draws, errors and coverages are rough. Run more."
+            found.append(Finding("few_draws", text))
+        if errors := self.errors:
+            count = sum(errors.values())
+            text = f"{count} of {self.draws} trials raised an error, such as {next(iter(errors))}"
+            verdict: Reliability = "unreliable" if count == self.draws else "check"
+            found.append(Finding("failed_draws", text, verdict))
+        return tuple(found)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings and each estimate's summary, as JSON can hold them."""
+        record = {"settings": self.settings, "draws": self.draws, "estimates": self.table()}
+        return to_plain(record | {"errors": self.errors} | self.judgement())
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -195,6 +228,24 @@ class Study:
         if math.isnan(truth):
             return np.full(self.draws, math.nan)
         return np.where(failed > 0, math.inf, np.abs(value - truth))
+
+
+class Studies(dict[Any, Study], Result):
+    """What `sweep` returns: a dictionary of each cell's `Study`, and itself a result."""
+
+    _view_name = "montecarlo.StudiesView"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return next(({"draws": each.planned, "seed": each.seed} for each in self.values()), {})
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return merged_findings(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Each cell's summary under its label as text, as JSON can hold it."""
+        return {str(label): study.to_dict() for label, study in self.items()}
 
 
 def _statistic(function: Callable[[np.ndarray], Any], values: np.ndarray) -> float:

@@ -1,0 +1,1 @@
+"""What each kind of result shows through the methods of `nmrdash.verbs`."""
