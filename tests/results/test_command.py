@@ -41,7 +41,7 @@ def test_the_command_runs_with_no_panel_and_no_bokeh(write_series):
         "import sys; from nmrdash.cli import main; main(standalone_mode=False);"
         "assert not {'panel', 'bokeh', 'holoviews', 'distributed'} & set(sys.modules)"
     )
-    line = f"fit {write_series()} {DECAY} --out results --json"
+    line = f"fit {write_series()} {DECAY} --csv a.csv --python a.py --save a.nmrdash --json"
     ended = subprocess.run([sys.executable, "-c", program, *line.split()], capture_output=True)
     assert ended.returncode == 0, ended.stderr
     assert is_near(json.loads(ended.stdout)["parameters"]["tau_b"], 2.5)

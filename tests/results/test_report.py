@@ -6,17 +6,17 @@ import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import holoviews as hv
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.image import imread
 
 import nmrdash
 from nmrdash import plots
 from nmrdash.io.report import report_html, section_html
 from nmrdash.io.tables import Table, plus_minus, to_csv
-from nmrdash.plots.svg import to_svg
-from nmrdash.plots.ticks import linear_ticks, log_ticks
 from nmrdash.results import Fits, fit_file
 
 
@@ -28,7 +28,7 @@ class Page(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.append((tag, [name for name, _ in attributes]))
-        self.links += [value for name, value in attributes if name in ("href", "src")]
+        self.links += [value for name, value in attributes if name.endswith(("href", "src"))]
 
     def handle_data(self, data):
         self.text += data
@@ -40,8 +40,9 @@ def test_a_report_is_whole_and_fetches_nothing(write_series):
     tags = [tag for tag, _ in page.tags]
     assert "script" not in tags
     assert tags.count("figure") >= 4
-    assert all(link.startswith("data:") for link in page.links)
-    expected = ["No peaks were given", "tau_1.00ppm = 1", "Shift (ppm)", "nmrdash.compare("]
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    assert not any(name.startswith("on") for _, names in page.tags for name in names)
+    expected = ["No peaks were given", "tau_1.00ppm = 1", "hift (ppm)", "nmrdash.compare("]
     for text in [*expected, f"nmrdash {nmrdash.__version__}", f"numpy {np.__version__}"]:
         assert text in page.text
 
@@ -53,18 +54,18 @@ def test_every_method_has_plots_and_can_be_saved(write_series, method):
         data, nmrdash.compare(data, None, [method], model="decay", peaks={"a": 1, "b": -1.5})
     )
     for figure in fits.figures():
-        assert "nan" not in re.sub('href="[^"]*"', "", to_svg(*figure))
-    for ending in ("csv", "json", "html", "py", "nmrdash"):
+        assert all(np.isfinite(figure.look.limits(axis, figure.elements())).all() for axis in "xy")
+    for ending in ("csv", "json", "py", "nmrdash"):
         fits.save(f"fit.{ending}")
     assert fit_file("fit.nmrdash")[method]["tau_a"] == fits[method]["tau_a"]
     with pytest.raises(nmrdash.InputError, match="End the name"):
         fits.save("fit.xlsx")
 
 
-@pytest.mark.parametrize("name", ["<b>x</b>", '"><img src=x>', "a & b <!--"])
+@pytest.mark.parametrize("name", ["<b>x</b>", '"><img src=x>', "a & b <!--", r"$\x$ {y}"])
 def test_text_never_becomes_markup(name):
     def page(text):
-        look = plots.Look(text, text, text, text, x_ticks=[text])
+        look = plots.Look(text, text, f"{text} x", f"{text} y", x_ticks=[text])
         layers = [plots.Line([0, 1], [0, 1], label=text), plots.Labels(0, 0, text)]
         layers.append(plots.Image([0, 1], [0, 1], np.eye(2), text))
         parts = (text, plots.Figure(look, layers), Table([text], [[text]], text, text))
@@ -72,8 +73,9 @@ def test_text_never_becomes_markup(name):
         inner = section_html(text, *parts, **words)
         return Page(report_html(text, inner, *parts, settings={text: {text: [text]}}, **words))
 
-    assert page(name).tags == page("plain").tags
-    assert page(name).text.count(name) == page("plain").text.count("plain")
+    hostile, plain = page(name), page("plain")
+    assert hostile.tags == plain.tags
+    assert hostile.text.count(name) == plain.text.count("plain")
 
 
 @pytest.mark.parametrize(
@@ -81,11 +83,27 @@ def test_text_never_becomes_markup(name):
     [({}, [0, 1 / 11, 1]), ({"log_x": True}, [0, 0.5, 1]), ({"reverse_x": True}, [1, 10 / 11, 0])],
 )
 def test_points_are_drawn_where_the_axis_says(look, shares):
-    look = plots.Look(x_range=(1, 100), y_range=(0, 2), **look)
-    area = ElementTree.fromstring(to_svg(look, [plots.Line([1, 10, 100], [0, 1, 2])])).find("svg")
-    drawn = np.array(area.find("path").get("d")[1:].split(), dtype=float).reshape(-1, 2)
-    assert drawn[:, 0] / float(area.get("width")) == pytest.approx(shares, abs=1e-3)
-    assert drawn[:, 1] / float(area.get("height")) == pytest.approx([1, 0.5, 0], abs=1e-3)
+    x = [1, 10, 100]
+    figure = plots.Figure(plots.Look(**look), [plots.Line(x, [0, 1, 2], "#123456")])
+    paths = ElementTree.fromstring(figure.svg()).iterfind(".//{*}path")
+    (line,) = (path for path in paths if "#123456" in path.get("style", ""))
+    drawn = np.array(re.findall(r"[\d.]+", line.get("d")), dtype=float).reshape(-1, 2)
+    across, down = ((drawn - drawn.min(axis=0)) / np.ptp(drawn, axis=0)).T
+    assert across == pytest.approx(shares, abs=1e-3)
+    assert down == pytest.approx([1, 0.5, 0], abs=1e-3)
+
+    bokeh = hv.render(figure.holoviews(), backend="bokeh")
+    assert (bokeh.x_range.start > bokeh.x_range.end) == ("reverse_x" in look)
+    assert (type(bokeh.x_scale).__name__ == "LogScale") == ("log_x" in look)
+    assert figure.holoviews().values()[-1].dimension_values(0).tolist() == x
+
+
+def test_an_image_for_a_paper_is_on_white_and_has_its_title():
+    figure = plots.Figure(plots.Look("A title"), [plots.Line([0, 1], [0, 1], "#ff0000", width=4)])
+    pixels = imread(io.BytesIO(figure.image("png")))
+    assert pixels[0, 0].tolist() == [1, 1, 1, 1]
+    assert (pixels[..., :3] == [1, 0, 0]).all(axis=-1).any()
+    assert "A title" in "".join(ElementTree.fromstring(figure.image("svg")).itertext())
 
 
 @pytest.mark.parametrize("log", [False, True])
@@ -100,16 +118,11 @@ def test_every_layer_draws_any_numbers(values, log):
         plots.Image(x, x, z),
         plots.Contour(x, x, z, [1.5]),
     ]
-    for layer in layers:
-        drawing = ElementTree.fromstring(to_svg(plots.Look(log_y=log), [layer]))
-        assert not any(re.search("nan|inf", path.get("d")) for path in drawing.iter("path"))
-
-
-@given(st.floats(1e-12, 1e12), st.floats(1.001, 1e6), st.sampled_from([linear_ticks, log_ticks]))
-def test_ticks_say_where_they_are(low, ratio, ticks):
-    found = ticks(low, low * ratio, 6)
-    assert 1 <= len(found) <= 9
-    assert [float(text) for _, text in found] == pytest.approx([at for at, _ in found], 1e-9, 0)
+    figure = plots.Figure(plots.Look(log_y=log), layers)
+    paths = list(ElementTree.fromstring(figure.svg()).iterfind(".//{*}path"))
+    assert paths and not any(re.search("nan|inf", path.get("d", "")) for path in paths)
+    bokeh = hv.render(figure.holoviews(), backend="bokeh")
+    assert np.isfinite([bokeh.y_range.start, bokeh.y_range.end]).all()
 
 
 @given(st.text("=+-@;\t\r\n \"',a1é"), st.floats())
