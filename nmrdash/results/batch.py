@@ -3,21 +3,25 @@
 import dataclasses
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 from nmrdash.errors import InputError
+from nmrdash.estimation.series.keywords import Settings, lists_settings
 from nmrdash.io.loading import expand
 from nmrdash.io.saved import SUFFIX, is_analysis
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.temporal import MODELS
+from nmrdash.reliability import Finding, Reliability, merged_findings
 from nmrdash.results.collection import FILE_NAMES
 from nmrdash.results.fits import Fits
 from nmrdash.results.fitting import fit_file
 from nmrdash.results.source import Source
 from nmrdash.studies import executors
+from nmrdash.verbs import Result
+from nmrdash.warning_classes import quiet_warnings
 
 # A worker process takes about half as long as this to start.
 _WORTH_A_POOL_SECONDS = 4.0
@@ -34,6 +38,42 @@ class Outcome(NamedTuple):
     fits: Any = None
     error: str | None = None
     unexpected: bool = False
+
+
+class Batch(list[Outcome], Result):
+    """What `fit_files` returns: a list of each file's `Outcome`, and itself a result."""
+
+    _view_name = "series.BatchView"
+
+    @property
+    def errors(self) -> dict[str, str]:
+        """The message of each file that failed."""
+        return {outcome.file: outcome.error for outcome in self if outcome.error is not None}
+
+    @property
+    def _fitted(self) -> dict[str, Fits]:
+        return {outcome.file: outcome.fits for outcome in self if outcome.error is None}
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        """One for each file that failed, and then those of the fits."""
+        verdict: Reliability = "check" if self._fitted else "unreliable"
+        failed = [
+            Finding("file_failed", f"{file} failed: {why}", verdict)
+            for file, why in self.errors.items()
+        ]
+        return (*failed, *merged_findings(self._fitted))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those that all the files share."""
+        first, *others = [fits.settings for fits in self._fitted.values()] or [{}]
+        return {key: value for key, value in first.items() if all(o[key] == value for o in others)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """`fits`, a record for each file and method, and `errors` by file."""
+        records = [record for fits in self._fitted.values() for record in fits.records()]
+        return {"fits": records, "errors": self.errors}
 
 
 def sources_of(paths: Iterable[str | os.PathLike[str] | Source]) -> list[Source]:
@@ -59,14 +99,16 @@ def _members(path: str | os.PathLike[str]) -> Sequence[str | os.PathLike[str]]:
     return members if len(members) > 1 else [path]
 
 
+@lists_settings
 def fit_files(
     paths: Iterable[str | os.PathLike[str] | Source],
     analysis: Analysis | None = None,
     methods: Sequence[str] = (),
     *,
     workers: executors.Workers = None,
-    **settings: Any,
-) -> list[Outcome]:
+    flips_deg: Mapping[str, float | Sequence[float]] | None = None,
+    **settings: Unpack[Settings],
+) -> Batch:
     """`fit_file` for each path, in their order.
 
     `workers` is a number of processes, `"dask"` or a Dask scheduler. By default the local cores
@@ -77,9 +119,10 @@ def fit_files(
 
     def fit(source: Source) -> Fits:
         _register(own)
-        return fit_file(source, analysis, methods, **settings)
+        return fit_file(source, analysis, methods, flips_deg=flips_deg, **settings)
 
-    return sorted(run_batch(fit, sources_of(paths), workers), key=lambda outcome: outcome.index)
+    outcomes = run_batch(fit, sources_of(paths), workers)
+    return Batch(sorted(outcomes, key=lambda outcome: outcome.index))
 
 
 def _register(models: dict[str, Any]) -> None:
@@ -98,7 +141,8 @@ def run_batch(
         if os.getpid() != caller and os.path.isdir(folder):
             os.chdir(folder)  # Paths may be relative, and a worker may have started elsewhere.
         try:
-            return Outcome(index, file, function(sources[index]))
+            with quiet_warnings():
+                return Outcome(index, file, function(sources[index]))
         except InputError as error:
             return Outcome(index, file, error=str(error))
         except Exception as error:

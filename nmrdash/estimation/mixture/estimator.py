@@ -30,6 +30,7 @@ from nmrdash.estimation.mixture.result import (
 )
 from nmrdash.models.mixture import Group, Mixture, SpeciesTable
 from nmrdash.reliability import Finding
+from nmrdash.warning_classes import warns
 
 INTERVALS = ("integrated", "conditional")
 WIDTHS = ("auto", "shared", "per-group")
@@ -48,6 +49,7 @@ def _one_thread() -> Iterator[None]:
         yield
 
 
+@warns
 @_one_thread()
 def quantify(
     dataset: Dataset,
@@ -171,6 +173,7 @@ def quantify(
     shown = snr[detected[problem.species_index] & (problem.intensities > 0)]
     return MixtureResult(
         name=dataset.name,
+        origin=dataset.origin,
         table=table,
         settings={
             "tolerance_ppm": tolerance,
