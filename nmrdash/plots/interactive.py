@@ -42,12 +42,13 @@ def glyph_style(element: Element) -> dict[str, Any]:
     line["line_dash"] = "dashed" if dash else "solid"
     fill = {"fill_color": color, "fill_alpha": alpha, "line_color": None}
     text = {"text_color": color, "text_font_size": _AXIS_TEXT, "text_baseline": "bottom"}
-    return {
+    styles: dict[str, Any] = {
         "Scatter": fill | {"marker": marker, "size": size + 1},
         "Labels": text,
         "Image": {},
         **dict.fromkeys(("Area", "Rectangles", "VSpans"), fill),
-    }.get(element.kind, line)
+    }
+    return styles.get(element.kind, line)
 
 
 def bokeh_overlay(look: Look, elements: Sequence[Element], *, page: bool = False) -> Any:

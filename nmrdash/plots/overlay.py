@@ -93,9 +93,12 @@ def overlay(
     for index, element in enumerate(elements):
         columns = drawable(element, look, y_low)
         if element.kind == "Image":
-            part = _map(columns, [x, y], dimension(element.series), look, raster)
+            value = dimension(element.series).clone(range=element.scale and element.scale[1:3])
+            part = _map(columns, [x, y], value, look, raster)
         else:
-            part = _element(element.kind, columns, x, y, element.label)
+            # HoloViews would take a dimension's name for its values.
+            clashes = element.label in (x.name, x.label, y.name, y.label)
+            part = _element(element.kind, columns, x, y, element.label + (" " if clashes else ""))
         parts.append(part.opts(backend=backend, **axes, **options(index, element)))
     labels = {
         f"{axis}label": getattr(look, axis)

@@ -110,7 +110,7 @@ def _draw(look: Look, elements: Sequence[Element], titled: bool) -> Figure:
             _label_decades(bar.ax.yaxis, scale.low, scale.high)
     if entries := {element.label: _handle(element) for element in elements if element.label}:
         columns = max(_LEGEND_LETTERS // (max(map(len, entries)) + 7), 1)
-        place = {
+        place: Any = {
             "loc": "lower left",
             "bbox_to_anchor": (0, 1),
             "borderaxespad": 0,

@@ -186,7 +186,10 @@ def overview_figures(records: Sequence[Record], most: int) -> list[Figure]:
             )
             color = plots.method_color(method)
             layers.append(plots.Points(x, value, color, method, error=1.96 * stderr, size=7))
-        axes = ("File (# in the table)", with_unit(name, unit))
-        look = plots.Look(name, caption, *axes, x_ticks=ticks, x_range=(0.5, len(files) + 0.5))
+        title = next(
+            r["parameters"][name].get("label", name) for r in records if name in r["parameters"]
+        )
+        axes = ("File (# in the table)", with_unit(title, unit))
+        look = plots.Look(title, caption, *axes, x_ticks=ticks, x_range=(0.5, len(files) + 0.5))
         figures.append(Figure(look, layers))
     return figures

@@ -114,7 +114,7 @@ class Loader(pn.viewable.Viewer):
     @property
     def origin(self) -> Source:
         """How a script loads the data."""
-        return Source(self.source, self.metadata)
+        return Source(self.source, self.metadata, remark=self._remark)
 
     @property
     def frame_names(self) -> tuple[str, ...]:

@@ -39,7 +39,7 @@ def test_it_asks_only_for_what_the_file_lacks(tmp_path):
     loader.ask("flip_deg")
     assert loader.asked == ["frequency_mhz", "flip_deg"]
     loader.open(lacking)
-    assert (loader.metadata, loader.source) == ({"frequency_mhz": 32.13}, "a.mat")
+    assert (loader.metadata, loader.source) == ({"frequency_mhz": 32.13}, str(lacking))
     loader.open(npz(tmp_path / "b.npz", signal()))
     assert (loader.asked, loader.metadata, loader.dataset.frequency_mhz) == ([], {}, 100)
 
@@ -95,6 +95,10 @@ def test_several_experiments_are_offered_to_choose_from(tmp_path, temporary):
     assert (loader.dataset.frames, loader.dataset.name) == (3, "day.zip/day/3")
     drop(loader, {"a.csv": b"t,a\n0,1\n1,2"})
     assert loader.dataset.labels == ("a",)
+    loader.file = "day.zip"
+    loader.experiment = "day/3"
+    assert loader.dataset.frames == 3
+    loader._workspace.close()
     assert not list(temporary.iterdir())
 
 

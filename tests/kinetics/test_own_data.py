@@ -73,7 +73,7 @@ def test_it_asks_for_what_the_file_lacks_and_for_nothing_else(tmp_path):
 
     page.own.settings.model = "diffusion"
     assert "b-values" in said(page)
-    assert not page.own.frames[0].folded
+    assert not page.own.frames.collapsed
     page.own.settings.b_values = " ".join(map(str, B_VALUES))
     assert results(page)["hml"]["d_a"].value == pytest.approx(39.5 / 9 / 3e9, rel=0.02)
 
@@ -155,7 +155,7 @@ def test_a_table_goes_straight_to_the_kinetics_and_its_names_stay_text(tmp_path)
     page.own.settings.methods = ["hml", "mle-svd"]
     assert results(page)["hml"]["k_<b>x</b>"].value == pytest.approx(0.03, rel=0.03)
     assert "k_&lt;b&gt;x&lt;/b&gt;" in page.headline.html
-    assert "no spectra to filter" in page.remarks.text
+    assert "no spectra to filter" in page.notes.text
     page.monte_carlo.start()
     assert "Replicas need" in said(page)
 

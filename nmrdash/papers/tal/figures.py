@@ -38,7 +38,7 @@ def _models() -> list[Panel]:
     echoes = TwoPeaks("mte", 1.5, t2_a=0.2, t2_b=0.2)
     block = TwoPeaks("fmrs", 1.5, delta_b=0.2)
     echo_times, times = (peaks.model().schedule.axis for peaks in (echoes, block))
-    frequency, height = "Frequency (Hz)", "Signal (height of A)"
+    frequency, height = "Frequency (Hz)", "Signal / height of A"
     return [
         Panel(
             "2a: the spectrum",

@@ -14,7 +14,7 @@ COLORS = {
     "fourier": plots.method_color("fourier"),
 }
 LABELS = {"integrated": "Bayes", "conditional": "conditional", "fourier": "Fourier"}
-_SHIFT, _SIGNAL = "Shift (ppm)", "Signal (noise SDs)"
+_SHIFT, _SIGNAL = "Shift (ppm)", "Signal / noise SD"
 _BINS = 160
 
 
@@ -22,10 +22,10 @@ def fid_figure(result: MixtureResult) -> Figure:
     times, data, fit = result.fids()
     caption = "The fit is made to these samples, with no window and no phase correction."
     layers = [
-        plots.Line(1e3 * times, data.real / result.noise_sd, plots.DATA, "data"),
-        plots.Line(1e3 * times, fit.real / result.noise_sd, plots.FIT, "listed species", alpha=0.7),
+        plots.Line(times, data.real / result.noise_sd, plots.DATA, "data"),
+        plots.Line(times, fit.real / result.noise_sd, plots.FIT, "listed species", alpha=0.7),
     ]
-    return Figure(Look("FID", caption, "Time (ms)", "Real part (noise SDs)"), layers)
+    return Figure(Look("FID", caption, "Time in the FID (s)", "Real part (noise SDs)"), layers)
 
 
 def spectrum_figure(

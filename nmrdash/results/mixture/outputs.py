@@ -66,7 +66,7 @@ class Quantification:
                 f"{name} {text}" + (" if it is there" if evidence.verdict == "probable" else "")
             )
         count = len(result.warnings)
-        caution = f" See the warning{'s' if count > 1 else ''} under the plots." if count else ""
+        caution = f" See the warning{'s' if count > 1 else ''} below." if count else ""
         return (
             f"Mole fractions with 95% intervals: {'; '.join(parts)}. {result.verdict_text}{caution}"
         )

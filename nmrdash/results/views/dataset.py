@@ -97,6 +97,10 @@ class DatasetView(View[Dataset]):
             figures["fid"] = lambda: self._fid(frame_index(data, frame))
         return figures
 
+    def first_figure(self, frame: int) -> Any:
+        """The spectrum of one frame, or the columns of a table."""
+        return next(iter(self.figures(frame).values()))()
+
     def _amplitudes(self) -> Figure:
         data, axes = self.result, frame_coordinates(self.result)
         name = list(axes)[-1]

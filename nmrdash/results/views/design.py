@@ -9,22 +9,21 @@ from typing import Any
 import numpy as np
 
 from nmrdash import plots
-from nmrdash.io.schedules import flip_angles, schedule_table
+from nmrdash.io.schedules import schedule_table
 from nmrdash.io.tables import Table
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.labels import parameter_label
 from nmrdash.plots import Figure, Look
+from nmrdash.results.schedule_figure import PROTOCOL_COLORS, schedule_figure
 from nmrdash.results.script import EXPERIMENT, call_script, to_fill_in
 from nmrdash.results.views.base import Array, Figures, Frames, View, labelled
 from nmrdash.results.views.points import side_by_side
 from nmrdash.studies.design.bounds_summary import figure, percent
 from nmrdash.studies.design.confirmation import Confirmations, confirmation_table
 from nmrdash.studies.design.limits import Limits
-from nmrdash.studies.design.protocols import is_pulsed
 from nmrdash.studies.design.requirements import Requirements, needs_table
 from nmrdash.studies.design.result import Design
 
-_PROTOCOL_COLORS = {"present": plots.DATA, "optimised": plots.FIT}
 _MOST_TICKS = 10
 _LINEAR_SPAN = 100  # Bounds that differ by more than this factor get a logarithmic axis.
 
@@ -175,30 +174,9 @@ class DesignView(View[Design]):
     def figures(self) -> Figures:
         columns = {name: f"sd_{name}" for name in self.both}
         return {
-            "schedule": self._schedule_figure,
-            "bounds": lambda: _bounds_figure(self._bounds(), columns, color=_PROTOCOL_COLORS.get),
+            "schedule": lambda: schedule_figure(self.both, "block" in self.result.vary),
+            "bounds": lambda: _bounds_figure(self._bounds(), columns, color=PROTOCOL_COLORS.get),
         }
-
-    def _schedule_figure(self) -> Figure:
-        model = self.both["present"].model
-        by_angle = is_pulsed(model) and model.schedule.flip_deg is not None
-        layers: list[plots.Layer] = []
-        for protocol, experiment in self.both.items():
-            axis, color = experiment.model.schedule.axis, _PROTOCOL_COLORS[protocol]
-            if by_angle:
-                for index, (name, angles) in enumerate(flip_angles(experiment).items()):
-                    own = name and protocol == "optimised"
-                    shade = plots.species_color(name, index) if own else color
-                    layers.append(plots.Line(axis, angles, shade, name if own else protocol))
-            elif "block" in self.result.vary:
-                edges = (experiment.truth[name] for name in ("onset", "offset"))
-                on = np.searchsorted(list(edges), axis, side="right") == 1
-                layers.append(plots.Line(axis, on, color, protocol))
-            else:
-                layers.append(plots.Points(axis, np.arange(1, len(axis) + 1), color, protocol))
-        y = "Flip angle (°)" if by_angle else "Stimulus" if "block" in self.result.vary else "Frame"
-        caption = "What each frame is set to in the two protocols."
-        return Figure(Look("Schedule", caption, model.axis_label, y), layers)
 
     def _bounds(self) -> list[dict[str, Any]]:
         design = self.result

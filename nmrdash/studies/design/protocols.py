@@ -129,8 +129,8 @@ def with_settings(experiment: Experiment, values: Mapping[str, float]) -> Experi
                 f"A TR of {values['tr_s']:g} s does not suit a series of {np.ptp(axis):g} s."
             )
         old, axis = axis, np.arange(axis[0], axis[-1] + 1e-9 * np.ptp(axis), values["tr_s"])
-        if np.ndim(flips):
-            flips = np.asarray(flips)[np.searchsorted(old, axis, side="right") - 1]
+        if isinstance(flips, np.ndarray) and flips.ndim:
+            flips = flips[np.searchsorted(old, axis, side="right") - 1]
     return reschedule(moved, Schedule(axis, flips))
 
 

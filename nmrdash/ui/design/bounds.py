@@ -203,7 +203,7 @@ def _signal(subject: Subject) -> dict[str, Figure]:
         kit.Line(hz, lines.sum(axis=0), kit.DATA, "sum", width=3.5, alpha=0.6),
         *(kit.Line(hz, lines[i], kit.species_color(n, i), n) for i, n in enumerate(species)),
         x="Offset (Hz)",
-        y="Signal (relative)",
+        y="Relative signal",
         reverse_x=True,
         height=_HEIGHT,
     )
@@ -217,7 +217,7 @@ def _signal(subject: Subject) -> dict[str, Figure]:
             for i, name in enumerate(species)
         ),
         x=model.axis_label,
-        y="Amplitude (relative)",
+        y="Relative amplitude",
         height=_HEIGHT,
     )
     return {"spectrum": spectrum, "courses": courses}

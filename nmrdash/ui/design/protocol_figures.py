@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from nmrdash.io.schedules import flip_angles
 from nmrdash.models.experiment import Experiment
 from nmrdash.plots import Figure
+from nmrdash.results.schedule_figure import PROTOCOL_COLORS, schedule_figure
 from nmrdash.studies import design
 from nmrdash.studies.design.protocols import is_clocked, is_pulsed
 from nmrdash.studies.design.sweeps import span_about
@@ -14,14 +14,13 @@ from nmrdash.ui import kit
 from nmrdash.ui.design.subjects import Subject
 from nmrdash.ui.design.view import figure
 
-_COLORS = {"present": kit.DATA, "optimised": kit.FIT}
 _HEIGHT = 190
 
 
 def protocol_figures(
     subject: Subject, both: dict[str, Experiment], approach: str
 ) -> dict[str, Figure]:
-    more = {"schedule": _schedule(both), "robustness": _robustness(subject, both, approach)}
+    more = {"schedule": schedule_figure(both), "robustness": _robustness(subject, both, approach)}
     return _signals(both) | more
 
 
@@ -31,7 +30,7 @@ def _signals(both: dict[str, Experiment]) -> dict[str, Figure]:
     scale = np.abs(sizes["present"]).max() or 1.0
     every = np.concatenate([each.ravel() for each in sizes.values()]) / scale
     axes = np.concatenate([each.model.schedule.axis for each in both.values()])
-    look: dict[str, Any] = {"x": both["present"].model.axis_label, "y": "Amplitude (relative)"}
+    look: dict[str, Any] = {"x": both["present"].model.axis_label, "y": "Relative amplitude"}
     look |= {"x_range": _padded(axes, 0.04), "y_range": _padded(every, 0.12), "height": _HEIGHT}
     figures = {"optimised": figure("Optimised protocol", "Not optimised yet.", **look)}
     for label, experiment in both.items():
@@ -61,26 +60,6 @@ def _padded(values: np.ndarray, share: float) -> tuple[float, float]:
     return values.min() - margin, values.max() + margin
 
 
-def _schedule(both: dict[str, Experiment]) -> Figure:
-    model = both["present"].model
-    layers: list[kit.Layer] = []
-    for label, experiment in both.items():
-        axis, color = experiment.model.schedule.axis, _COLORS[label]
-        if not is_pulsed(model) or model.schedule.flip_deg is None:
-            layers.append(kit.Points(np.arange(len(axis)) + 1, axis, color, label))
-            continue
-        for index, (name, angles) in enumerate(flip_angles(experiment).items()):
-            own = name and label == "optimised"
-            shade = kit.species_color(name, index) if own else color
-            layers.append(kit.Line(axis, angles, shade, name if own else label, width=2.2))
-    if isinstance(layers[0], kit.Points):
-        caption, look = "What each frame is set to.", {"x": "Frame", "y": model.axis_label}
-    else:
-        caption = "A small angle saves magnetisation for when it tells more."
-        look = {"x": model.axis_label, "y": "Flip angle (°)"}
-    return figure("The schedule", caption, *layers, height=_HEIGHT, **look)
-
-
 def _robustness(subject: Subject, both: dict[str, Experiment], approach: str) -> Figure:
     experiment, noise_sd, scatter, _ = subject.setup
     target, unit = subject.target, subject.unit
@@ -89,7 +68,9 @@ def _robustness(subject: Subject, both: dict[str, Experiment], approach: str) ->
     for label, each in both.items():
         bounds = design.sweep_bounds(each, noise_sd, target, {target: values}, scatter)
         sd = getattr(bounds, f"sd_{approach}")
-        layers.append(kit.Line(values, 100 * sd / values if log else sd, _COLORS[label], label))
+        layers.append(
+            kit.Line(values, 100 * sd / values if log else sd, PROTOCOL_COLORS[label], label)
+        )
     return figure(
         "If the true value is another",
         "Where the lines cross, the gain is gone. Give a range of true values to widen it.",

@@ -1,5 +1,6 @@
 """The plots of amplitudes, of estimates and of bounds."""
 
+import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -86,9 +87,10 @@ def estimates(fitted: Fitted, quantity: str) -> Figure:
     """Each estimator's 95% intervals; in a simulation, about the truth and over the bound."""
     family, results = _family(fitted, quantity), fitted.results
     places, truths = np.arange(len(family)), np.zeros(len(family))
-    kind, ticks = quantity, family
-    if len(family) > 1:
-        kind, ticks = quantity.partition("_")[0], [name.partition("_")[2] for name in family]
+    first = next(iter(results.values()))
+    kind, ticks = first.label(quantity, shift=False), [first.label(name) for name in family]
+    if all(named := [re.fullmatch(r"(.+?) (?:of|to) (.+)", tick) for tick in ticks]):
+        kind, ticks = named[0][1], [found[2] for found in named]  # type: ignore[index]
     layers: list[plots.Layer] = []
     caption = "95% bars. If they lie apart, check the residuals."
     if fitted.truth is not None:

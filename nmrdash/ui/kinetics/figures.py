@@ -77,7 +77,7 @@ class SpectraView:
         caption = "Stacked frames share their line shapes."
         if method in ("auc", "piecewise"):
             caption = "Its amplitudes, on the line shapes of all frames."
-        look = Look("Spectra and their fit", caption, y="Signal (relative)", **self._axis)
+        look = Look("Spectra and their fit", caption, y="Relative signal", **self._axis)
         return Figure(look, layers)
 
     def _marks(self, height: float) -> Sequence[plots.Layer]:
@@ -123,7 +123,7 @@ class SpectraView:
         ]
         title = f"Rank-{rank} filter at {frame_name(self.result, self.frame)}"
         caption = "A peak in what was removed is lost signal."
-        return Figure(Look(title, caption, y="Signal (relative)", **self._axis), layers)
+        return Figure(Look(title, caption, y="Relative signal", **self._axis), layers)
 
 
 def _frames_with(frame: int, axis: np.ndarray) -> list[int]:

@@ -195,14 +195,16 @@ class OwnData(param.Parameterized):
 
     def offer(self, fitted: Fitted, quantity: str) -> None:
         """List a fit's parameters to choose from, and turn to that of a peak just added."""
-        settings, species = self.settings, next(iter(fitted.results.values())).species
+        result = next(iter(fitted.results.values()))
+        settings, species = self.settings, result.species
         added = [name for name in species if name not in self._species]
         if len(added) == 1 and len(species) > 1:
             of_added = f"{quantity.partition('_')[0]}_{added[0]}"
             quantity = of_added if of_added in fitted.quantities else quantity
         self._species = species
-        if settings.param.quantity.objects != fitted.quantities or added:
-            settings.param.quantity.objects = fitted.quantities
+        labelled = {result.label(name): name for name in fitted.quantities}
+        if dict(settings.param.quantity.get_range()) != labelled or added:
+            settings.param.quantity.objects = labelled
             settings.quantity = quantity
 
     def _choose_preset(self, event: Any) -> None:

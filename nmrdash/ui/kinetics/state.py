@@ -93,7 +93,9 @@ class KineticsState(FitSettings):
 
     rank = param.Integer(4, bounds=(1, 59), softbounds=(1, 12), label="Filter rank")
     quantity = param.Selector(
-        objects=[*(f"k_{s}" for s in _PRODUCTS), *(f"r1_{s}" for s in _SPECIES), "injection_rate"]
+        objects={f"k to {name}": f"k_{name}" for name in _PRODUCTS}
+        | {f"R1 of {name}": f"r1_{name}" for name in _SPECIES}
+        | {"Injection rate": "injection_rate"}
     )
     frame = param.Integer(11, bounds=(1, 59))
 

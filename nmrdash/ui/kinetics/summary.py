@@ -44,7 +44,7 @@ def _card(result: FitResult, quantity: str, true: float | None) -> dict[str, Any
     return {
         "name": result.method.upper(),
         "color": kit.method_color(result.method),
-        "quantity": quantity,
+        "quantity": result.label(quantity),
         "value": _value(estimate),
         "unit": estimate.unit if has_error or estimate.status == "fixed" else "",
         "remark": f"off by {estimate.value / true - 1:+z.1%}" if true and has_error else "",
@@ -65,6 +65,7 @@ def parameter_table(fitted: Fitted, *, of_lines: bool) -> Table:
     if fitted.truth is None:
         return table
     truth = fitted.truth.truth
+    truth = truth | {f"1/{name}": 1 / value for name, value in truth.items() if value}
     rows = [[*row, truth.get(row[0])] for row in table.rows]
     return table._replace(columns=[*table.columns, "Truth"], rows=rows)
 
@@ -80,7 +81,7 @@ def pins(fitted: Fitted | None) -> dict[str, dict[str, tuple[float | None, float
         return {}
     return {
         f"{method.upper()}, {fitted.label}": {
-            tables.with_unit(name, result[name].unit): (
+            tables.with_unit(result.label(name, shift=False), result[name].unit): (
                 result[name][:2] if np.isfinite(result[name].stderr) else (None, None)
             )
             for name in fitted.quantities

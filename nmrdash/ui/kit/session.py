@@ -61,9 +61,8 @@ class Session:
         self, seconds: float, callback: Callable[[], None], wanted: Callable[[], bool]
     ) -> None:
         """From the event loop, post `callback` after a delay, if it is `wanted()` by then."""
-        if self.interactive:
-            loop = self._server_loop if self.served else self._loop
-            loop.call_later(seconds, lambda: wanted() and self.post(callback))
+        if loop := self._server_loop if self.served else self._loop:
+            loop.call_later(seconds, lambda: self.post(callback) if wanted() else None)
         else:
             callback()
 

@@ -17,7 +17,9 @@ class Kept(Protocol):
     """A file that has been read."""
 
     name: str
-    bytes: int
+
+    @property
+    def bytes(self) -> int: ...
 
     def close(self) -> None: ...
 

@@ -10,6 +10,7 @@ from nmrdash.io.species import read_species, species_text
 from nmrdash.models.mixture import SpeciesTable
 from nmrdash.plots import Figure
 from nmrdash.results.mixture import Quantification, figures, repeats
+from nmrdash.results.views.dataset import DatasetView
 from nmrdash.studies import montecarlo
 from nmrdash.studies.mixture import mixture_trial
 from nmrdash.ui import kit
@@ -169,7 +170,7 @@ class MixturePage(kit.Page):
         Until there are species to fit, it gives the spectrum alone.
         """
         if not state.ready:
-            return None
+            return state.dataset and DatasetView(state.dataset).first_figure(state.frame)
         if self._latest is None or self._latest[0] != state.inputs():
             self._latest = state.inputs(), state.quantify()
         found = self._latest[1]
