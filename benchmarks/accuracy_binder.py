@@ -49,7 +49,7 @@ def peak_megabytes(server, action: Callable[[], object]) -> str:
 def take_lesson(dashboard, server, name: str) -> None:
     page = run_notebook(dashboard, server, f"notebooks/{name}")
     if page.get_by_role("slider").count():
-        move_slider(dashboard, page, page.locator("input[type=range]:visible").first)
+        move_slider(dashboard, page, page.get_by_role("slider").first)
     check(dashboard, server)
     page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
     dashboard.close()

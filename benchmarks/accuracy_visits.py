@@ -13,8 +13,8 @@ VISITS, STEP = 100, 20
 
 async def visit(server, seed: int) -> None:
     guest = Guest()
-    await guest.open(f"{server.url}/kinetics?seed={seed}&draws=10000")
-    await guest.start_job(tab=2)
+    await guest.open(f"{server.url}/kinetics?seed={seed}&draws=10000&tab=2")
+    await guest.start_job("Run Monte Carlo")
     guest.socket.close()
 
 
@@ -31,7 +31,7 @@ def run() -> str:
             raise RuntimeError(server.log)
     return f"""## A hundred visits
 
-Each visit opens `/kinetics` over the page's websocket, waits for its plots, starts a Monte Carlo
+Each visit opens `/kinetics` over the page's websocket, waits for its fit, starts a Monte Carlo
 study of 10,000 draws, and leaves while that runs. A study that went on would keep a core busy.
 
 {table(["Visits ended", "Server memory (MB)", "Use of one core, 12 s later"], rows)}

@@ -153,7 +153,7 @@ class Dashboard:
         return math.nan if milliseconds is None else milliseconds / 1000
 
     def value(self, page, label):
-        return float(self.slider(page, label).get_attribute("aria-valuetext"))
+        return float(self.slider(page, label).evaluate("(slider) => probe.box(slider).value"))
 
     def close(self):
         while self._contexts:

@@ -1,5 +1,6 @@
 """A visitor that speaks Bokeh's protocol itself, at a small part of a browser's cost."""
 
+import asyncio
 import json
 import re
 import urllib.request
@@ -28,30 +29,35 @@ def _objects(node):
             yield from _objects(child)
 
 
-def _component(message, name):
-    return next(
-        node for node in _objects(message) if node.get("attributes", {}).get("class_name") == name
-    )
-
-
 class Guest:
     async def open(self, url):
-        """Load a page, and wait for its first plot."""
-        self.socket = await open_socket(url, session_token(url))
+        """Load a page, and wait for its first result."""
+        token = await asyncio.to_thread(session_token, url)
+        self.socket = await open_socket(url, token)
         await self.wait_for("ACK")
         await self._send("PULL-DOC-REQ", {})
         self._document = json.loads(await self.wait_for('"roots"'))
         await self._event("document_ready")
-        await self.wait_for('"scene"')
+        await self.wait_for("off by")
 
-    async def start_job(self, tab):
-        """Open a tab, press the button of its job, and wait until that runs."""
-        bar = _component(self._document, "TabBar")["attributes"]["data"]
-        change = {"kind": "ModelChanged", "model": {"id": bar["id"]}, "attr": "value", "new": tab}
+    def _model(self, **starts):
+        """The first model whose attributes start with these texts."""
+        for node in _objects(self._document):
+            attributes = node.get("attributes", {})
+            if all(str(attributes.get(name)).startswith(text) for name, text in starts.items()):
+                return {"id": node["id"]}
+        raise LookupError(starts)
+
+    async def type_value(self, label, value):
+        """Into the box of a slider, followed by the event that the page's script sends."""
+        box = self._model(title=label, mode="float")
+        change = {"kind": "ModelChanged", "model": box, "attr": "value", "new": value}
         await self._send("PATCH-DOC", {"events": [change]})
-        job = _component(json.loads(await self.wait_for('"Progress"')), "Progress")
-        await self._event("data_event", model={"id": job["id"]}, data="start")
-        await self.wait_for('"attr":"running"')
+        await self._event("data_event", model=self._model(class_name="PageScript"), data="hurry")
+
+    async def start_job(self, label):
+        await self._event("button_click", model=self._model(label=label))
+        await self.wait_for("Starting")
 
     async def wait_for(self, text):
         while (message := await self.socket.read_message()) is not None:

@@ -63,6 +63,7 @@ def move_slider(dashboard, page, slider):
     slider.scroll_into_view_if_needed()
     page.wait_for_function("probe.paints > 0", polling=100)
     dashboard.settle(page)
-    paints, at_start = page.evaluate("probe.paints"), slider.evaluate("s => s.value == s.min")
+    paints = page.evaluate("probe.paints")
+    at_start = slider.evaluate("(slider) => slider.ariaValueNow == slider.ariaValueMin")
     slider.press("ArrowRight" if at_start else "ArrowLeft")
     page.wait_for_function("before => probe.paints > before", arg=paints, polling=100)

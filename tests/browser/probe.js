@@ -49,20 +49,22 @@
     },
 
     // The box to type in, beside the handle of a slider.
-    box: (slider) => slider.getRootNode().host.previousElementSibling.shadowRoot.querySelector("input"),
+    // Release 0.1.0, which a benchmark runs, has it right beside a native one.
+    box: (slider) => slider.matches("input") ? slider.previousElementSibling
+      : slider.getRootNode().host.previousElementSibling.shadowRoot.querySelector("input"),
 
     // Types a slider's value, and returns the milliseconds to the last repaint that follows.
-    async move(slider, value) {
+    async move(slider, value, quiet = 250) {
       const box = probe.box(slider)
       const [before, received, start] = [box.value, probe.received, now()]
       probe.moved = start
       box.value = value
       box.dispatchEvent(new Event("change"))
       await until(() => box.value == before || probe.received > received || now() > start + 60000)
-      // The first three frames only acknowledge the value.
+      // The first frames only acknowledge the value.
       const acknowledged = now()
-      await until(() => box.value == before || probe.received > received + 3 || now() > acknowledged + 2000)
-      await probe.settle()
+      await until(() => box.value == before || probe.painted > start || now() > acknowledged + 2000)
+      await probe.settle(quiet)
       return probe.painted > start ? probe.painted - start : null
     },
   }

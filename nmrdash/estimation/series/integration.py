@@ -79,6 +79,8 @@ class Integrator:
             self.highs[line] = max(self.highs[line], part.hz)
         self.others = np.array([(o.hz, o.width_hz) for o in unlisted]).reshape(-1, 2).T
         self.phases, self.delay_s = np.zeros(len(placements)), 0.0
+        self._unphased: dict[tuple[bytes, bool, float], np.ndarray] = {}
+        self._lorentzians: dict[bytes, np.ndarray] = {}
 
     def areas(self, model: TemporalModel, analysis: Analysis, curves: np.ndarray) -> Areas:
         """Rough `curves` `[frames, species]` say in which frames to measure a line's width."""
@@ -121,13 +123,15 @@ class Integrator:
 
     def _templates(self) -> np.ndarray:
         """`[lines, points]` Lorentzians, which tell only how much lies outside each window."""
-        lines = [
-            Line("", p.hz, np.pi * width, j_hz=p.peak.j_hz)
-            for p, width in zip(self.placements, self.widths, strict=True)
-        ]
+        if (key := self.widths.tobytes()) not in self._lorentzians:
+            lines = [
+                Line("", p.hz, np.pi * width, j_hz=p.peak.j_hz)
+                for p, width in zip(self.placements, self.widths, strict=True)
+            ]
+            self._lorentzians = {key: templates(lines, self.points, self.sweep)}
         poles = 2j * np.pi * self.centres - np.pi * self.widths
         turns = np.exp(1j * self.phases + poles * self.delay_s)
-        return templates(lines, self.points, self.sweep) * turns[:, None]
+        return self._lorentzians[key] * turns[:, None]
 
     def _unmixed(self, windows: np.ndarray) -> np.ndarray:
         """`[frames, lines]` complex areas, without what each line leaves in the others' windows."""
@@ -171,27 +175,38 @@ class Integrator:
 
     def _windows(self, half_widths: np.ndarray, baseline: bool = True) -> np.ndarray:
         """`[lines, points]` whose inner products with a FID are its phased, corrected integrals."""
-        hz, reach = self.hz, self._reach(half_widths)
+        reach, baseline = self._reach(half_widths), baseline and bool(self.baseline or self.delay_s)
+        if (key := (reach.tobytes(), baseline, self.delay_s)) not in self._unphased:
+            self._unphased[key] = self._transformed(reach, baseline)
+        return self._unphased[key] * np.exp(1j * self.phases)[:, None]
+
+    def _transformed(self, reach: np.ndarray, baseline: bool) -> np.ndarray:
+        """The windows at zero phase."""
+        hz = self.hz
         lows, highs = (np.append(edge, self.others[0]) for edge in (self.lows, self.highs))
         reaches = np.append(reach, HALF_WINDOW_WIDTHS * self.others[1] + self.sweep / self.points)
-        weights = np.zeros((len(reach), len(hz)), dtype=complex)
+        weights = np.zeros((len(reach), len(hz)))
+        ends = np.searchsorted(hz, [self.lows - _FLANKS * reach, self.highs + _FLANKS * reach])
+        firsts, lasts = np.minimum(ends[0], len(hz) - 1), np.maximum(ends[1], 1)
         for line, weight in enumerate(weights):
-            ends = lows[line] - _FLANKS * reach[line], highs[line] + _FLANKS * reach[line]
-            near = np.arange(*np.clip(np.searchsorted(hz, ends), [0, 1], [len(hz) - 1, len(hz)]))
-            distance = np.maximum(lows[:, None] - hz[near], hz[near] - highs[:, None]).clip(0)
+            near = np.arange(firsts[line], lasts[line])
+            distance = np.maximum(
+                np.maximum(lows[:, None] - hz[near], hz[near] - highs[:, None]), 0
+            )
+            own, least = distance[line], distance[line].min()
             # Neighbours part their windows halfway; coincident lines cannot, and share one.
-            is_own = distance[line] <= np.maximum(distance.min(axis=0), distance[line].min())
-            inside = near[is_own & (distance[line] <= max(reach[line], distance[line].min()))]
+            inside = near[own <= np.maximum(np.minimum(distance.min(axis=0), reach[line]), least)]
             weight[inside] = 1.0
-            if baseline and (self.baseline or self.delay_s):
+            if baseline:
                 flanks = near[(distance > reaches[:, None]).all(axis=0)]
                 if self._clearance(line) < reach[line]:
                     # Among unlisted lines there is no bare baseline: join the valleys instead.
                     flanks = np.array([inside[0] - 1, inside[-1] + 1]) % len(hz)
                 weight[flanks] = -_baseline(*(hz[x] - self.centres[line] for x in (inside, flanks)))
-            used = np.flatnonzero(weight)
-            weight[used] /= phase_factors(hz[used], self.phases[line], self.delay_s)
-        windows = np.ascontiguousarray(fft.ifft(fft.ifftshift(weights, axes=1))[:, : self.points])
+        turned = weights / phase_factors(hz, 0.0, self.delay_s) if self.delay_s else weights
+        # In the order of the transform, which starts at 0 Hz.
+        turned = np.hstack([turned[:, len(hz) // 2 :], turned[:, : len(hz) // 2]])
+        windows = np.ascontiguousarray(fft.ifft(turned)[:, : self.points])
         windows[:, 0] /= 2
         windows[:, : self.skipped] = 0.0
         return windows

@@ -12,7 +12,8 @@ import param
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.assignment import preset_peaks
-from nmrdash.estimation.series.fitting import METHODS, compare
+from nmrdash.estimation.series.fitting import METHODS
+from nmrdash.estimation.series.prepared_fit import PreparedFit
 from nmrdash.io import typed
 from nmrdash.io.typed_settings import read_values
 from nmrdash.models import Analysis, Peak
@@ -240,7 +241,8 @@ class FileSettings(FitSettings):
                 else f"No line in {dataset.name} stands above the noise, so there is nothing to "
                 "fit. Check that it is the right file."
             )
-        results = compare(dataset, analysis, methods)
+        prepared = self.prepared(lambda: PreparedFit(dataset, analysis))
+        dataset, results = prepared.dataset, prepared.compare(methods, analysis.rank)
         return Fitted(Fits(dataset, results, source), f"{dataset.name}, {self.model}", notes)
 
 

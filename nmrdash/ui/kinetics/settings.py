@@ -1,18 +1,21 @@
 """What simulated and measured data share on the page: the estimators, and what is shown of them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import param
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.fitting import METHODS
+from nmrdash.estimation.series.prepared_fit import PreparedFit
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.models import Experiment
 from nmrdash.results import Fits
 from nmrdash.ui import kit
+
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class FitSettings(kit.PageState):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        self._latest: list[tuple[dict[str, Any], Fitted]] = []
+        self._latest: dict[str, tuple[dict[str, Any], Any]] = {}
         self.param.watch(self._keep_shown_among_methods, "shown")
         self.param.watch(self._keep_shown_among_methods, "methods")
 
@@ -96,10 +99,15 @@ class FitSettings(kit.PageState):
 
     def fitted(self) -> Fitted:
         """`fit()`, which is not repeated while its settings stay the same."""
-        inputs = self.inputs()
-        for known, fitted in self._latest[:]:
-            if known == inputs:
-                return fitted
-        fitted = self.fit()
-        self._latest[:] = [(inputs, fitted)]
-        return fitted
+        return self._kept("fit", self.inputs(), self.fit)
+
+    def prepared(self, prepare: Callable[[], PreparedFit]) -> PreparedFit:
+        """`prepare()`, which is not repeated for other estimators or another rank."""
+        inputs = {k: v for k, v in self.inputs().items() if k not in ("methods", "rank")}
+        return self._kept("search", inputs, prepare)
+
+    def _kept(self, name: str, inputs: dict[str, Any], make: Callable[[], Kept]) -> Kept:
+        known, made = self._latest.get(name, ({}, None))
+        if known != inputs:
+            self._latest[name] = known, made = inputs, make()
+        return made

@@ -9,7 +9,7 @@ import param
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.estimation.series.fitting import compare
+from nmrdash.estimation.series.prepared_fit import PreparedFit
 from nmrdash.io import save
 from nmrdash.models import Experiment, pyruvate_experiment
 from nmrdash.models.pyruvate import TYPICAL_FLIP_DEG, TYPICAL_K, TYPICAL_T1_S
@@ -20,6 +20,8 @@ _PRODUCTS = ("lactate", "alanine", "bicarbonate")
 _SPECIES = ("pyruvate", *_PRODUCTS)
 # Points and sweep width (Hz) at one resolution. The narrow sweep holds all lines, and is faster.
 _SWEEPS_HZ = {512: 1250.0, 2048: 5000.0}
+STEADY = {"moving": False, "outliers": False}
+"""The simulation has no moving lines and no outliers, so its fits need not search for any."""
 
 
 def _rate(product: str) -> param.Number:
@@ -129,15 +131,17 @@ class KineticsState(FitSettings):
 
     def fit(self) -> Fitted:
         experiment, scatter = self.experiment(), self.scatter / 100
-        dataset = self.data()
         methods = self.chosen_methods()
         try:
-            results = compare(dataset, experiment.analysis(rank=self.rank), methods)
+            prepared = self.prepared(
+                lambda: PreparedFit(self.data(), experiment.analysis(rank=self.rank, **STEADY))
+            )
+            results = prepared.compare(methods, self.rank)
         except InputError as error:
             # Its remedy is meant for a file.
             cause = str(error).partition(". ")[0]
             raise InputError(f"{cause}. Raise the SNR, or change the kinetics.") from error
-        fits = Fits(dataset, results, self.python())
+        fits = Fits(prepared.dataset, results, self.python())
         return Fitted(fits, self._label(), (), experiment, self.noise_sd(), scatter)
 
     def example_file(self) -> bytes:

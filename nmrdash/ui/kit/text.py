@@ -21,6 +21,7 @@ class Markup(pn.viewable.Viewer):
 
     def __init__(self, *classes: str, style: str = "text") -> None:
         super().__init__()
+        self._written: tuple[str, tuple[Any, ...]] = "", ()
         self._view = pn.pane.HTML("", visible=False, disable_math=True, **styled(style, *classes))
 
     def __panel__(self) -> pn.viewable.Viewable:
@@ -31,8 +32,9 @@ class Markup(pn.viewable.Viewer):
         return str(self._view.object)
 
     def write(self, macro: str = "", *arguments: Any) -> Self:
-        html = fragment(macro, *arguments, file="cards") if macro else ""
-        if html != self._view.object:
+        if (macro, arguments) != self._written:
+            self._written = macro, arguments
+            html = fragment(macro, *arguments, file="cards") if macro else ""
             self._view.param.update(object=html, visible=bool(html))
         return self
 
