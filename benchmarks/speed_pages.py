@@ -44,7 +44,8 @@ def beside_release(chromium) -> list[list[str]]:
         )
         if packed.returncode:
             raise SkippedError(f"this checkout has no commit {RELEASE}")
-        tarfile.open(fileobj=io.BytesIO(packed.stdout)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
+            archive.extractall(folder, filter="data")
     with Server(cwd=folder, env={"PYTHONPATH": str(folder)}) as old, Server() as new:
         visits = [(Dashboard(chromium, server.url), server) for server in (old, new)]
         pages = [dashboard.open("/kinetics", viewport=LAPTOP) for dashboard, _ in visits]

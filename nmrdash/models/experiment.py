@@ -137,17 +137,23 @@ class Experiment:
         """
         if snr is not None:
             noise_sd = self.noise_sd(snr)
+        signal, samples = self.draw(seed, scatter)
+        samples *= noise_sd or 0.0
+        samples += signal
+        return self.dataset(samples)
+
+    def draw(
+        self, seed: int | np.random.Generator | None, scatter: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`[frames, points]` the signal with its scatter, and noise of standard deviation 1."""
         random = np.random.default_rng(seed)
         frames, points = self._signal.shape
-        samples = random.standard_normal((frames, 2 * points)).view(complex)
-        samples *= noise_sd or 0.0
-        if scatter:
-            curves = self.amplitudes()
-            factors = 1 + scatter * random.standard_normal(curves.shape)
-            samples += mix(curves * factors, self.lines.shapes())
-        else:
-            samples += self._signal
-        return self.dataset(samples)
+        noise = random.standard_normal((frames, 2 * points)).view(complex)
+        if not scatter:
+            return self._signal, noise
+        curves = self.amplitudes()
+        factors = 1 + scatter * random.standard_normal(curves.shape)
+        return mix(curves * factors, self.lines.shapes()), noise
 
     def dataset(self, samples: np.ndarray) -> Dataset:
         """Give FIDs `[frames, points]` this experiment's axes and metadata."""

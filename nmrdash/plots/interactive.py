@@ -113,14 +113,15 @@ def tick_marks(look: Look, axis: str, limits: Limits) -> dict[float, str]:
 
 
 def set_ticks(figure: Any, look: Look, axis: str, marks: dict[float, str]) -> None:
-    (drawn,), (grid,) = getattr(figure, f"{axis}axis"), getattr(figure, f"{axis}grid")
+    (drawn,) = getattr(figure, f"{axis}axis")
     kind = models.LogTicker if isinstance(drawn, models.LogAxis) else models.BasicTicker
     own = {
         "num_minor_ticks": 0,
         "desired_num_ticks": 6 if axis == "x" else min(look.height // 45, 4),
     }
-    grid.ticker = models.FixedTicker(ticks=list(marks)) if marks else kind(**own)
-    drawn.update(ticker=grid.ticker, major_label_overrides=marks)
+    ticker = models.FixedTicker(ticks=list(marks)) if marks else kind(**own)
+    drawn.update(ticker=ticker, major_label_overrides=marks)
+    getattr(figure, f"{axis}grid").ticker = ticker
     if axis == "x" and kind is models.BasicTicker:
         drawn.major_label_orientation = 0.5 if len("".join(marks.values())) > _LEVEL_LETTERS else 0
 

@@ -36,21 +36,22 @@ class Guest:
         self.socket = await open_socket(url, token)
         await self.wait_for("ACK")
         await self._send("PULL-DOC-REQ", {})
-        self._document = json.loads(await self.wait_for('"roots"'))
+        document = json.loads(await self.wait_for('"roots"'))
+        self._models = [node for node in _objects(document) if "attributes" in node]
         await self._event("document_ready")
         await self.wait_for("off by")
 
     def _model(self, **starts):
         """The first model whose attributes start with these texts."""
-        for node in _objects(self._document):
-            attributes = node.get("attributes", {})
+        for node in self._models:
+            attributes = node["attributes"] | {"kind": node["name"]}
             if all(str(attributes.get(name)).startswith(text) for name, text in starts.items()):
                 return {"id": node["id"]}
         raise LookupError(starts)
 
     async def type_value(self, label, value):
         """Into the box of a slider, followed by the event that the page's script sends."""
-        box = self._model(title=label, mode="float")
+        box = self._model(title=label, kind="Spinner")
         change = {"kind": "ModelChanged", "model": box, "attr": "value", "new": value}
         await self._send("PATCH-DOC", {"events": [change]})
         await self._event("data_event", model=self._model(class_name="PageScript"), data="hurry")

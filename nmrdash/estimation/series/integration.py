@@ -135,8 +135,8 @@ class Integrator:
 
     def _unmixed(self, windows: np.ndarray) -> np.ndarray:
         """`[frames, lines]` complex areas, without what each line leaves in the others' windows."""
-        response = self._templates() @ windows.conj().T
-        return self.fids @ windows.conj().T @ np.linalg.pinv(response, 1e-2)
+        adjoint = windows.conj().T
+        return self.fids @ adjoint @ np.linalg.pinv(self._templates() @ adjoint, 1e-2)
 
     def _find_phases(self, sizes: np.ndarray, model: TemporalModel, analysis: Analysis) -> None:
         sizes = sizes * np.exp(1j * (self.phases + 2 * np.pi * self.centres * self.delay_s))

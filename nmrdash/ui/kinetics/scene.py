@@ -57,13 +57,17 @@ def compute(state: KineticsState) -> Scene | MissingMetadataError | None:
         figures = {"scatter": departures(result)}
         figures |= {"residual_map": residual_map(result, view.window_hz)} if view else {}
         return Scene(fitted, quantity, figures, fitted.fits.python())
-    figures = {
-        "curves": curves.curves(result, truth),
-        "estimates": curves.estimates(fitted, quantity),
-        "ratio": curves.bound_ratio(truth, quantity) if truth else _departures(result),
-    }
+    figures = settings.kept(
+        "curves",
+        {"fitted": fitted, "quantity": quantity, "method": result.method},
+        lambda: {
+            "curves": curves.curves(result, truth),
+            "estimates": curves.estimates(fitted, quantity),
+            "ratio": curves.bound_ratio(truth, quantity) if truth else _departures(result),
+        },
+    )
     if view:
-        figures |= {
+        figures = figures | {
             "spectra": view.spectra(),
             "filter": view.filter(),
             "residuals": view.residuals(),

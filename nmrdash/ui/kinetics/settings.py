@@ -99,14 +99,15 @@ class FitSettings(kit.PageState):
 
     def fitted(self) -> Fitted:
         """`fit()`, which is not repeated while its settings stay the same."""
-        return self._kept("fit", self.inputs(), self.fit)
+        return self.kept("fit", self.inputs(), self.fit)
 
     def prepared(self, prepare: Callable[[], PreparedFit]) -> PreparedFit:
         """`prepare()`, which is not repeated for other estimators or another rank."""
         inputs = {k: v for k, v in self.inputs().items() if k not in ("methods", "rank")}
-        return self._kept("search", inputs, prepare)
+        return self.kept("search", inputs, prepare)
 
-    def _kept(self, name: str, inputs: dict[str, Any], make: Callable[[], Kept]) -> Kept:
+    def kept(self, name: str, inputs: dict[str, Any], make: Callable[[], Kept]) -> Kept:
+        """`make()`, unless the last thing of this name was made from the same `inputs`."""
         known, made = self._latest.get(name, ({}, None))
         if known != inputs:
             self._latest[name] = known, made = inputs, make()

@@ -122,8 +122,13 @@ class KineticsState(FitSettings):
         return _experiment(tuple(self.truth().items()), **usual).noise_sd(self.snr)
 
     def data(self) -> Dataset:
-        scatter = self.scatter / 100
-        return self.experiment().simulate(seed=self.seed, scatter=scatter, noise_sd=self.noise_sd())
+        """What `simulate` gives. A move of the SNR only scales the noise that was drawn."""
+        experiment = self.experiment()
+        inputs = {"experiment": experiment, "seed": self.seed, "scatter": self.scatter}
+        signal, noise = self.kept(
+            "draw", inputs, lambda: experiment.draw(self.seed, self.scatter / 100)
+        )
+        return experiment.dataset(signal + self.noise_sd() * noise)
 
     def _protocol(self) -> dict[str, Any]:
         sampling = {"points": self.points, "sweep_width_hz": _SWEEPS_HZ[self.points]}

@@ -22,6 +22,7 @@ from nmrdash.plots.overlay import drawable, rendering
 _OVERHANG, _FILLED = 0.03, 0.7
 # Each binary buffer costs two frames on the websocket, which is more than a short list does.
 _LONGEST_LIST = 100
+_SHOW_TOOLBAR = 'cb_obj.origin.toolbar_location = "above"'
 _INK = "ink"  # The tag by which the page's script finds what follows the theme.
 
 
@@ -102,6 +103,7 @@ class Canvas:
         figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
         figure.update(sizing_mode="stretch_width", width=None, height=look.height, margin=0)
         figure.update(min_border_top=6, min_border_right=10, lod_threshold=None)
+        figure.center = list(figure.ygrid)  # Each grid costs the browser a style pass in a repaint.
         for axis in figure.axis:
             axis.axis_label_standoff = 2
         self._add_tools(on_tap, on_select, selecting)
@@ -111,7 +113,9 @@ class Canvas:
         wheel = models.WheelZoomTool(dimensions="width", modifiers="ctrl", visible=False)
         figure.add_tools(zoom, models.PanTool(), wheel, models.ResetTool())
         figure.toolbar.update(active_drag=zoom, active_scroll=wheel, autohide=on_select is None)
-        figure.update(toolbar_location="above", toolbar_inner=on_select is None)
+        figure.update(toolbar_location="above" if on_select else None, toolbar_inner=not on_select)
+        # Even a hidden toolbar slows every repaint, so it is made when the pointer first comes.
+        figure.js_on_event(events.MouseEnter, models.CustomJS(code=_SHOW_TOOLBAR))
         figure.js_on_event(events.DoubleTap, models.CustomJS(code="cb_obj.origin.reset.emit()"))
         if on_tap:
             figure.on_event(events.Tap, lambda event: on_tap(event.x, event.y))

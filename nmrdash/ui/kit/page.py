@@ -20,9 +20,6 @@ from nmrdash.ui.kit.style import asset, styled
 from nmrdash.ui.kit.text import Markup, Messages
 from nmrdash.ui.kit.workspace import current_workspace
 
-# Most results come sooner than this, and then one message to the browser does for everything.
-_STATUS_DELAY_S = 0.1
-
 
 def notebook() -> None:
     """Prepare a notebook to show results' plots and pages, with no need of the internet."""
@@ -161,7 +158,8 @@ class Page(pn.viewable.Viewer):
             self._status.param.update(unsent)
 
     def _send_status_soon(self) -> None:
-        self._session.later(_STATUS_DELAY_S, self._send_status, lambda: bool(self._unsent()))
+        """Unless a result comes first, whose message to the browser then takes it along."""
+        self._session.later(self._send_status, lambda: bool(self._unsent()))
 
     def job(
         self,

@@ -90,7 +90,11 @@ class Plot(pn.viewable.Viewer):
 
     def show_figure(self, figure: Figure | None) -> Self:
         """With none, the card is hidden."""
-        self._view.visible = figure is not None
+        if self._view.visible != (figure is not None):
+            self._view.visible = figure is not None
+        if figure and figure.look == self.look and tuple(figure.layers) == self.layers:
+            record(self)
+            return self
         return self.show(*figure.layers, **vars(figure.look)) if figure else self.show()
 
     def clear(self) -> None:

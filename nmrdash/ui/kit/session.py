@@ -10,6 +10,8 @@ from typing import Any
 import panel as pn
 from panel.io.state import set_curdoc
 
+_USUAL_RESULT_S = 0.1
+
 stopping = threading.Event()
 """Set when the server shuts down, which ends every session."""
 
@@ -58,11 +60,11 @@ class Session:
         self._document = None
 
     def later(
-        self, seconds: float, callback: Callable[[], None], wanted: Callable[[], bool]
+        self, callback: Callable[[], None], wanted: Callable[[], bool] = lambda: True
     ) -> None:
-        """From the event loop, post `callback` after a delay, if it is `wanted()` by then."""
+        """From the event loop, post `callback` after most results, if it is `wanted()` by then."""
         if loop := self._server_loop if self.served else self._loop:
-            loop.call_later(seconds, lambda: self.post(callback) if wanted() else None)
+            loop.call_later(_USUAL_RESULT_S, lambda: self.post(callback) if wanted() else None)
         else:
             callback()
 

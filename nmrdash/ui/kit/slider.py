@@ -7,6 +7,7 @@ import panel as pn
 import param
 
 from nmrdash.ui.kit.layout import box
+from nmrdash.ui.kit.session import Session
 from nmrdash.ui.kit.style import styled
 
 _LONGEST_INTEGER_SLIDER = 1_000_000
@@ -35,6 +36,7 @@ class Slider(param.Parameterized):
         self._owner, self._parameter = owner, owner.param[name]
         self._integer = isinstance(self._parameter, param.Integer)
         self._log = log and self._parameter.get_soft_bounds()[0] > 0
+        self._session, self._is_entering = Session(), False
         self._follow()
         label, hint = self._parameter.label, " ".join((self._parameter.doc or "").split())
         self._slider = pn.widgets.FloatSlider.from_param(
@@ -77,6 +79,8 @@ class Slider(param.Parameterized):
         return round(value) if self._integer else float(value)
 
     def _follow(self, *events: Any) -> None:
+        if self._is_entering:
+            return
         value = getattr(self._owner, self._parameter.name)
         self._shown = {"typed": value, "position": self.position}
         if not events or self._value_at(self.position) != value:
@@ -87,8 +91,13 @@ class Slider(param.Parameterized):
         if event.new == self._shown[event.name]:
             return
         self._shown[event.name] = event.new
-        if event.new is not None and math.isfinite(event.new):
-            read = self._value_at if event.name == "position" else self._allowed
-            setattr(self._owner, self._parameter.name, read(event.new))
-            self.moved = True
-        self._follow(event)
+        self._is_entering = True
+        try:
+            if event.new is not None and math.isfinite(event.new):
+                read = self._value_at if event.name == "position" else self._allowed
+                setattr(self._owner, self._parameter.name, read(event.new))
+                self.moved = True
+        finally:
+            self._is_entering = False
+            # The other widget can wait for the plots.
+            self._session.later(lambda: self._follow(event))
