@@ -102,7 +102,11 @@ def _tag(index: int, plot: Any, _: Any) -> None:
 def tick_marks(look: Look, axis: str, limits: Limits) -> dict[float, str]:
     """Positions with their texts; none where Bokeh's own ticks serve."""
     if names := look.ticks(axis):
-        return dict(enumerate(map(as_text, names)))
+        short = [
+            name if len(name) <= _LEVEL_LETTERS else f"{name[: _LEVEL_LETTERS - 1]}…"
+            for name in names
+        ]
+        return dict(enumerate(map(as_text, short)))
     low, high = limits
     if not (getattr(look, f"log_{axis}") and _FEW_DECADES[0] < high / low < _FEW_DECADES[1]):
         return {}

@@ -10,7 +10,7 @@ class LoaderPage(kit.Page):
     title, summary = "Loader", "The loading panel alone."
 
     def build(self):
-        self.loader, text = Loader(), kit.Text()
+        self.loader, text = Loader(page=self), kit.Text()
 
         def show(event):
             data = event.new

@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 import nmrdash
 from nmrdash.studies.design import plan
+from tests.browser.figures import figure
 
 PATIENCE = {"timeout": 120_000}
 
@@ -35,6 +36,7 @@ def test_from_the_papers_curve_to_a_protocol_for_a_file(dashboard, tmp_path):
     page.locator("input[type=file]").first.set_input_files(tmp_path / "t2.npz")
     shows(page, "fitted by the decay model")
     page.get_by_label("Least spacing").fill("0.1")
+    page.keyboard.press("Enter")
     press(page, "Optimise")
     shows(page, "Widen the range")
     page.get_by_label("Least spacing").fill("")
@@ -43,3 +45,13 @@ def test_from_the_papers_curve_to_a_protocol_for_a_file(dashboard, tmp_path):
     with page.expect_download() as download:
         press(page, "Bruker lists")
     assert len(zipfile.ZipFile(download.value.path()).read("vdlist").split()) == 8
+
+
+def test_plan_always_opens_with_its_true_values(dashboard):
+    for _ in range(4):
+        page = dashboard.open("/design")
+        press(page, "Plan")
+        expect(dashboard.slider(page, "k_lactate")).to_be_visible(**PATIENCE)
+        for title in ("Precision against the flip angle", "Precision against TR"):
+            expect(figure(page, title)).to_be_visible(**PATIENCE)
+        page.close()

@@ -3,10 +3,14 @@
 import nbformat
 import pytest
 
+from tests.browser.figures import columns, figure, in_view
 from tests.browser.jupyter import move_slider, run_notebook, start_jupyter
 
 CELLS = [
-    "from nmrdash.ui import kit\nkit.notebook()",
+    "import nmrdash\nnmrdash.notebook()",
+    "data = nmrdash.pyruvate_experiment(real_shifts=True, points=256).simulate(50, 0)\n"
+    "result = nmrdash.fit(data, preset='pyruvate', model='bolus')\n"
+    "(result.plot().opts(title='Restyled', width=330) + data.plot().opts(width=330))",
     "from nmrdash.ui.kinetics import KineticsPage\nKineticsPage()",
 ]
 
@@ -26,7 +30,18 @@ def jupyter(browser, tmp_path_factory):
 def test_a_slider_in_a_notebook_updates_its_plots(visit, jupyter):
     dashboard = visit(jupyter)
     page = run_notebook(dashboard, jupyter, "page.ipynb")
-    move_slider(dashboard, page, dashboard.slider(page, "SNR"))
+    titles = "[...Bokeh.index.all_views()].map(({model}) => model.title?.text)"
+    assert {"Restyled", "Spectra"} <= set(page.evaluate(titles))
+
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.locator(".page").evaluate("(el) => el.scrollIntoView()")
+    slider, plot = dashboard.slider(page, "SNR"), figure(page, "Metabolite curves")
+    before = columns(page, "Metabolite curves", "lactate")
+    move_slider(dashboard, page, slider)
+    dashboard.settle(page, 1000)
+    assert in_view(slider, plot) and columns(page, "Metabolite curves", "lactate") != before
+    dashboard.slider(page, "Bolus length").scroll_into_view_if_needed()
+    assert in_view(plot)
 
     # JupyterLab has commands of its own for these keys.
     page.get_by_role("textbox", name="SNR").first.select_text()

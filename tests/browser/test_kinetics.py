@@ -8,6 +8,7 @@ from click.testing import CliRunner
 from playwright.sync_api import expect
 
 from nmrdash.cli import main
+from tests.browser.figures import click, columns, drag, hover, limits, type_in_cell
 from tests.kinetics.series import write_model
 
 SLIDERS = (
@@ -34,21 +35,19 @@ def enter(box, text):
     box.press("Enter")
 
 
-def click_at(page, title, x):
-    """Click on a plot at this x, found from what it shows under the pointer."""
-    figure = page.locator("figure", has=page.get_by_role("heading", name=title))
-    area, shown = figure.get_by_role("img", name=title), []
-    for pixel in (200, 600):
-        area.hover(position={"x": pixel, "y": 60})
-        shown.append(float(figure.locator("output").text_content().split(",")[0]))
-    area.click(position={"x": 200 + 400 * (x - shown[0]) / (shown[1] - shown[0]), "y": 60})
-
-
 def test_the_simulation_on_one_screen(dashboard):
     page = dashboard.open("/kinetics?seed=1", viewport={"width": 1366, "height": 768})
-    plots = [plot.bounding_box() for plot in page.locator("figure .area:visible").all()]
+    plots = [
+        plot.bounding_box() for plot in page.get_by_role("figure").locator("visible=true").all()
+    ]
     assert len(plots) == 6
     assert max(box["y"] + box["height"] for box in plots) <= 768
+
+    drag(page, "Residuals", 175, 168)
+    assert limits(page, "Spectra and their fit") == pytest.approx([175, 168], abs=0.3)
+    lactate = columns(page, "Metabolite curves", "lactate")
+    tip = hover(page, "Metabolite curves", lactate["x"][10], lactate["y"][10])
+    assert "Series: lactate Time (s): 22 Amplitude (a.u.): 0.00" in tip and "Error: ± 0.000" in tip
 
     before = card(page, "HML").inner_text()
     assert dashboard.slide(page, "SNR", 40) > 0
@@ -79,16 +78,16 @@ def test_own_data_from_upload_to_saved_analysis(dashboard, tmp_path):
     files = page.get_by_label("Data files")
     files.set_input_files(write_model(tmp_path, "decay"))
     expect(card(page, "HML")).to_contain_text(
-        re.compile(r"tau_a.*(8\.9|9\.0)"), timeout=PATIENCE_MS
+        re.compile(r"of a \(\d\.\d\d ppm\).*(8\.9|9\.0)", re.S), timeout=PATIENCE_MS
     )
     dashboard.settle(page)
 
-    click_at(page, "Choose the peaks", 7.0)
-    expect(card(page, "HML")).to_contain_text("tau_b", timeout=PATIENCE_MS)
+    click(page, "Choose the peaks", 7.0)
+    expect(card(page, "HML")).to_contain_text("of b (7.0", timeout=PATIENCE_MS)
 
     page.get_by_text("Fix parameters, name peaks").click()
-    enter(page.get_by_label("Species of b"), "<i>slow")
-    expect(card(page, "HML")).to_contain_text("tau_<i>slow", timeout=PATIENCE_MS)
+    type_in_cell(page, "b", 0, "<i>slow")
+    expect(card(page, "HML")).to_contain_text("of <i>slow", timeout=PATIENCE_MS)
     page.get_by_role("tab", name="Details").click()
     saved = save(page, "Save analysis", tmp_path)
     assert "tau_&lt;i&gt;slow" in save(page, "Report (HTML)", tmp_path).read_text("utf-8")
@@ -98,7 +97,7 @@ def test_own_data_from_upload_to_saved_analysis(dashboard, tmp_path):
     expect(card(page, "HML")).to_have_count(0)
     files.set_input_files(saved)
     page.get_by_text("saved settings were restored").wait_for()
-    expect(card(page, "HML")).to_contain_text("tau_<i>slow", timeout=PATIENCE_MS)
+    expect(card(page, "HML")).to_contain_text("of <i>slow", timeout=PATIENCE_MS)
 
 
 def test_an_uploaded_rat_gives_the_numbers_of_the_command(dashboard, measured, tmp_path):
@@ -109,7 +108,7 @@ def test_an_uploaded_rat_gives_the_numbers_of_the_command(dashboard, measured, t
     page.get_by_text("does not give the spectrometer frequency").wait_for()
     page.get_by_text("Fix parameters, name peaks").click()
     for species, rate in rates.items():
-        enter(page.get_by_label(f"Fix at of r1_{species}"), rate)
+        type_in_cell(page, f"r1_{species}", 2, rate)
     enter(page.get_by_label("Spectrometer frequency").first, "32.13")
     card(page, "HML").wait_for()
     page.get_by_role("tab", name="Details").click()

@@ -19,7 +19,12 @@ def folders(tmp_path_factory):
 def server(browser, folders):
     command = [sys.executable, "-m", "tests.browser.loader_page", "serve"]
     with Server(
-        "--data-dir", folders[0], command=command, env={"TMPDIR": str(folders[1])}
+        "--data-dir",
+        folders[0],
+        "--idle-minutes",
+        0.1,
+        command=command,
+        env={"TMPDIR": str(folders[1])},
     ) as server:
         yield server
 
@@ -64,6 +69,10 @@ def test_files_folders_and_the_data_folder(dashboard, folders, tmp_path):
     page.get_by_label("Experiment").select_option("shot7.npz")
     page.get_by_text("7 FIDs of 256 points").wait_for()
     assert len(uploads(folders)) == 1
+    page.reload()
+    dashboard.ready(page)
+    page.get_by_label("Your files").select_option("uploaded files")
+    page.get_by_text("6 FIDs of 256 points").wait_for()
     page.close()
     deadline = time.monotonic() + 60
     while uploads(folders) and time.monotonic() < deadline:

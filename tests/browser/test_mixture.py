@@ -7,6 +7,7 @@ from pathlib import Path
 import nmrdash
 from nmrdash.io.species import species_text
 from nmrdash.models.mixture import butanone_mixture
+from tests.browser.figures import figure, type_in_cell
 
 
 def percent(page):
@@ -30,8 +31,7 @@ def test_sliders_table_upload_and_report(dashboard, tmp_path):
     assert abs(percent(page) - 30) < 0.3
 
     page.get_by_role("tab", name="Species table").click()
-    page.get_by_label("Shift (ppm) of cyclohexane").fill("far")
-    page.keyboard.press("Tab")
+    type_in_cell(page, "cyclohexane", 1, "far")
     page.get_by_role("alert").filter(has_text="row 5").wait_for()
 
     truth = butanone_mixture(0.8)
@@ -40,7 +40,8 @@ def test_sliders_table_upload_and_report(dashboard, tmp_path):
     page.get_by_text("My data").click()
     page.get_by_label("Data files").set_input_files(tmp_path / "sample.npz")
     page.get_by_text("List the species to begin").wait_for()
-    page.get_by_label("Open a species table").set_input_files(tmp_path / "table.csv")
+    figure(page, "Spectrum").or_(figure(page, "Spectra")).wait_for()
+    page.get_by_label("Open a table").set_input_files(tmp_path / "table.csv")
     assert abs(percent(page) - 80) < 1
     page.get_by_role("tab", name="Fit").click()
     with page.expect_download() as download:

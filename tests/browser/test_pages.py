@@ -1,11 +1,15 @@
 """What every page has in common, reached from the home page as a newcomer would."""
 
-from urllib.parse import parse_qsl, urlparse
+import json
+import re
+from urllib.parse import parse_qsl, unquote, urlparse
 from xml.etree import ElementTree
 
 import pytest
 
 from nmrdash.ui.site.pages import PAGES
+from nmrdash.ui.site.reading import manual
+from tests.browser.figures import in_view
 from tests.browser.pages import SLIDERS
 
 DRAWING = "probe.find('canvas').find((canvas) => canvas.offsetWidth).toDataURL()"
@@ -32,6 +36,37 @@ def test_the_example_opens_and_follows_the_keyboard(dashboard, slug):
     page.get_by_role("button", name="Light / dark").press("Enter")
     page.wait_for_function(f"light => {DRAWING} != light", arg=light, polling=100)
     with page.expect_download() as download:
-        page.locator("[data-format=svg]:visible").first.press("Enter")
+        page.get_by_role("button", name="SVG").first.press("Enter")
     drawing = ElementTree.parse(download.value.path())
-    assert drawing.findall(".//{*}g[@clip-path]/*")
+    assert drawing.findall(".//{*}*[@clip-path]")
+
+    cards = page.locator(".plot:visible")
+    assert cards.count() == cards.locator(".bk-Figure").count() > 3
+    page.get_by_role("link", name="Manual").click()
+    page.wait_for_url(f"**/manual?page={slug}")
+    assert page.locator("h1").count() == 1 and page.locator("h2").count() > 1
+
+
+@pytest.mark.parametrize("slug", PAGES)
+def test_a_phone_shows_a_slider_with_the_first_plot(dashboard, slug):
+    phone = {"viewport": {"width": 390, "height": 740}, "is_mobile": True, "has_touch": True}
+    page = dashboard.open(f"/{slug}", **phone)
+    slider = dashboard.slider(page, SLIDERS[slug][0])
+    slider.scroll_into_view_if_needed()
+    assert in_view(slider, page.get_by_role("figure").first)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_the_manual_and_the_course_are_served_with_working_links(dashboard):
+    page = dashboard.open("/")
+    page.get_by_role("link", name="Course").click()
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download 01_kinetics.ipynb").click()
+    assert json.loads(download.value.path().read_bytes())["cells"]
+    for name, text in manual().items():
+        for target, anchor in re.findall(r'href="(?:manual\?page=(\w+)|(?=#))#?([^"]*)"', text):
+            assert not anchor or f'id="{unquote(anchor)}"' in manual()[target or name], (
+                name,
+                anchor,
+            )
+            assert (target or name) in manual()

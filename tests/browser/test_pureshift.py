@@ -5,6 +5,7 @@ from pathlib import Path
 
 from nmrdash import save
 from nmrdash.models.jresolved import JResolvedExperiment, parse_spins
+from tests.browser.figures import click, drag
 
 SLIDERS = {
     "SNR": (0.2, 200, 20),
@@ -43,32 +44,9 @@ def test_the_page(dashboard, tmp_path):
     page.get_by_label("Data files").set_input_files(tmp_path / "jres.npz")
     expect("2 multiplets of 3 lines")
 
-    area = page.get_by_label("J-resolved spectrum", exact=True)
-    area.scroll_into_view_if_needed()
-    box = area.bounding_box()
-
-    def point_at(ppm=None, f1_hz=None):
-        """Finds a place on the map from two readings of the pointer's position."""
-        readings = []
-        for share in (0.3, 0.6):
-            x, y = box["x"] + share * box["width"], box["y"] + share * box["height"]
-            page.mouse.move(x, y)
-            text = page.locator("output").filter(has_text=re.compile(r"\d")).first.inner_text()
-            numbers = re.findall(r"-?[\d.]+(?:e-?\d+)?", text.replace("−", "-"))
-            readings.append((x, y, *map(float, numbers)))
-        (x0, y0, ppm0, hz0), (x1, y1, ppm1, hz1) = readings
-        return (
-            x0 + (x1 - x0) * (ppm - ppm0) / (ppm1 - ppm0),
-            y0 + (y1 - y0) * (f1_hz - hz0) / (hz1 - hz0),
-        )
-
-    start, end = point_at(-0.13, 0), point_at(-0.27, 0)
-    page.mouse.move(*start)
-    page.mouse.down()
-    page.mouse.move(*end, steps=3)
-    page.mouse.up()
+    drag(page, "J-resolved spectrum", -0.13, -0.24)
     expect("1 multiplet of 2 lines in 1 region")
-    page.mouse.click(*point_at(-0.2 + 4.5 / 500, 4.5))
+    click(page, "J-resolved spectrum", -0.2 + 4.5 / 500, 4.5)
     expect("was removed by hand")
 
     page.get_by_role("tab", name="Tables and export").click()

@@ -51,13 +51,32 @@ def test_no_page_opens_without_the_password(guarded):
             assert urlparse(response.url).path == "/lab/nmr/login"
 
 
-def test_the_websocket_needs_the_password_and_an_allowed_origin(guarded):
+def signed_in(server):
+    """A client, and a copy of its cookies."""
     jar = http.cookiejar.CookieJar()
     client = urllib.request.build_opener(urllib.request.HTTPCookieProcessor(jar))
     form = urllib.parse.urlencode({"username": "visitor", "password": PASSWORD}).encode()
-    client.open(guarded.url + "/login", form).close()
+    client.open(server.url + "/login", form).close()
+    return client, "; ".join(f"{item.name}={item.value}" for item in jar)
+
+
+def test_a_copied_cookie_ends_with_its_own_sign_in_and_no_other(guarded):
+    def opens(cookie):
+        request = urllib.request.Request(guarded.url + "/manual", headers={"Cookie": cookie})
+        with urllib.request.urlopen(request) as response:
+            return "login" not in response.url
+
+    (client, cookie), (_, other) = signed_in(guarded), signed_in(guarded)
     token = session_token(guarded.url + "/kinetics", client.open)
-    cookie = "; ".join(f"{item.name}={item.value}" for item in jar)
+    assert opens(cookie)
+    client.open(guarded.url + "/logout").close()
+    assert not opens(cookie) and opens(other)
+    assert first_message(guarded, token, Cookie=cookie) == 403
+
+
+def test_the_websocket_needs_the_password_and_an_allowed_origin(guarded):
+    client, cookie = signed_in(guarded)
+    token = session_token(guarded.url + "/kinetics", client.open)
     port = urlparse(guarded.url).port
 
     assert first_message(guarded, token) == 403
@@ -78,9 +97,20 @@ def test_signing_in_leads_to_the_linked_view(visit, guarded):
     dashboard.ready(page)
     assert page.url == guarded.url + LINK
     assert page.evaluate("probe.paints") > 0
-    page.get_by_role("link", name="nmrdash").click()
-    page.wait_for_url(guarded.url + "/")
-    assert page.get_by_role("link", name="Example:").count() == len(PAGES)
+    page.get_by_role("button", name="Pin this result").first.click()
+    expect(page.get_by_role("button", name="Pin this result (2)")).to_be_visible(timeout=30_000)
+
+    home = page.context.new_page()
+    home.goto(guarded.url)
+    assert home.url == guarded.url + "/"
+    assert home.get_by_role("link", name="Example:").count() == len(PAGES)
+    home.goto(guarded.url + "/logout")
+    expect(page.get_by_text("The connection to the server is lost")).to_be_visible(timeout=30_000)
+    page.reload()
+    page.get_by_label("Password").fill(PASSWORD)
+    page.keyboard.press("Enter")
+    dashboard.ready(page)
+    expect(page.get_by_role("button", name="Pin this result", exact=True)).to_be_visible()
 
 
 @pytest.mark.parametrize(

@@ -114,6 +114,10 @@ class Canvas:
         figure.add_tools(zoom, models.PanTool(), wheel, models.ResetTool())
         figure.toolbar.update(active_drag=zoom, active_scroll=wheel, autohide=on_select is None)
         figure.update(toolbar_location="above" if on_select else None, toolbar_inner=not on_select)
+        # It lies over the legend, where it hides no data.
+        figure.toolbar.styles = (
+            {} if on_select else {"translate": "0 -36px", "background": "var(--paper)"}
+        )
         # Even a hidden toolbar slows every repaint, so it is made when the pointer first comes.
         figure.js_on_event(events.MouseEnter, models.CustomJS(code=_SHOW_TOOLBAR))
         figure.js_on_event(events.DoubleTap, models.CustomJS(code="cb_obj.origin.reset.emit()"))

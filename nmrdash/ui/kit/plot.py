@@ -18,8 +18,9 @@ from nmrdash.ui.kit.style import styled
 from nmrdash.ui.kit.text import Markup, Messages
 
 _ENLARGE = """
-const card = cb_context.index.get_one(cb_obj.origin).parent.el
-document.fullscreenElement ? document.exitFullscreen() : card.requestFullscreen()
+const card = cb_context.index.get_one(cb_obj.origin).parent
+card.el.onfullscreenchange = () => card.invalidate_layout()
+document.fullscreenElement ? document.exitFullscreen() : card.el.requestFullscreen()
 """
 
 
@@ -69,7 +70,7 @@ class Plot(pn.viewable.Viewer):
             for kind in ("png", "svg")
         ]
         parts = (self._head, enlarge, *files, self._pane, self._caption, messages)
-        self._view = pn.Column(*parts, **styled("plot"))
+        self._view = pn.Column(*parts, **styled("plot", "plot"))
         self._draw()
 
     def __panel__(self) -> pn.viewable.Viewable:

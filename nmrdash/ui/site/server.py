@@ -7,12 +7,13 @@ import socket
 import sys
 import weakref
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from panel import config
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop, PeriodicCallback
-from tornado.web import RedirectHandler
+from tornado.web import OutputTransform
 
 from nmrdash.errors import InputError
 from nmrdash.ui.site.frame import prepare_first_page, show_course, show_home, show_manual, show_page
@@ -43,8 +44,7 @@ def make_server(
         options = {"auth_provider": SignIns(), "cookie_secret": secrets.token_urlsafe(32)}
     if prefix := prefix.strip("/") and f"/{prefix.strip('/')}":
         # Without these, the sign-in and the links of the home page would lead out of the prefix.
-        redirect = ("", RedirectHandler, {"url": f"{prefix}/", "permanent": False})
-        options |= {"root_path": f"{prefix}/", "extra_patterns": [redirect]}
+        options |= {"root_path": f"{prefix}/", "transforms": [partial(_AddSlash, prefix)]}
     pages = {"/": _open_home, "manual": show_manual, "course": show_course}
     for candidate in _USUAL_PORTS if port is None else [port]:
         try:
@@ -73,6 +73,20 @@ def make_server(
             _end_visits_promptly(server)
             return server
     raise InputError(f"Port {candidate} is in use. Stop what uses it, or give another --port.")
+
+
+class _AddSlash(OutputTransform):
+    """Turns the answer to the bare prefix into a redirect."""
+
+    def __init__(self, prefix: str, request: Any) -> None:
+        self._target = f"{prefix}/" if request.path == prefix else ""
+
+    def transform_first_chunk(
+        self, status_code: int, headers: Any, chunk: bytes, finishing: bool
+    ) -> tuple[int, Any, bytes]:
+        if self._target:
+            status_code, headers["Location"] = 302, self._target
+        return status_code, headers, chunk
 
 
 def _free_port(address: str) -> int:
