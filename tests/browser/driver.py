@@ -105,7 +105,7 @@ class Dashboard:
         options = {"viewport": {"width": 1600, "height": 1000}, **options}
         context = self.browser.new_context(**options)
         self._contexts.append(context)
-        context.set_default_timeout(120_000)
+        context.set_default_timeout(30_000)
         context.add_init_script(path=_PROBE)
         context.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/]|localhost[:/])"), self._refuse)
         page = context.new_page()

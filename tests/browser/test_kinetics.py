@@ -83,7 +83,7 @@ def test_own_data_from_upload_to_saved_analysis(dashboard, tmp_path):
     dashboard.settle(page)
 
     click(page, "Choose the peaks", 7.0)
-    expect(card(page, "HML")).to_contain_text("of b (7.0", timeout=PATIENCE_MS)
+    expect(card(page, "HML")).to_contain_text("of b (3.50 ppm)", timeout=PATIENCE_MS)
 
     page.get_by_text("Fix parameters, name peaks").click()
     type_in_cell(page, "b", 0, "<i>slow")

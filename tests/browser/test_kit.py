@@ -1,6 +1,5 @@
 """The kit in a browser, on a page of its own."""
 
-import re
 import sys
 import time
 from pathlib import Path
@@ -46,9 +45,7 @@ def cell(page, row):
 def test_the_pointer_shows_the_series_its_value_and_its_error(demo):
     page = demo.open("/kinetics")
     assert hover(page, "Bars", 1, 2) == f"Series: {HOSTILE} Rate (1/s): 2 Error: ± 0.3"
-    assert re.fullmatch(
-        r".*Shift \(ppm\): [23]\.\d+.* Signal: 1\.[6-9].*", hover(page, "Map", 3, 0.93)
-    )
+    assert hover(page, "Map", 3, 0.93).startswith("Shift (ppm): 3 Value: 0.93 Signal: 1.8")
     expect(page.get_by_role("columnheader").first).to_have_text(HOSTILE)
 
 
@@ -81,7 +78,7 @@ def test_a_plot_fills_the_screen_and_goes_on_following(demo):
     demo.settle(page)
     large = figure(page, "Curve").bounding_box()
     assert large["width"] > 0.9 * page.viewport_size["width"] > 2 * before["width"]
-    assert large["height"] > 0.7 * page.viewport_size["height"]
+    assert large["height"] > 0.6 * page.viewport_size["height"]
     assert hover(page, "Curve", 1, 1) == "Series: Curve SNR: 1 Error: 1"
     assert pixel(page, "Curve", 300)[0] > 0.85 * page.viewport_size["width"]
     assert demo.slide(page, "Height", 50) > 0

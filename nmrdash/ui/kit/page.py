@@ -196,8 +196,11 @@ class Page(pn.viewable.Viewer):
     def shown_when(
         self, item: Any, condition: Callable[[Any], object], *, on: Iterable[str] | None = None
     ) -> Any:
-        """`item`, visible only while `condition(state)` holds, and sent when it first does."""
-        holder = box("holder")
+        """`item`, visible only while `condition(state)` holds, and sent when it first does.
+
+        A notebook gets it at once: what Panel adds there later takes its style from the internet.
+        """
+        holder = box("holder") if self._session.served else box("holder", item)
 
         def follow(*events: Any) -> None:
             holds = bool(condition(self.state))

@@ -86,7 +86,9 @@ class Plot(pn.viewable.Viewer):
         record(self)
         self.look = dataclasses.replace(self.look, **look)
         self.layers = tuple(layer for layer in layers if layer is not None)
-        self._draw()
+        # A widget's callback may run without the lock that Bokeh's own models ask for.
+        with pn.io.unlocked():
+            self._draw()
         return self
 
     def show_figure(self, figure: Figure | None) -> Self:

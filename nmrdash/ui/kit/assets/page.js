@@ -37,6 +37,8 @@ function equip(view) {
   if (kind == "Slider") shadow.querySelector("[role=slider]")?.setAttribute("aria-label", model.title)
   if (kind == "Checkbox") shadow.querySelector("input")?.setAttribute("aria-label", model.label)
   if (kind == "FileInput") shadow.querySelector("input")?.setAttribute("aria-label", "Open a table")
+  // Only the link inside this button answers, which the keyboard cannot reach.
+  if (kind == "FileDownload") shadow.querySelector("button").onclick = ({target}) => target.querySelector("a")?.click()
   if (kind.endsWith("ButtonGroup")) for (const each of shadow.querySelectorAll("button")) each.ariaPressed = each.matches(".bk-active")
 }
 
