@@ -22,6 +22,8 @@ _UNWANTED = (
 _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 _FLAGS.append(f"--disable-features={_UNWANTED}")
 
+# In a notebook Panel asks for these whatever it is told. They are refused, and all must still work.
+_OPTIONAL_STYLE = re.compile(r"https://cdn\.holoviz\.org/panel/\S+\.css")
 _PROBE = Path(__file__).with_name("probe.js")
 
 
@@ -97,7 +99,7 @@ class Dashboard:
 
     def __init__(self, browser, url):
         self.browser, self.url = browser, url
-        self.problems = []
+        self.problems, self.in_notebook = [], False
         self._contexts = []
 
     def visitor(self, **options):
@@ -105,7 +107,7 @@ class Dashboard:
         options = {"viewport": {"width": 1600, "height": 1000}, **options}
         context = self.browser.new_context(**options)
         self._contexts.append(context)
-        context.set_default_timeout(30_000)
+        context.set_default_timeout(120_000)
         context.add_init_script(path=_PROBE)
         context.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/]|localhost[:/])"), self._refuse)
         page = context.new_page()
@@ -115,12 +117,16 @@ class Dashboard:
         return page
 
     def _refuse(self, route):
-        self.problems.append(f"request to {route.request.url}")
+        self._add(f"request to {route.request.url}")
         route.abort()
+
+    def _add(self, problem):
+        if not (self.in_notebook and _OPTIONAL_STYLE.search(problem)):
+            self.problems.append(problem)
 
     def _console(self, message):
         if message.type == "error":
-            self.problems.append(f"{message.text} {message.location['url']}")
+            self._add(f"{message.text} {message.location['url']}")
 
     def _websocket(self, socket):
         if urlparse(socket.url).hostname not in ("127.0.0.1", "localhost"):

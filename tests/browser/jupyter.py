@@ -46,7 +46,7 @@ def start_jupyter(folder, root, command=(sys.executable, "-m", "jupyterlab"), en
 
 def run_notebook(dashboard, server, name):
     """A browser page in which all cells have run."""
-    page = dashboard.visitor()
+    page, dashboard.in_notebook = dashboard.visitor(), True
     page.goto(f"{server.url}/lab/tree/{name}?reset&token={server.token}")
     # Cells that are run before the kernel has answered are never executed.
     page.wait_for_function(_KERNEL_READY, polling=200)

@@ -51,6 +51,7 @@ def test_a_slider_in_a_notebook_updates_its_plots(visit, jupyter):
         page.get_by_role("tab", name="Details").click()
         page.get_by_role("button", name="Parameters (CSV)").click()
     assert "k_lactate" in download.value.path().read_text(encoding="utf-8")
+    assert not page.get_by_text("Traceback").count()
 
 
 def test_the_dashboard_opens_through_jupyter(visit, jupyter):

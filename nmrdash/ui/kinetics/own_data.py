@@ -243,11 +243,6 @@ class OwnData(param.Parameterized):
             kit.button("Remove all regions", lambda: settings.param.update(regions=[])),
             kit.button("Guess the settings again", self.start_again),
         )
-        typed = kit.grid(
-            kit.stack(self.rules, kit.control(self, "line_rules")),
-            kit.stack(self.peaks, self.regions, buttons),
-            columns=2,
-        )
-        return kit.section(
-            "Fix parameters, name peaks, edit regions", kit.stack(typed), folded=True
-        )
+        lists = kit.grid(self.peaks, self.regions, columns=2)
+        typed = kit.stack(self.rules, kit.control(self, "line_rules"), lists, buttons)
+        return kit.section("Fix parameters, name peaks, edit regions", typed, folded=True)

@@ -94,6 +94,8 @@ class Canvas:
             self.figure = figure = hv.render(overlay, backend="bokeh")
         self._axes, self._kinds = _axes(look), list(map(_kind, elements))
         self._renderers = sorted((r for r in figure.renderers if r.tags), key=lambda r: r.tags)
+        for renderer in self._renderers:
+            renderer.data_source.syncable = False  # A notebook would send every update back.
         self._axis = {"x": x, "y": y}
         self._ticks = {name: tick_marks(look, name, look.limits(name, elements)) for name in "xy"}
         self._shown: list[Element | None] = [None] * len(elements)

@@ -60,7 +60,8 @@ class Page(pn.viewable.Viewer):
         self._started = False
         self._view = self.build()
         if self._session.served:
-            pn.state.onload(self._start)
+            # After the URL has been applied, and while the browser is still loading its scripts.
+            self._session.post(self._start)
         else:
             self._start()
 
@@ -196,11 +197,8 @@ class Page(pn.viewable.Viewer):
     def shown_when(
         self, item: Any, condition: Callable[[Any], object], *, on: Iterable[str] | None = None
     ) -> Any:
-        """`item`, visible only while `condition(state)` holds, and sent when it first does.
-
-        A notebook gets it at once: what Panel adds there later takes its style from the internet.
-        """
-        holder = box("holder") if self._session.served else box("holder", item)
+        """`item`, visible only while `condition(state)` holds, and sent when it first does."""
+        holder = box("holder")
 
         def follow(*events: Any) -> None:
             holds = bool(condition(self.state))

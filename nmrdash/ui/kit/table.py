@@ -1,16 +1,19 @@
 """Tables to read and tables to type in, both in Panel's Tabulator."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from html import escape
 from typing import Any, Self
 
 import pandas as pd
 import panel as pn
 import param
+from panel.io.resources import DIST_DIR
 
 from nmrdash.io.tables import cell_text
 from nmrdash.ui.kit.layout import box
 from nmrdash.ui.kit.outputs import record
+from nmrdash.ui.kit.session import served_document
 from nmrdash.ui.kit.style import styled
 from nmrdash.ui.kit.text import Markup
 
@@ -19,7 +22,16 @@ _SPARE_ROWS = 2  # A new row redraws the table, which would end the typing in it
 _REMOVE = "remove"
 
 
+@cache
+def _tabulator_style() -> str:
+    return next(DIST_DIR.rglob("tabulator_simple.min.css")).read_text(encoding="utf-8")
+
+
 def _tabulator(**options: Any) -> Any:
+    look = styled("table", **options)
+    if served_document() is None:
+        # What Panel adds to a notebook's output later asks the internet for its style sheets.
+        look["stylesheets"].insert(0, _tabulator_style())
     return pn.widgets.Tabulator(
         show_index=False,
         selectable=False,
@@ -27,7 +39,7 @@ def _tabulator(**options: Any) -> Any:
         pagination=None,
         max_height=420,
         theme="simple",
-        **styled("table", **options),
+        **look,
     )
 
 
@@ -96,7 +108,8 @@ class Sheet(pn.viewable.Viewer):
             titles=titles,
             editors={name: None if i < locked else "input" for i, name in enumerate(titles)},
             buttons={_REMOVE: "×"} if grows else {},
-            widths={_REMOVE: 30} if grows else {},
+            widths={"c0": 170} if locked else {},
+            configuration={"columnDefaults": {"headerSort": False, "minWidth": 64}},
         )
         self._cells.on_edit(lambda event: self._take(self._rows()))
         self._cells.on_click(self._remove, _REMOVE)

@@ -54,7 +54,7 @@ export function render({model, el, view}) {
       if (repaint && each.model.type == "Figure") each.request_repaint()
       const {glyph} = each.model
       for (const name of glyph?.tags.includes("ink") ? ["line_color", "fill_color", "text_color"] : []) {
-        if (glyph[name]?.value) glyph.setv({[name]: {value: ink}}, {sync: false})
+        if (glyph[name]?.value) glyph.setv({[name]: {value: ink}}, {silent: true})
       }
     }
   }
