@@ -1,6 +1,7 @@
 """The shape of the code base."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -54,3 +55,30 @@ def test_the_whole_api_loads_neither_panel_nor_bokeh():
     program = "from nmrdash import *; import sys; print({'panel', 'bokeh'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert done.stdout.strip() == "set()", done.stderr
+
+
+def test_no_private_part_of_the_drawing_libraries_is_used():
+    """`_esm` and the `_repr_` methods are how Panel and IPython are meant to be extended."""
+    import holoviews as hv
+    import panel as pn
+    from bokeh.document import Document
+    from bokeh.models import Plot
+    from panel.io.server import Server
+
+    kinds = [pn.Column, pn.Tabs, pn.custom.JSComponent, pn.pane.Bokeh, pn.widgets.FileDownload]
+    theirs = {"_tornado", "_models"}.union(
+        *map(dir, [*kinds, pn.state, Document, Plot, Server, hv.Overlay])
+    )
+    private = {name for name in theirs if name[0] == "_" and not name.endswith("_")} - {"_esm"}
+    for path in [*(PACKAGE / "ui").rglob("*.py"), *(PACKAGE / "plots").glob("*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+                assert node.attr not in private, (path, node.attr)
+            if isinstance(node, ast.ClassDef) and re.search(
+                r"pn\.(?!viewable)", ast.unparse(node.bases)
+            ):
+                assert not private & set(re.findall(r"\b_\w+", ast.unparse(node))), (
+                    path,
+                    node.name,
+                )
+    assert sum(len(path.read_text().splitlines()) for path in PACKAGE.rglob("*.js")) <= 250

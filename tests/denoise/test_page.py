@@ -72,3 +72,12 @@ def test_own_data_get_a_filter_that_suits_them_and_an_answer(tmp_path, monkeypat
     page.state.judged = "r1_lactate"
     assert "r1_lactate" in page.advice.plots.plots[0].look.title
     assert executed(answer.code, tmp_path)["advice"].verdict == answer.advice.verdict
+
+
+def test_it_opens_on_a_rank_that_keeps_the_kinetics_and_warns_of_rank_one():
+    page = DenoisePage(tab=1)
+    correlations = page.noise.plots[0].layers[0].z
+    assert page.scene.seen.made.rank == 3 and correlations.min() < 0.1
+    page.state.rank = 1
+    assert "erases the kinetics" in page.headline.text
+    assert "every correlation is 1" in page.noise.plots[0].look.caption

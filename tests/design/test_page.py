@@ -12,6 +12,7 @@ import nmrdash
 from nmrdash.studies.design import plan
 from nmrdash.ui.design import DesignPage, paper_plots, protocol
 from nmrdash.ui.design.state import Tab
+from nmrdash.ui.kinetics.state import KineticsState
 
 
 def executed(view):
@@ -179,3 +180,41 @@ def test_every_panel_of_the_paper_is_drawn():
         titles = [plot.look.title[:2] for plot in page.paper.plots.values() if plot.layers]
         assert titles == [f"{number}{letter}" for letter in "abc"]
     assert len(paper_plots(3).plots) == 3
+
+
+def test_the_flip_angle_slider_the_curve_and_the_optimiser_agree():
+    page, bounds, noise = DesignPage(source="plan"), {}, set()
+    for flip in (1, 17, 60):
+        page.state.flip = flip
+        setup = page.state.subject().setup
+        bounds[flip] = nmrdash.crlb(setup.experiment, setup.noise_sd).sd["k_lactate"]
+        noise.add(setup.noise_sd)
+        assert f"The SNR is {setup.snr:.3g}." in page.bounds.headline.text
+    assert len(noise) == 1 and 3 * bounds[17] < min(bounds[1], bounds[60])
+
+    curve = page.bounds.shown.record["curve"]
+    page.state.param.update(tab=Tab.PROTOCOL, vary="flip")
+    page.optimiser.start()
+    best = page.state.found.design.optimised.experiment.model.schedule.flip_deg[0]
+    assert curve["flip_deg"][np.argmin(curve["sd_2d_k_lactate"])] == pytest.approx(best, rel=0.07)
+
+
+def test_both_pages_have_the_same_pyruvate():
+    planned = DesignPage(source="plan").state.subject().setup.experiment.truth
+    simulated = KineticsState().experiment().truth
+    assert planned == pytest.approx(simulated, abs=0.4, rel=0)
+    rates = [name for name in planned if name.startswith(("k_", "r1_"))]
+    assert [planned[name] for name in rates] == [simulated[name] for name in rates]
+
+
+@pytest.mark.parametrize("model", ["bolus", "pyruvate"])
+def test_a_sweep_over_the_protocol_gives_the_bounds_of_each_protocol(model):
+    experiment, target = plan(model), "k_B" if model == "bolus" else "k_lactate"
+    changes = {"flip_deg": np.array([5.0, 30.0]), "tr_s": np.array([[1.0], [4.0]])}
+    swept = nmrdash.design.sweep_bounds(experiment, 0.01, target, changes).sd_2d
+    for (row, column), sd in np.ndenumerate(swept):
+        times = np.arange(2, 118.5, changes["tr_s"][row, 0])
+        alone = plan(model, axis=times, flip_deg=changes["flip_deg"][column])
+        assert sd == pytest.approx(nmrdash.crlb(alone, 0.01).sd[target], rel=1e-6)
+    with pytest.raises(nmrdash.InputError, match="no tr to vary"):
+        nmrdash.design.sweep_bounds(plan("decay"), 0.01, "tau_A", {"tr_s": np.array([1.0])})

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import nmrdash
+from nmrdash.estimation.series import prepared_fit
 from nmrdash.studies.kinetics import separation_ratios
 from nmrdash.ui.kinetics import KineticsPage, scene
 from nmrdash.ui.kinetics.state import KineticsState
@@ -128,3 +129,32 @@ def test_a_saved_simulation_reopens_as_data(page, tmp_path):
     again = results(opened(tmp_path / "kept.nmrdash"))
     for method, result in results(page).items():
         assert again[method]["k_lactate"][:2] == pytest.approx(result["k_lactate"][:2], rel=1e-6)
+
+
+def test_the_flip_angle_changes_the_signal_and_not_the_noise():
+    page, found = KineticsPage(scatter=0), {}
+    for flip in (1, 10, 20):
+        page.state.flip = flip
+        found[flip] = page.headline.fitted
+        assert found[flip].results["hml"].noise_sd == pytest.approx(found[1].noise_sd, rel=0.02)
+    assert found[10].snr == pytest.approx(20) and f"SNR {found[20].snr:.3g}" in page.headline.html
+    errors = {flip: each.results["hml"]["k_lactate"].stderr for flip, each in found.items()}
+    assert errors[1] > 5 * errors[10] > 5 * errors[20]
+
+
+def test_another_rank_or_estimator_reuses_the_search_and_gives_the_same_numbers(monkeypatch):
+    page, searches = KineticsPage(methods=["hml", "mle-svd"]), []
+    monkeypatch.setattr(prepared_fit, "prepare", lambda *given: searches.append(given))
+    page.state.param.update(rank=2, methods=["hml", "auc", "mle-svd"])
+    monkeypatch.undo()
+    fits = page.headline.fitted.fits
+    afresh = nmrdash.compare(fits.dataset, fits.analysis, fits.results)
+    assert not searches and fits.analysis.rank == 2
+    for method, result in afresh.items():
+        assert fits[method]["k_lactate"] == result["k_lactate"]
+
+
+def test_a_warning_stands_beside_the_error_and_not_in_its_place():
+    page = KineticsPage(separation=5, snr=200)
+    assert "tails of other lines" in page.warnings.text
+    assert page.headline.html.count("off by") == 2

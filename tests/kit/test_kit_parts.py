@@ -4,14 +4,18 @@ import threading
 import time
 from urllib.parse import parse_qsl
 
+import holoviews as hv
 import numpy as np
+import panel as pn
 import param
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nmrdash.ui import kit
 from nmrdash.ui.kit import turns
 from nmrdash.ui.kit.address import Address
+from nmrdash.ui.kit.slider import Slider
 
 
 class State(kit.PageState):
@@ -105,8 +109,6 @@ def test_pins_keep_the_last_results_and_save_them():
 
 
 def test_a_plot_converts_to_holoviews_at_full_resolution():
-    import holoviews as hv
-
     x = np.linspace(0, 1, 5000)
     plot = kit.Plot("Title", x="Time (s)").show(
         kit.Image(x[:4], [0, 1], np.ones((2, 4))),
@@ -121,3 +123,55 @@ def test_a_plot_converts_to_holoviews_at_full_resolution():
     overlay = plot.holoviews()
     np.testing.assert_array_equal(overlay.Curve.Curve.dimension_values(1), x**2)
     assert hv.render(overlay).xaxis[0].axis_label == "Time (s)"
+
+
+def test_a_plot_is_rendered_once_and_then_updated_in_place():
+    x = np.linspace(1, 9, 500)
+    plot = kit.Plot(x="Time (s)").show(kit.Line(x, x, label="a"), kit.Points(1, 2, error=0.1))
+    (pane,) = plot.__panel__().select(pn.pane.Bokeh)
+    figure = pane.object
+    line, bars, points = figure.renderers
+    plot.show(kit.Line(x, -x, kit.FIT, "b"))
+    assert pane.object is figure and (line.name, line.glyph.line_color) == ("b", kit.FIT)
+    np.testing.assert_allclose(line.data_source.data[line.glyph.y], -x, rtol=1e-6)
+    assert not (bars.visible or points.visible) and figure.y_range.start < -9
+    plot.show(kit.Line(x, x), log_y=True)
+    assert pane.object is not figure
+
+
+def test_only_like_axes_link():
+    x = np.arange(5.0)
+    titles = ["Time (s)", "Chemical shift (ppm)", "Shift (ppm)"]
+    plots = [
+        kit.Plot(x=title, y=f"Signal {i}").show(kit.Rule(y=1), kit.Line(x, x))
+        for i, title in enumerate(titles)
+    ]
+    layout = hv.render(hv.Layout([plot.holoviews() for plot in plots]))
+    time, spectrum, residual = (figure.x_range for figure, *_ in layout.children)
+    assert spectrum is residual is not time
+    assert [(d.name, d.unit) for d in plots[2].holoviews().get(0).kdims] == [("ppm", "ppm")]
+
+
+def test_a_sheet_keeps_what_is_typed_and_always_has_a_row_to_fill():
+    sheet = kit.Sheet("Peaks", "", ["Name", "<b>"])
+    (cells,) = sheet.__panel__().select(pn.widgets.Tabulator)
+    sheet.value = [["a", "1"], ["b", ""]]
+    assert cells.value.to_numpy().tolist()[1:3] == [["b", ""], ["", ""]]
+    assert list(cells.titles.values()) == ["Name", "&lt;b&gt;"]
+
+
+@settings(max_examples=30, deadline=None)
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(["position", "typed"]), st.floats(-3, 3) | st.none()), max_size=5
+    )
+)
+def test_a_slider_its_box_and_its_parameter_stay_the_same(moves):
+    state = State()
+    state.param.rate.softbounds = (0.01, 1)
+    slider = Slider(state, "rate", log=True)
+    for name, value in moves:
+        if value is not None or name == "typed":
+            setattr(slider, name, value)
+        assert 0 <= state.rate == slider.typed <= 1
+        assert min(10**slider.position, 1) == pytest.approx(state.rate, rel=0.01, abs=1e-300)

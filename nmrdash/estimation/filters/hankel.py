@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from nmrdash import cancellation
 from nmrdash.errors import InputError
 from nmrdash.estimation.filters.hankel_matrix import (
     MOST_AUTOMATIC_RANK,
@@ -71,6 +72,7 @@ def _hankel_filter(
     most = min(rows, matrix.columns)
     count = min(16 if rank is None else rank + _SPARE_VALUES, most)
     while True:
+        cancellation.check()
         values, vectors = matrix.leading(count)
         choice = matrix.choose_rank(values, noise_sd)
         enough = choice.rank + _SPARE_VALUES <= count or count >= min(most, MOST_AUTOMATIC_RANK)
@@ -81,6 +83,7 @@ def _hankel_filter(
     fixed: list[LinearMap] = []
     tangents: list[LinearMap] = []
     for iteration in range(iterations):
+        cancellation.check()
         basis = Hankel(fid[None], rows).leading(rank)[1] if iteration else vectors[:rank]
         fixed.append(_HankelMap(len(fid), basis, average))
         tangents.append(_HankelMap(len(fid), basis, average, source=fid))
@@ -172,6 +175,7 @@ class _HankelMap(LinearMap):
         components = max(1, _BLOCK_SAMPLES // batch.size)
         matrix = embed(batch.astype(result.dtype, copy=False), self._rows)
         for start in range(0, len(basis), components):
+            cancellation.check()
             some = slice(start, start + components)
             result += read(basis[some], matrix.left(basis[some]))
             if partners is not None:
@@ -204,6 +208,7 @@ class _HankelMap(LinearMap):
         gram = signs * (ends.conj() @ ends.T + np.outer(beyond.conj(), beyond)) * signs.T
         steps = np.zeros(points)
         for start in range(0, 2 * rank, 16):
+            cancellation.check()
             some = slice(start, start + 16)
             mapped = self._through(ends[some], Hankel, antidiagonal_sums)
             change = 2 * signs[some] * mapped - gram[:, some].T @ ends

@@ -5,6 +5,7 @@ import numpy as np
 from nmrdash.errors import InputError
 from nmrdash.io.tables import Table
 from nmrdash.plots import Figure
+from nmrdash.studies.design.protocols import PROTOCOL
 from nmrdash.ui import kit
 from nmrdash.ui.design.state import DesignState
 from nmrdash.ui.design.subjects import Span
@@ -34,8 +35,10 @@ def compute(state: DesignState) -> Shown:
     if known.size:
         headline = (
             f"Over this map, 2D fitting gains a factor of {known.min():.3g} to {known.max():.3g} "
-            f"for {subject.target}. Click a map to move there."
+            f"for {subject.target}."
         )
+        if state.source != "file" or not changes.keys() & PROTOCOL.keys():
+            headline += " Click a map to move there."
     return Shown(
         headline,
         {

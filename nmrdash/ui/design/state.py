@@ -10,6 +10,7 @@ from nmrdash.errors import InputError
 from nmrdash.io import typed
 from nmrdash.io.typed_settings import read_offsets, read_options, read_values
 from nmrdash.models.experiment import Experiment
+from nmrdash.models.labels import parameter_label
 from nmrdash.models.lines import LINE_SHAPES
 from nmrdash.models.pyruvate import TYPICAL_FLIP_DEG, typical_values
 from nmrdash.models.temporal import MODELS, model_class
@@ -164,12 +165,13 @@ class DesignState(Questions):
         with suppress(InputError):
             if self.source == "paper":
                 peaks = self.two_peaks()
-                experiment, targets = peaks.as_experiment(), list(peaks.targets)
+                experiment, targets = peaks.as_experiment(), {name: name for name in peaks.targets}
                 settings = {PAPER_LABELS[name].split(" (")[0]: name for name in peaks.settings()}
                 first = targets[-1]
             else:
                 experiment = self.usual(plain=True)
-                targets, first = unknowns(experiment, "1d"), main_parameters(experiment)[0]
+                names, first = unknowns(experiment, "1d"), main_parameters(experiment)[0]
+                targets = {f"{parameter_label(n, experiment.model).words}: {n}": n for n in names}
                 settings = {PROTOCOL[name]: name for name in protocol_values(experiment)}
                 settings |= {name: name for name in movable(experiment)}
             named = list(settings.values())
