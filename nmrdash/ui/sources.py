@@ -30,7 +30,7 @@ class DropZone(pn.custom.JSComponent):
         self, on_upload: Callable[[Upload], object], on_error: Callable[[InputError], object]
     ) -> None:
         super().__init__(**styled("upload"))
-        self._on_upload, self._on_error = on_upload, on_error
+        self._on_upload, self._on_refusal = on_upload, on_error
         self._upload: Upload | None = None
         self._identity = None
         self.on_msg(lambda event: self.take(event.data))
@@ -49,7 +49,7 @@ class DropZone(pn.custom.JSComponent):
         except (ValueError, TypeError) as error:
             self._abandon()
             garbled = InputError("The upload arrived damaged. Try again.")
-            self._on_error(error if isinstance(error, InputError) else garbled)
+            self._on_refusal(error if isinstance(error, InputError) else garbled)
         count = self.receipt.get("count", 0) + 1
         self.receipt = {"upload": message.get("upload"), "accepted": accepted, "count": count}
 

@@ -83,7 +83,7 @@ def test_clicks_add_and_remove_peaks_and_drags_add_regions(tmp_path):
     page.own.picker.toggle(7.01)
     assert results(page)["hml"].species == ("b",)
     page.own.picker.toggle(7.0)
-    assert "tau_a" in page.headline.html
+    assert "Decay time of a (7.00 ppm)" in page.headline.html
     page.own.picker.toggle(7.0)
     page.own.picker.toggle(3.5)
     assert "No peak is chosen" in said(page)
@@ -154,7 +154,7 @@ def test_a_table_goes_straight_to_the_kinetics_and_its_names_stay_text(tmp_path)
     page = opened(tmp_path / "t.csv")
     page.own.settings.methods = ["hml", "mle-svd"]
     assert results(page)["hml"]["k_<b>x</b>"].value == pytest.approx(0.03, rel=0.03)
-    assert "k_&lt;b&gt;x&lt;/b&gt;" in page.headline.html
+    assert "k to &lt;b&gt;x&lt;/b&gt;" in page.headline.html
     assert "no spectra to filter" in page.notes.text
     page.monte_carlo.start()
     assert "Replicas need" in said(page)

@@ -167,7 +167,7 @@ class DesignState(Questions):
                 peaks = self.two_peaks()
                 experiment, targets = peaks.as_experiment(), {name: name for name in peaks.targets}
                 settings = {PAPER_LABELS[name].split(" (")[0]: name for name in peaks.settings()}
-                first = targets[-1]
+                first = peaks.targets[-1]
             else:
                 experiment = self.usual(plain=True)
                 names, first = unknowns(experiment, "1d"), main_parameters(experiment)[0]
