@@ -1,5 +1,6 @@
 """Conversion of results to what JSON can hold."""
 
+import json
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -20,3 +21,7 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    return json.dumps(to_plain(value), allow_nan=False, indent=indent)

@@ -1,14 +1,13 @@
 """Options and output that the commands share."""
 
 import functools
-import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import click
 
 from nmrdash.cli.words import with_options
-from nmrdash.serialise import to_plain
+from nmrdash.serialise import to_json
 
 json_option = click.option("--json", "as_json", is_flag=True, help="One JSON object per line.")
 
@@ -46,4 +45,4 @@ def print_json(record: Mapping[str, Any]) -> None:
     said = {
         key: [*map(with_options, record[key])] for key in ("warnings", "notes") if key in record
     }
-    click.echo(json.dumps(to_plain({**record, **said}), allow_nan=False))
+    click.echo(to_json({**record, **said}))

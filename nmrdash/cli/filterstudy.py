@@ -11,6 +11,7 @@ import click
 from nmrdash.cli.batch import workers_options
 from nmrdash.cli.common import json_option, print_json
 from nmrdash.errors import InputError
+from nmrdash.io.tables import records_csv
 
 
 @click.command("filterstudy")
@@ -43,7 +44,6 @@ def command(
     command resumes it.
     """
     from nmrdash.io.atomic import write_atomic
-    from nmrdash.io.tables import to_csv
     from nmrdash.models import pyruvate_experiment
     from nmrdash.studies.denoising import grid as study
 
@@ -70,7 +70,7 @@ def command(
         sys.exit(130)
     rows = grid.table(None if out or as_json else [parameter])
     if out:
-        write_atomic(out, to_csv(list(rows[0]), [list(row.values()) for row in rows]))
+        write_atomic(out, records_csv(rows))
         if not checkpoint:
             Path(f"{out}.checkpoint").unlink()
     click.echo(f"{grid.fits:,} fits took {grid.cpu_seconds:.1f} s of processor time.", err=True)

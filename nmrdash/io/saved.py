@@ -18,7 +18,7 @@ from nmrdash.io.loading import load
 from nmrdash.io.tables import encodable
 from nmrdash.io.writers import save
 from nmrdash.models.analysis import Analysis
-from nmrdash.serialise import to_plain
+from nmrdash.serialise import to_json
 from nmrdash.version import __version__
 
 SUFFIX = ".nmrdash"
@@ -65,7 +65,7 @@ class SavedAnalysis:
             zipfile.ZipFile(stream, "w") as file,
         ):
             save(self.dataset, Path(folder, _DATA))
-            file.writestr(_SETTINGS, json.dumps(to_plain(document), indent=1, allow_nan=False))
+            file.writestr(_SETTINGS, to_json(document, 1))
             file.write(Path(folder, _DATA), _DATA, zipfile.ZIP_DEFLATED, compresslevel=1)
         return stream.getvalue()
 

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -35,6 +35,11 @@ def to_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     writer.writerows([_csv_cell(value) for value in row] for row in (columns, *rows))
     text = stream.getvalue()
     return text if text.isascii() else "\ufeff" + text
+
+
+def records_csv(records: Sequence[Mapping[str, Any]]) -> str:
+    """CSV of dictionaries that have the same keys."""
+    return to_csv(list(records[0]), [list(record.values()) for record in records])
 
 
 def _csv_cell(value: Any) -> str:

@@ -1,10 +1,11 @@
 """Datasets out, as the project's `.npz` data file or as NIfTI-MRS."""
 
 import gzip
+import io
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -34,7 +35,8 @@ def save(dataset: Dataset, path: str | os.PathLike[str]) -> None:
     """Write a dataset atomically, in the format that the name ends in: .npz, .nii or .nii.gz."""
     name = Path(path).name.lower()
     if name.endswith(".npz"):
-        _save_npz(dataset, path)
+        with open_atomic(path) as stream:
+            _write_npz(dataset, stream)
     elif name.endswith((".nii", ".nii.gz")):
         content = _nifti_mrs(dataset)
         write_atomic(path, gzip.compress(content, 1, mtime=0) if name.endswith("gz") else content)
@@ -42,14 +44,19 @@ def save(dataset: Dataset, path: str | os.PathLike[str]) -> None:
         raise InputError(f"Cannot tell the format of {name}. End the name in .npz or .nii.gz.")
 
 
-def _save_npz(dataset: Dataset, path: str | os.PathLike[str]) -> None:
+def npz_bytes(dataset: Dataset) -> bytes:
+    """The content of a dataset's .npz file."""
+    _write_npz(dataset, stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def _write_npz(dataset: Dataset, stream: IO[bytes]) -> None:
     arrays: dict[str, Any] = {NPZ_SAMPLES[dataset.domain]: dataset.samples}
     for key in NPZ_METADATA:
         value = getattr(dataset, key)
         if value is not None and np.size(value):
             arrays[key] = np.asarray(value)
-    with open_atomic(path) as stream:
-        np.savez(stream, format_version=NPZ_VERSION, **arrays)
+    np.savez(stream, format_version=NPZ_VERSION, **arrays)
 
 
 def _nifti_mrs(dataset: Dataset) -> bytes:

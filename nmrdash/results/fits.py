@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -26,7 +25,7 @@ from nmrdash.results import tables
 from nmrdash.results.figures import fit_figures
 from nmrdash.results.script import fit_code, results_script, script
 from nmrdash.results.source import Source, loading_code
-from nmrdash.serialise import to_plain
+from nmrdash.serialise import to_json, to_plain
 from nmrdash.verbs import Result
 
 JSON_VERSION = 1
@@ -223,7 +222,7 @@ def json_document(records: list[dict[str, Any]], errors: Mapping[str, str] | Non
         "fits": records,
         "errors": errors or {},
     }
-    return json.dumps(to_plain(document), indent=1, allow_nan=False) + "\n"
+    return to_json(document, 1) + "\n"
 
 
 def _arrays(result: FitResult) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import panel as pn
 import param
 
 from nmrdash.dataset import Dataset
@@ -25,7 +24,7 @@ _PROMPT = "Choose…"
 _FIELDS = ("frequency_mhz", "sweep_width_hz", "tr_s", "flip_deg", "centre_ppm")
 
 
-class Loader(pn.viewable.Viewer):
+class Loader(kit.Component):
     """Watch `dataset`, which is `None` while nothing usable is loaded.
 
     `saved` is the saved analysis that the data came in, if they did. `source` is their path, and
@@ -101,9 +100,6 @@ class Loader(pn.viewable.Viewer):
         self._offer(None)
         if page and "source" in page.state.param:
             page.state.param.watch(self._resume, "source")
-
-    def __panel__(self) -> Any:
-        return self._view
 
     @property
     def metadata(self) -> dict[str, Any]:

@@ -69,7 +69,7 @@ class DropZone(pn.custom.JSComponent):
         return True
 
 
-class FolderBrowser(pn.viewable.Viewer):
+class FolderBrowser(kit.Component):
     """Lists one folder at a time, and never anything outside `root`."""
 
     entry = param.Selector(objects=[_PROMPT], label="Or from the server's data folder")
@@ -87,9 +87,6 @@ class FolderBrowser(pn.viewable.Viewer):
         self._view = kit.stack(kit.control(self, "entry"), self._open)
         self._list(root)
         self.param.watch(self._choose, "entry")
-
-    def __panel__(self) -> Any:
-        return self._view
 
     def _list(self, folder: Path) -> None:
         try:

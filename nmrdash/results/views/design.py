@@ -1,20 +1,18 @@
 """Bounds, optimised protocols, their check by simulation, and what a precision takes."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from nmrdash import plots
 from nmrdash.io.schedules import schedule_table
 from nmrdash.io.tables import Table
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.labels import parameter_label
 from nmrdash.plots import Figure, Look
-from nmrdash.results.schedule_figure import PROTOCOL_COLORS, schedule_figure
+from nmrdash.results.design_figures import PROTOCOL_COLORS, correlation_figure, schedule_figure
 from nmrdash.results.script import EXPERIMENT, call_script, to_fill_in
 from nmrdash.results.views.base import Array, Figures, Frames, View, labelled
 from nmrdash.results.views.points import side_by_side
@@ -94,24 +92,11 @@ class BoundsView(View[Any]):
         return call_script(EXPERIMENT, "nmrdash.crlb", "experiment", **self.result.settings)
 
     def figures(self) -> Figures:
+        names = [row["parameter"] for row in self.rows]
         return {
             "bounds": lambda: _bounds_figure(self.rows, self.columns()),
-            "correlation": self._correlation_figure,
+            "correlation": lambda: correlation_figure(names, self.correlation(), "Correlation"),
         }
-
-    def _correlation_figure(self) -> Figure:
-        names, at = [row["parameter"] for row in self.rows], np.arange(len(self.rows))
-        caption = "Near 1 or −1, two parameters are hard to tell apart."
-        height = max(230, 18 * len(names) + 80)
-        numbers = [str(index + 1) for index in at]
-        names = [f"{name}  {number}" for name, number in zip(names, numbers, strict=True)]
-        step = math.ceil(len(names) / _MOST_TICKS)
-        ticks = ["" if index % step else number for index, number in enumerate(numbers)]
-        look = Look("Correlation", caption, x_ticks=ticks, y_ticks=names, height=height)
-        image = plots.Image(
-            at, at, self.correlation(), "Correlation", diverging=True, limits=(-1, 1)
-        )
-        return Figure(look, [image])
 
     def frames(self) -> Frames:
         return {"bounds": lambda: self.rows}

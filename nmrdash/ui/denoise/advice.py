@@ -1,14 +1,13 @@
 """The tab that answers whether filtering would help the data on show."""
 
-import json
 from collections.abc import Callable
 from typing import NamedTuple
 
 from nmrdash.estimation.series.fitting import fit
-from nmrdash.io.tables import Table, to_csv
+from nmrdash.io.tables import Table, records_csv
 from nmrdash.results.denoise import advice_report, fit_figures
 from nmrdash.results.script import script
-from nmrdash.serialise import to_plain
+from nmrdash.serialise import to_json
 from nmrdash.studies.denoising import Advice, would_filtering_help
 from nmrdash.ui import kit
 from nmrdash.ui.denoise.state import DenoiseState
@@ -52,8 +51,8 @@ class AdviceTab:
             self.remarks,
             kit.row(
                 self._download("Advice (HTML)", "html", lambda a: advice_report(*a[:3])),
-                self._download("Advice (CSV)", "csv", _csv),
-                self._download("Advice (JSON)", "json", _json),
+                self._download("Advice (CSV)", "csv", lambda a: records_csv(a.advice.rows)),
+                self._download("Advice (JSON)", "json", lambda a: to_json(a.advice.to_dict(), 1)),
             ),
             self.code,
         )
@@ -107,12 +106,3 @@ def _run(state: DenoiseState, report: kit.Report) -> _Answer:
 
     options = kit.following(report, lambda advice: kit.draws_done(advice.study), answer)
     return answer(would_filtering_help(result, draws=state.draws, seed=state.seed, **options))
-
-
-def _csv(answer: _Answer) -> str:
-    rows = answer.advice.rows
-    return to_csv(list(rows[0]), [list(row.values()) for row in rows])
-
-
-def _json(answer: _Answer) -> str:
-    return json.dumps(to_plain(answer.advice.to_dict()), allow_nan=False, indent=1)

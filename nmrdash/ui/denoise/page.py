@@ -1,6 +1,5 @@
 """The denoise page: its layout, and the two tabs that show the filter itself."""
 
-import json
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from nmrdash.dataset import Dataset
 from nmrdash.plots import Figure
 from nmrdash.results.denoise import filter_figures, filter_report, reports
-from nmrdash.serialise import to_plain
+from nmrdash.serialise import to_json
 from nmrdash.studies.denoising import Inspection
 from nmrdash.ui import kit
 from nmrdash.ui.denoise.advice import AdviceTab
@@ -199,4 +198,4 @@ class DenoisePage(kit.Page):
 
 def _json(scene: _Scene) -> str:
     summary = scene.seen.denoised.to_dict() | {"error_left": scene.seen.error_left}
-    return json.dumps(to_plain(summary | {"settings": scene.settings}), allow_nan=False, indent=1)
+    return to_json(summary | {"settings": scene.settings}, 1)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nmrdash.io.tables import to_csv
+from nmrdash.io.tables import records_csv
 from nmrdash.plots import Figure
 from nmrdash.results.denoise import fit_figures
 from nmrdash.studies.denoising import Grid, filter_grid
@@ -57,7 +57,7 @@ class RatesTab:
 
     def _csv(self) -> str | None:
         rows = self.grid.table(self._state.param.parameter.objects) if self.grid else []
-        return to_csv(list(rows[0]), [list(row.values()) for row in rows]) if rows else None
+        return records_csv(rows) if rows else None
 
 
 def _this_draw(state: DenoiseState) -> list[Figure]:

@@ -1,8 +1,6 @@
 """The settings of the page, what follows from them, and the same as Python text."""
 
 import functools
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import param
@@ -10,7 +8,8 @@ import param
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.filters import denoise
-from nmrdash.io import save, typed
+from nmrdash.io import typed
+from nmrdash.io.writers import npz_bytes
 from nmrdash.models import Analysis, Experiment, Peak, pyruvate_experiment
 from nmrdash.models.presets import PRESETS
 from nmrdash.models.temporal import MODELS
@@ -32,12 +31,9 @@ def _simulated(snr: float, seed: int) -> Dataset:
     return experiment().simulate(snr, seed)
 
 
-class DenoiseState(kit.PageState):
-    """`dataset` is the user's own, `loading` the code that reads it, and `saved` its analysis."""
+class DenoiseState(kit.DataState):
+    """`saved` is the analysis that came with the data."""
 
-    source = param.Selector(objects=["simulation", "file"], label="Data")
-    dataset = param.Parameter()
-    loading = param.Parameter("")
     saved = param.Parameter()
 
     snr = param.Number(
@@ -75,10 +71,6 @@ class DenoiseState(kit.PageState):
     private = ("model", "peaks", "judged")
 
     @property
-    def simulated(self) -> bool:
-        return self.source == "simulation"
-
-    @property
     def has_data(self) -> bool:
         return self.simulated or self.dataset is not None
 
@@ -99,10 +91,7 @@ class DenoiseState(kit.PageState):
 
     def filtered_file(self) -> bytes:
         """The whole filtered data set as an .npz file."""
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "filtered.npz")
-            save(denoise(self.data(), self.rank or None, self.method).dataset, path)
-            return path.read_bytes()
+        return npz_bytes(denoise(self.data(), self.rank or None, self.method).dataset)
 
     def analysis(self) -> Analysis:
         """What to fit for the advice: as saved or as guessed, unless the user says otherwise."""

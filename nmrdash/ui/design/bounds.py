@@ -8,6 +8,7 @@ from nmrdash.errors import InputError
 from nmrdash.io.tables import Table
 from nmrdash.papers.tal.figures import RATIO_LABEL
 from nmrdash.plots import Figure
+from nmrdash.results.design_figures import correlation_figure
 from nmrdash.studies import design
 from nmrdash.studies.design.approaches import Comparison, joint_correlation
 from nmrdash.studies.design.bounds_summary import figure as number
@@ -82,7 +83,7 @@ def compute(state: DesignState) -> Shown:
             "errors": _errors(subject, span, values, bounds, points),
             **_along_protocol(subject, span),
             **_signal(subject),
-            "correlation": _correlation(names, correlation),
+            "correlation": correlation_figure(names, correlation, "Correlation in a 2D fit"),
         },
         code + "print(bounds.sd_1d, bounds.sd_2d, bounds.ratio)",
         Table(list(curve), np.column_stack(list(curve.values())).tolist()),
@@ -221,21 +222,3 @@ def _signal(subject: Subject) -> dict[str, Figure]:
         height=_HEIGHT,
     )
     return {"spectrum": spectrum, "courses": courses}
-
-
-def _correlation(names: list[str], matrix: np.ndarray) -> Figure:
-    places, (rows, columns) = np.arange(len(names)), np.nonzero(np.isnan(matrix))
-    return figure(
-        "Correlation in a 2D fit",
-        "Deep colours are hard to tell apart."
-        + (" Dots are not identifiable." if len(rows) else ""),
-        kit.Image(places, places, matrix, diverging=True, limits=(-1, 1)),
-        kit.Points(columns, rows, size=3),
-        x="Parameter, by its number",
-        x_ticks=[
-            str(place + 1) * (place % (len(names) // 14 + 1) == 0) for place in places.tolist()
-        ],
-        y_ticks=[f"{name} {place}" for place, name in enumerate(names, 1)],
-        reverse_y=True,
-        height=max(_HEIGHT, 15 * len(names) + 50),
-    )

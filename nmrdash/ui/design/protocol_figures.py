@@ -6,7 +6,7 @@ import numpy as np
 
 from nmrdash.models.experiment import Experiment
 from nmrdash.plots import Figure
-from nmrdash.results.schedule_figure import PROTOCOL_COLORS, schedule_figure
+from nmrdash.results.design_figures import PROTOCOL_COLORS, schedule_figure
 from nmrdash.studies import design
 from nmrdash.studies.design.protocols import is_clocked, is_pulsed
 from nmrdash.studies.design.sweeps import span_about

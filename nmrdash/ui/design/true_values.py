@@ -3,7 +3,6 @@
 from contextlib import suppress
 from typing import Any
 
-import panel as pn
 import param
 
 from nmrdash.errors import InputError
@@ -15,7 +14,7 @@ from nmrdash.ui.design.subjects import model_span
 _MOST_SLIDERS = 16
 
 
-class TrueValues(pn.viewable.Viewer):
+class TrueValues(kit.Component):
     """The sliders write to `state.values`, and follow it, so that a link restores them."""
 
     def __init__(self, state: DesignState) -> None:
@@ -27,9 +26,6 @@ class TrueValues(pn.viewable.Viewer):
         state.param.watch(self._rebuild, [*STRUCTURE, "width"], precedence=50)
         state.param.watch(self._follow, "values", precedence=60)
         self._rebuild()
-
-    def __panel__(self) -> Any:
-        return self._view
 
     def _rebuild(self, *events: Any) -> None:
         self._holders, sliders = {}, []

@@ -1,6 +1,5 @@
 """What a tab shows: computed in a worker thread as plain data, and then drawn and saved."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,9 +7,9 @@ from typing import Any
 from nmrdash.io.report import report_html
 from nmrdash.io.tables import Table
 from nmrdash.plots import Figure, Layer, Look, method_color
-from nmrdash.serialise import to_plain
+from nmrdash.serialise import to_json
 from nmrdash.ui import kit
-from nmrdash.ui.kit.outputs import Output, record
+from nmrdash.ui.kit.outputs import record
 from nmrdash.ui.kit.pins import Estimates
 from nmrdash.version import __version__
 
@@ -56,9 +55,8 @@ class View:
         for key, plot in self.plots.items():
             plot.show_figure(shown.figures.get(key))
         for key, view in self.tables.items():
-            table = shown.tables[key]
-            view.title = table.title
-            view.show(table.columns, table.rows, caption=table.caption)
+            view.title = shown.tables[key].title
+            view.show_table(shown.tables[key])
         self.headline.show(shown.headline)
         self.warnings.show(warnings=shown.warnings)
         self.notes.show(notes=shown.notes)
@@ -66,10 +64,8 @@ class View:
 
     def clear(self) -> None:
         self.shown = None
-        outputs: list[Output] = [*self.plots.values(), *self.tables.values()]
-        outputs += [self.headline, self.warnings, self.notes, self.code]
-        for output in outputs:
-            output.clear()
+        kit.clear(*self.plots.values(), *self.tables.values())
+        kit.clear(self.headline, self.warnings, self.notes, self.code)
 
     def csv(self) -> str | None:
         return self.shown.csv.csv() if self.shown else None
@@ -78,7 +74,7 @@ class View:
         if (shown := self.shown) is None:
             return None
         about = {"version": __version__, "warnings": shown.warnings, "notes": shown.notes}
-        return json.dumps(to_plain({**shown.record, **about}), allow_nan=False)
+        return to_json({**shown.record, **about})
 
     def report(self) -> str | None:
         if (shown := self.shown) is None:

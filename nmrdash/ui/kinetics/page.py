@@ -141,29 +141,19 @@ class KineticsPage(kit.Page):
         self.warnings.show(warnings=summary.remarks(fitted, "warnings"))
         self.notes.show(notes=[*fitted.notes, *summary.remarks(fitted, "notes")])
         if shown.code:
-            for view in (self.parameters, self.lines):
-                table = summary.parameter_table(fitted, of_lines=view is self.lines)
-                view.show(table.columns, table.rows, caption=table.caption)
-            table = verdict_table(fitted.fits.records())
-            self.verdicts.show(table.columns, table.rows)
-            table = sensitivity_table(fitted.fits.records()[0])
-            self.assumptions.show(table.columns, table.rows, caption=table.caption)
+            self.parameters.show_table(summary.parameter_table(fitted, of_lines=False))
+            self.lines.show_table(summary.parameter_table(fitted, of_lines=True))
+            self.verdicts.show_table(verdict_table(fitted.fits.records()))
+            self.assumptions.show_table(sensitivity_table(fitted.fits.records()[0]))
             self.code.show(shown.code)
         if fitted.truth is None:
             self.own.offer(fitted, shown.quantity)
 
     def _clear(self) -> None:
-        plots = [self.spectra, self.curves, self.estimates, self.residuals, self.filter, self.ratio]
-        others: list[Any] = [
-            self.scatter,
-            self.residual_map,
-            self.parameters,
-            self.lines,
-            self.verdicts,
-            self.assumptions,
-        ]
-        for output in (*plots, *others, self.code, self.headline, self.warnings, self.notes):
-            output.clear()
+        kit.clear(self.spectra, self.curves, self.estimates, self.residuals, self.filter)
+        kit.clear(self.ratio, self.scatter, self.residual_map)
+        kit.clear(self.parameters, self.lines, self.verdicts, self.assumptions)
+        kit.clear(self.code, self.headline, self.warnings, self.notes)
 
     def _draw_repeats(self, found: repeats.Repeats) -> None:
         self.repeats.show(found, self.state.active.quantity)

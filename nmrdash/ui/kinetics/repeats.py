@@ -152,7 +152,7 @@ class RepeatsView:
         known = f"is {bound:.3g}" if np.isfinite(bound) else "does not exist"
         caption = f"{label} in {study.draws} draws. The truth is {true:.4g}; the CRLB {known}."
         self.table.show(["Estimator", *columns], rows, caption=caption)
-        self.code.show(repeats.code) if repeats.code else self.code.clear()
+        self.code.show(repeats.code)
         failures = list(study.errors.items())[:2]
         self.messages.show(
             warnings=[f"{n} draws could not be fitted. {e.partition(': ')[2]}" for e, n in failures]
@@ -160,15 +160,7 @@ class RepeatsView:
 
     def clear(self) -> None:
         self.repeats = None
-        for output in (
-            self.spread,
-            self.errors,
-            self.coverage,
-            self.table,
-            self.code,
-            self.messages,
-        ):
-            output.clear()
+        kit.clear(self.spread, self.errors, self.coverage, self.table, self.code, self.messages)
 
     def report(self) -> str | None:
         if self.repeats is None or not self.table.rows:

@@ -1,8 +1,6 @@
 """The settings of the page, and the simulation that they describe."""
 
-import tempfile
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import param
@@ -10,7 +8,7 @@ import param
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.prepared_fit import PreparedFit
-from nmrdash.io import save
+from nmrdash.io.writers import npz_bytes
 from nmrdash.models import Experiment, pyruvate_experiment
 from nmrdash.models.pyruvate import TYPICAL_FLIP_DEG, TYPICAL_K, TYPICAL_T1_S
 from nmrdash.results import Fits
@@ -151,9 +149,7 @@ class KineticsState(FitSettings):
 
     def example_file(self) -> bytes:
         """The simulated data as an `.npz` file."""
-        with tempfile.TemporaryDirectory(prefix="nmrdash-") as folder:
-            save(self.data(), path := Path(folder, "example.npz"))
-            return path.read_bytes()
+        return npz_bytes(self.data())
 
     def _label(self) -> str:
         """The settings that are not at their defaults, which tell one pin from another."""

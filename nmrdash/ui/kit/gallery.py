@@ -1,16 +1,13 @@
 """Several figures in a grid."""
 
 from collections.abc import Sequence
-from typing import Any
-
-import panel as pn
 
 from nmrdash.plots import Figure
-from nmrdash.ui.kit.layout import grid
+from nmrdash.ui.kit.layout import Component, grid
 from nmrdash.ui.kit.plot import Plot
 
 
-class Plots(pn.viewable.Viewer):
+class Plots(Component):
     """A grid of up to `count` plots. Those that there is no figure for are hidden.
 
     The plots at the places `linked` zoom along x together.
@@ -26,9 +23,6 @@ class Plots(pn.viewable.Viewer):
         self._view = grid(*self.plots, columns=columns)
         self._view.styles |= {"--plot-height": height} if height else {}
         self.show([])
-
-    def __panel__(self) -> Any:
-        return self._view
 
     def show(self, figures: Sequence[Figure]) -> None:
         for index, plot in enumerate(self.plots):

@@ -12,8 +12,8 @@ import param
 from nmrdash.cancellation import cancellable
 from nmrdash.errors import CancelledError, InputError
 from nmrdash.ui.kit.controls import button
-from nmrdash.ui.kit.layout import box
-from nmrdash.ui.kit.outputs import Output, recording
+from nmrdash.ui.kit.layout import Component, box
+from nmrdash.ui.kit.outputs import Output, clear, recording
 from nmrdash.ui.kit.session import Session
 from nmrdash.ui.kit.style import styled
 from nmrdash.ui.kit.text import Markup, Messages
@@ -64,7 +64,7 @@ class _Run:
         self._reported = time.monotonic()
 
 
-class Job(pn.viewable.Viewer):
+class Job(Component):
     """A start button, a cancel button and a progress bar around `work(argument(), report)`.
 
     `show` receives the partial results that `work` reports, a few times a second, and then what
@@ -89,19 +89,14 @@ class Job(pn.viewable.Viewer):
         self._session = Session()
         self._outputs: set[Output] = set()
         self._run: _Run | None = None
-        self._start, self._cancel = (
-            button(label, self.start, primary=True),
-            button("Cancel", self.cancel),
-        )
+        self._start = button(label, self.start, primary=True)
+        self._cancel = button("Cancel", self.cancel)
         self._bar = pn.indicators.Progress(
             value=0, **styled("widgets", width=140, sizing_mode=None)
         )
         self._status = Markup()
         self._view = box("row", self._start, self._cancel, self._bar, self._status)
         self._set(False, "")
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self._view
 
     def start(self) -> None:
         """Start afresh, in place of any run that is under way."""
@@ -128,11 +123,8 @@ class Job(pn.viewable.Viewer):
             self._set(False, "The settings have changed since this ran. Run it again.")
 
     def _set(self, running: bool, text: str, fraction: float | None = None) -> None:
-        self._start.disabled, self._cancel.disabled, self._bar.visible = (
-            running,
-            not running,
-            running,
-        )
+        self._start.disabled = self._bar.visible = running
+        self._cancel.disabled = not running
         if fraction is not None:
             self._bar.value = round(100 * min(max(fraction, 0), 1))
         self._status.write("progress" if text else "", text)
@@ -184,8 +176,7 @@ class Job(pn.viewable.Viewer):
         expected = isinstance(error, InputError)
         if not expected and not self._session.interactive:
             raise error
-        for output in self._outputs:
-            output.clear()
+        clear(*self._outputs)
         self._messages.fail(self, error)
         if expected and self._on_error:
             self._on_error(error)

@@ -7,6 +7,15 @@ import panel as pn
 from nmrdash.ui.kit.style import styled
 
 
+class Component(pn.viewable.Viewer):
+    """A part of a page, which shows as its `_view`."""
+
+    _view: Any
+
+    def __panel__(self) -> Any:
+        return self._view
+
+
 def box(kind: str, *items: Any, **options: Any) -> pn.Column:
     """A container of one of the kinds in `layout.css`."""
     return pn.Column(*items, **styled("layout", kind, **options))

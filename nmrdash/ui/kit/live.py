@@ -8,7 +8,7 @@ from typing import Any
 
 from nmrdash.cancellation import cancellable
 from nmrdash.errors import CancelledError, InputError
-from nmrdash.ui.kit.outputs import Output, recording
+from nmrdash.ui.kit.outputs import Output, clear, recording
 from nmrdash.ui.kit.session import Session
 from nmrdash.ui.kit.text import Messages
 from nmrdash.ui.kit.turns import COMPILING, on_compiling, turn
@@ -113,8 +113,7 @@ class Live:
         if wait and not expected:
             raise outcome.error
         if self._waiting is _NOTHING:
-            for output in self._outputs:
-                output.clear()
+            clear(*self._outputs)
             self._messages.fail(self, outcome.error)
             if expected and self._on_error:
                 self._on_error(outcome.error)

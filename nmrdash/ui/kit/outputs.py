@@ -27,3 +27,8 @@ def recording(outputs: set[Output]) -> Iterator[None]:
         yield
     finally:
         _shown.reset(token)
+
+
+def clear(*outputs: Output) -> None:
+    for output in outputs:
+        output.clear()

@@ -12,7 +12,7 @@ import param
 from nmrdash.ui.kit.address import NOT_SETTINGS, Address
 from nmrdash.ui.kit.controls import button, control
 from nmrdash.ui.kit.jobs import Job, Report
-from nmrdash.ui.kit.layout import box
+from nmrdash.ui.kit.layout import Component, box
 from nmrdash.ui.kit.live import COMPUTING, Live
 from nmrdash.ui.kit.session import Session
 from nmrdash.ui.kit.state import PageState
@@ -36,7 +36,7 @@ class PageScript(pn.custom.JSComponent):
     _esm = asset("page.js")
 
 
-class Page(pn.viewable.Viewer):
+class Page(Component):
     """Subclasses name their `State` and write `build`. Keyword arguments set the state.
 
     `memory` is the page's part of the visitor's `workspace`, which outlasts it.
@@ -68,9 +68,6 @@ class Page(pn.viewable.Viewer):
     def build(self) -> Any:
         """Make the plots and controls, connect them, and return `self.layout(...)`."""
         raise NotImplementedError
-
-    def __panel__(self) -> Any:
-        return self._view
 
     def _start(self) -> None:
         self._started = True

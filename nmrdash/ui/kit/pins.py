@@ -3,14 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import panel as pn
 import param
 
 from nmrdash.io.tables import plus_minus, to_csv
 from nmrdash.plots.layers import Points
 from nmrdash.plots.palette import series_color
 from nmrdash.ui.kit.controls import button, control, download
-from nmrdash.ui.kit.layout import row, stack
+from nmrdash.ui.kit.layout import Component, row, stack
 from nmrdash.ui.kit.plot import Plot
 from nmrdash.ui.kit.table import Table
 from nmrdash.ui.kit.text import Text
@@ -22,7 +21,7 @@ _PIN = "Pin this result"
 _EMPTY = "Pin a result, change the settings or the data, and pin again to compare."
 
 
-class Pins(pn.viewable.Viewer):
+class Pins(Component):
     """`current()` gives the results on show: label → quantity → (value, standard error).
 
     The pins are kept in `memory`, which may be a page's.
@@ -63,9 +62,6 @@ class Pins(pn.viewable.Viewer):
         self.param.watch(lambda event: self._draw(), "quantity")
         if self.pinned:
             self._refresh()
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self._view
 
     def button(self) -> Any:
         """A further button that pins, to place beside the result."""

@@ -12,6 +12,7 @@ from nmrdash.plots import Figure, Layer, Look
 from nmrdash.plots.layers import Element
 from nmrdash.ui.kit.canvas import Axis, Canvas
 from nmrdash.ui.kit.controls import download_button
+from nmrdash.ui.kit.layout import Component
 from nmrdash.ui.kit.outputs import record
 from nmrdash.ui.kit.session import served_document
 from nmrdash.ui.kit.style import styled
@@ -24,7 +25,7 @@ document.fullscreenElement ? document.exitFullscreen() : card.el.requestFullscre
 """
 
 
-class Plot(pn.viewable.Viewer):
+class Plot(Component):
     """Layers under a title, over a sentence that says what to see in them.
 
     `look` takes the attributes of `Look`. Dragging zooms, and the zoom survives new data.
@@ -72,9 +73,6 @@ class Plot(pn.viewable.Viewer):
         parts = (self._head, enlarge, *files, self._pane, self._caption, messages)
         self._view = pn.Column(*parts, **styled("plot", "plot"))
         self._draw()
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self._view
 
     @property
     def window(self) -> tuple[float, float] | None:

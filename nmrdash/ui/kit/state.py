@@ -36,3 +36,15 @@ class _Snapshot:
 
     def snapshot(self) -> "_Snapshot":
         return self
+
+
+class DataState(PageState):
+    """That of a page which shows a simulation, or the `dataset` that the code `loading` reads."""
+
+    source = param.Selector(objects=["simulation", "file"], label="Data")
+    dataset = param.Parameter()
+    loading = param.Parameter("")
+
+    @property
+    def simulated(self) -> bool:
+        return self.source == "simulation"

@@ -10,8 +10,9 @@ import panel as pn
 import param
 from panel.io.resources import DIST_DIR
 
+from nmrdash.io.tables import Table as Contents
 from nmrdash.io.tables import cell_text
-from nmrdash.ui.kit.layout import box
+from nmrdash.ui.kit.layout import Component, box
 from nmrdash.ui.kit.outputs import record
 from nmrdash.ui.kit.session import served_document
 from nmrdash.ui.kit.style import styled
@@ -52,7 +53,7 @@ def _titles(columns: Iterable[Any]) -> dict[str, str]:
     return {f"c{place}": escape(str(name)) or "&nbsp;" for place, name in enumerate(columns)}
 
 
-class Table(pn.viewable.Viewer):
+class Table(Component):
     """A table with a title and a caption. Numbers are rounded, and missing ones are dashes."""
 
     def __init__(self, title: str = "", caption: str = "") -> None:
@@ -64,9 +65,6 @@ class Table(pn.viewable.Viewer):
         self._texts: Any = None
         self.clear()
 
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self._view
-
     def show(
         self, columns: Sequence[str], rows: Iterable[Sequence[Any]], *, caption: str | None = None
     ) -> Self:
@@ -76,7 +74,10 @@ class Table(pn.viewable.Viewer):
         cut = f" Only the first {_MOST_ROWS} rows are shown." if len(self.rows) > _MOST_ROWS else ""
         self._heading.write("heading", self.title)
         self._caption.write("caption", self.caption + cut)
-        texts = _titles(columns), [list(map(cell_text, row)) for row in self.rows[:_MOST_ROWS]]
+        texts = (
+            _titles(columns),
+            [list(map(cell_text, row)) for row in self.rows[:_MOST_ROWS]],
+        )
         if texts != self._texts:
             self._texts = titles, cells = texts
             self._cells.param.update(
@@ -84,11 +85,17 @@ class Table(pn.viewable.Viewer):
             )
         return self
 
+    def show_table(self, table: Contents | None) -> Self:
+        """With its caption, if it has one."""
+        if table is None:
+            return self.show([], [])
+        return self.show(table.columns, table.rows, caption=table.caption or None)
+
     def clear(self) -> None:
         self.show([], [])
 
 
-class Sheet(pn.viewable.Viewer):
+class Sheet(Component):
     """The value is a list of rows of text. The first `locked` columns cannot be edited.
 
     One that `grows` ends in empty rows, and its rows can be removed.
@@ -117,9 +124,6 @@ class Sheet(pn.viewable.Viewer):
         self._view = box("sheet", texts[0], self._cells, texts[1])
         self.param.watch(self._follow, "value")
         self._follow()
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self._view
 
     def link(self, owner: param.Parameterized, name: str) -> Self:
         """Keep the value and a parameter the same."""

@@ -8,7 +8,7 @@ import panel as pn
 
 from nmrdash.errors import InputError
 from nmrdash.templating import fragment
-from nmrdash.ui.kit.layout import section
+from nmrdash.ui.kit.layout import Component, section
 from nmrdash.ui.kit.outputs import record
 from nmrdash.ui.kit.style import styled
 from nmrdash.ui.words import in_page_words
@@ -16,16 +16,13 @@ from nmrdash.ui.words import in_page_words
 _log = logging.getLogger("nmrdash")
 
 
-class Markup(pn.viewable.Viewer):
+class Markup(Component):
     """A macro of the template `cards.html`. It takes no room while it is empty."""
 
     def __init__(self, *classes: str, style: str = "text") -> None:
         super().__init__()
         self._written: tuple[str, tuple[Any, ...]] = "", ()
         self._view = pn.pane.HTML("", visible=False, disable_math=True, **styled(style, *classes))
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self._view
 
     @property
     def html(self) -> str:
@@ -111,7 +108,7 @@ def _in_words(texts: Iterable[Any]) -> list[str]:
     return list(dict.fromkeys(in_page_words(str(text)) for text in listed))
 
 
-class CodeBox(pn.viewable.Viewer):
+class CodeBox(Component):
     """The Python that reproduces what a page shows, folded, with a button that copies it."""
 
     def __init__(self, title: str = "Python that reproduces this") -> None:
@@ -119,9 +116,6 @@ class CodeBox(pn.viewable.Viewer):
         self.code, self._text = "", Markup()
         self._view = section(title, self._text, folded=True)
         self._view.visible = False
-
-    def __panel__(self) -> pn.viewable.Viewable:
-        return self._view
 
     def show(self, code: str) -> Self:
         record(self)

@@ -21,7 +21,7 @@ _HINT = (
 )
 
 
-class SpeciesEditor(pn.viewable.Viewer):
+class SpeciesEditor(kit.Component):
     """Edits the table of the source on show."""
 
     def __init__(self, state: MixtureState) -> None:
@@ -44,9 +44,6 @@ class SpeciesEditor(pn.viewable.Viewer):
             kit.button("Reset", lambda: self._set(state.param[state.table_field].default)),
         )
         self._view = kit.stack(self.sheet, buttons, self.messages)
-
-    def __panel__(self) -> Any:
-        return self._view
 
     def _chosen(self, event: Any) -> None:
         if event.new is not None:

@@ -184,15 +184,8 @@ class MixturePage(kit.Page):
             needs = "Open an FID" if self.state.dataset is None else "List the species"
             self.headline.show(f"{needs} to begin. The species go in the “Species table” tab.")
             self.plots.show([])
-            for output in (
-                self.warnings,
-                self.remarks,
-                self.composition,
-                self.groups,
-                self.code,
-                self.messages,
-            ):
-                output.clear()
+            kit.clear(self.warnings, self.remarks, self.messages)
+            kit.clear(self.composition, self.groups, self.code)
             return
         found, result = scene.found, scene.found.result
         self.headline.show(found.headline())
@@ -201,8 +194,8 @@ class MixturePage(kit.Page):
             self.plots.show(scene.figures)
         self.warnings.show(warnings=result.warnings)
         self.remarks.show(notes=result.notes)
-        for view, table in [(self.composition, found.summary()), (self.groups, found.groups())]:
-            view.show(table.columns, table.rows, caption=table.caption)
+        self.composition.show_table(found.summary())
+        self.groups.show_table(found.groups())
         self.code.show(found.python())
 
     def _refused(self, error: InputError) -> None:
@@ -212,9 +205,9 @@ class MixturePage(kit.Page):
 
     def _draw_repeats(self, study: montecarlo.Study) -> None:
         if study.draws:
-            self.study, table = study, repeats.summary_table(study)
+            self.study = study
             self.draws.show([repeats.draws_figure(study)])
-            self.accuracy.show(table.columns, table.rows, caption=table.caption)
+            self.accuracy.show_table(repeats.summary_table(study))
 
     def _pinned(self) -> dict[str, Any] | None:
         """A 95% interval is pinned as the standard error that would give its width."""

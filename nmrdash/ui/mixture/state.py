@@ -21,12 +21,9 @@ FITTED_BY = (
 )
 
 
-class MixtureState(kit.PageState):
+class MixtureState(kit.DataState):
     """`table` is what the fit of the simulation is told, and `own_table` that of a file: CSV."""
 
-    source = param.Selector(objects=["simulation", "file"], label="Data")
-    dataset = param.Parameter()
-    loading = param.String()
     table = param.String(species_text(BUTANONE_CYCLOHEXANE))
     own_table = param.String()
     frame = param.Integer(1, bounds=(1, None))
@@ -76,11 +73,7 @@ class MixtureState(kit.PageState):
     )
     draws = param.Integer(40, bounds=(2, 2000), softbounds=(10, 400), step=10, label="Draws")
 
-    private = ("loading", "own_table", "frame")
-
-    @property
-    def simulated(self) -> bool:
-        return self.source == "simulation"
+    private = ("own_table", "frame")
 
     @property
     def table_field(self) -> str:

@@ -1,15 +1,13 @@
 """The pure-shift page. The data follow the controls at once, and their estimate as a job."""
 
 import re
-import tempfile
-from pathlib import Path
 from typing import Any
 
 from nmrdash.errors import InputError, MissingMetadataError
 from nmrdash.estimation.pureshift import PureShiftResult
 from nmrdash.estimation.pureshift.regions import checked_regions
 from nmrdash.estimation.pureshift.settings import Settings
-from nmrdash.io import save
+from nmrdash.io.writers import npz_bytes
 from nmrdash.results.pureshift import outputs
 from nmrdash.results.pureshift.drawing import Backdrop
 from nmrdash.ui import kit
@@ -159,9 +157,8 @@ class PureShiftPage(kit.Page):
         self._backdrop = self._found = self._on_show = None
         self._job.outdate()
         self._drawer.withdraw()
-        outputs: list[Any] = [*self._plots.values(), *self._tables.values()]
-        for output in (*outputs, self._headline, self._warnings, self._remarks, self._code):
-            output.clear()
+        kit.clear(*self._plots.values(), *self._tables.values())
+        kit.clear(self._headline, self._warnings, self._remarks, self._code)
 
     def _estimated(self, found: scene.Estimate) -> None:
         self._found = found
@@ -185,9 +182,8 @@ class PureShiftPage(kit.Page):
             caption = look.caption + _HINTS.get(name, "")
             self._plots[name].show(*layers, **(vars(look) | {"caption": caption}))
         for name, view in self._tables.items():
-            table = shown.tables.get(name)
-            view.show(table.columns, table.rows, caption=table.caption) if table else view.clear()
-        self._code.show(shown.code) if shown.code else self._code.clear()
+            view.show_table(shown.tables.get(name))
+        self._code.show(shown.code)
         result = self.result
         self._headline.show(outputs.headline(result) if result else self._progress())
         if result or not found:
@@ -233,8 +229,6 @@ class PureShiftPage(kit.Page):
             if key != "fid":
                 code = outputs.script(result, self.state.python())
                 return outputs.TEXTS[key](result, code, self.state.broadening_hz)
-            with tempfile.TemporaryDirectory() as folder:
-                save(result.fid(), Path(folder, "fid.npz"))
-                return Path(folder, "fid.npz").read_bytes()
+            return npz_bytes(result.fid())
 
         return kit.download(label, name, content)

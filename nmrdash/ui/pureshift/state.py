@@ -24,12 +24,8 @@ VIEW = ("shown", "broadening_hz", "removed")
 _MOST_REGIONS = 50
 
 
-class PureShiftState(kit.PageState):
-    """`dataset` is what the loading panel has read, and `loading` the Python that reads it."""
-
-    source = param.Selector(objects=["simulation", "file"], label="Data")
-    dataset = param.Parameter()
-    loading = param.Parameter("")
+class PureShiftState(kit.DataState):
+    """Regions and lines are held as typed, so that a slip loses nothing."""
 
     example = param.Selector(objects=list(PRESETS), label="Spin system")
     spins = param.String(

@@ -1,6 +1,6 @@
-"""The frames of a present protocol beside those of an optimised one."""
+"""The figures that the design page shares with the results of `design`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from nmrdash.plots import Figure, Look
 from nmrdash.studies.design.protocols import is_pulsed
 
 PROTOCOL_COLORS = {"present": plots.DATA, "optimised": plots.FIT}
+_MOST_NUMBERS = 14  # What fits under a correlation map.
 
 
 def schedule_figure(both: Mapping[str, Experiment], stimulus: bool = False) -> Figure:
@@ -36,3 +37,20 @@ def schedule_figure(both: Mapping[str, Experiment], stimulus: bool = False) -> F
     if by_angle:
         caption = "A small angle saves magnetisation for when it tells more."
     return Figure(Look("The schedule", caption, model.axis_label, y, height=190), layers)
+
+
+def correlation_figure(names: Sequence[str], matrix: np.ndarray, title: str) -> Figure:
+    """A parameter that is not identifiable has NaN in `matrix`."""
+    places, (rows, columns) = np.arange(len(names)), np.nonzero(np.isnan(matrix))
+    step = len(names) // _MOST_NUMBERS + 1
+    look = Look(
+        title,
+        "Deep colours are hard to tell apart." + " Dots are not identifiable." * bool(len(rows)),
+        x="Parameter, by its number",
+        x_ticks=["" if place % step else str(place + 1) for place in range(len(names))],
+        y_ticks=[f"{name} {place}" for place, name in enumerate(names, 1)],
+        reverse_y=True,
+        height=max(200, 15 * len(names) + 50),
+    )
+    image = plots.Image(places, places, matrix, "Correlation", diverging=True, limits=(-1, 1))
+    return Figure(look, [image, plots.Points(columns, rows, size=3)])
