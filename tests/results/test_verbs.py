@@ -27,6 +27,11 @@ RESULTS = (
 DATA = ("data", "table", "bare")
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _set_up_as_in_a_notebook():
+    nmrdash.notebook()
+
+
 def trial(generator):
     sample = generator.normal(3.0, 1.0, 25)
     return {

@@ -113,6 +113,7 @@ class Canvas:
     def _add_tools(self, on_tap: Any, on_select: Any, selecting: bool) -> None:
         figure, zoom = self.figure, models.BoxZoomTool(dimensions="auto")
         wheel = models.WheelZoomTool(dimensions="width", modifiers="ctrl", visible=False)
+        figure.tools = [tool for tool in figure.tools if isinstance(tool, models.HoverTool)]
         figure.add_tools(zoom, models.PanTool(), wheel, models.ResetTool())
         figure.toolbar.update(active_drag=zoom, active_scroll=wheel, autohide=on_select is None)
         figure.update(toolbar_location="above" if on_select else None, toolbar_inner=not on_select)

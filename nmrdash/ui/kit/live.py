@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from concurrent import futures
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,8 @@ COMPUTING = "Computing…"
 _NOTHING = object()
 # During a drag results must keep coming, so only a computation this old gives way to a newer one.
 _SUPERSEDED_AFTER_S = 1.5
+# A page opens faster with its plots than without, but all visitors wait while the server does.
+_LONGEST_WAIT_S = 1.0
 
 
 class Live:
@@ -48,7 +51,7 @@ class Live:
         self.busy = False
 
     def request(self, argument: Any = None, *, wait: bool = False) -> None:
-        """Ask for the result for `argument`; with `wait`, compute it in this thread."""
+        """Ask for the result for `argument`; with `wait`, show it now. A server waits briefly."""
         self._waiting = argument
         if not self.busy:
             self._start(wait or not self._session.interactive)
@@ -62,10 +65,16 @@ class Live:
         argument, self._waiting = self._waiting, _NOTHING
         self.busy = True
         self._status(COMPUTING)
-        if wait:
+        if wait and not self._session.served:
             self._finish(self._attempt(argument), wait)
+            return
+        work: futures.Future[Any] = futures.Future()
+        threading.Thread(target=self._work, args=[argument, work], daemon=True).start()
+        if wait and futures.wait([work], _LONGEST_WAIT_S).done:
+            self._finish(work.result(), False)
         else:
-            threading.Thread(target=self._work, args=[argument], daemon=True).start()
+            finish = partial(self._session.post, lambda: self._finish(work.result(), False))
+            work.add_done_callback(lambda _: finish())
 
     def _attempt(self, argument: Any) -> Any:
         try:
@@ -73,12 +82,12 @@ class Live:
         except Exception as error:
             return _Failure(error)
 
-    def _work(self, argument: Any) -> None:
+    def _work(self, argument: Any, work: futures.Future[Any]) -> None:
         with turn(), on_compiling(partial(self._session.post, self._say_compiling)):
             patience = time.monotonic() + _SUPERSEDED_AFTER_S
             with cancellable(partial(self._is_unwanted, patience)):
                 outcome = None if self._session.ended else self._attempt(argument)
-            self._session.post(partial(self._finish, outcome, False))
+            work.set_result(outcome)
 
     def _is_unwanted(self, patience: float) -> bool:
         is_superseded = self._waiting is not _NOTHING and time.monotonic() > patience

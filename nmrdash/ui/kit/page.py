@@ -60,7 +60,7 @@ class Page(Component):
         self._started = False
         self._view = self.build()
         if self._session.served:
-            # After the URL has been applied, and while the browser is still loading its scripts.
+            # Unless `follow_url` comes first.
             self._session.post(self._start)
         else:
             self._start()
@@ -72,7 +72,7 @@ class Page(Component):
     def _start(self) -> None:
         self._started = True
         for refresh in self._refreshers:
-            refresh(wait=not self._session.served)
+            refresh(wait=True)
         self._announce(0, "")
 
     def follow_url(self, query: Mapping[str, str]) -> None:
@@ -85,6 +85,7 @@ class Page(Component):
             query = dict(parse_qsl(self.memory.get("query", ""), keep_blank_values=True))
         self._notices.show(warnings=self._address.restore(query))
         self._readdress(self._address.query() if query else "")
+        self._start()
 
     def _readdress(self, query: str) -> None:
         self.memory["query"] = query

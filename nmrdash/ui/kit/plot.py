@@ -92,7 +92,8 @@ class Plot(Component):
     def show_figure(self, figure: Figure | None) -> Self:
         """With none, the card is hidden."""
         if self._view.visible != (figure is not None):
-            self._view.visible = figure is not None
+            # The card's own `display` would win over Bokeh's way to hide it.
+            self._view.param.update(visible=bool(figure), css_classes=["plot" if figure else "off"])
         if figure and figure.look == self.look and tuple(figure.layers) == self.layers:
             record(self)
             return self

@@ -69,17 +69,24 @@ class Session:
             callback()
 
     def post(self, callback: Callable[[], None]) -> None:
-        """From any thread, run `callback` where it may change the page, as one update."""
+        """From any thread, run `callback` where it may change the page, as one update.
+
+        Changes get lost while a browser loads the page, so it waits for that.
+        """
         document = self._document
 
         def held() -> None:
             with set_curdoc(document), pn.io.hold(document):
                 callback()
 
+        def when_loaded() -> None:
+            with set_curdoc(document):
+                pn.state.onload(held)
+
         def schedule() -> None:
             # A document that is being torn down has lost its callback manager.
             with suppress(AttributeError):
-                document.add_next_tick_callback(held)
+                document.add_next_tick_callback(when_loaded)
 
         if self.served:
             # Added from another thread while the document holds events back, it could get lost.

@@ -132,12 +132,12 @@ class PureShiftPage(kit.Page):
         if self._found and any(getattr(settings, n) != getattr(self._settings, n) for n in same):
             self._found = None
         # A notebook shows the page as it is when its cell ends, so that waits for the estimate.
-        wait = self._settings is None and not self._session.served
+        wait = self._settings is None
         self._backdrop, self._settings = prepared
         self.messages.show(notes=[] if backdrop else [_NO_DATA])
         if backdrop is None:
             self._failed()
-        elif wait:
+        elif wait and not self._session.served:
             self._found = scene.estimate(backdrop, settings, lambda *_, **__: None)
         else:
             self._is_restarting = True
