@@ -103,7 +103,7 @@ def overlay(
     labels = {
         f"{axis}label": getattr(look, axis)
         for axis in "xy"
-        if look.ticks(axis) or not getattr(look, axis) or look.x == look.y
+        if look.ticks(axis) or not getattr(look, axis) or look.x == look.y or not has_both
     }
     return hv.Overlay(parts).opts(backend=backend, show_grid=True, **axes, **labels)
 

@@ -80,7 +80,7 @@ def test_a_click_on_the_map_moves_there():
 
 def test_what_is_not_identifiable_shows_no_number():
     page = DesignPage(distance=0)
-    assert page.bounds.headline.text == "tau_B is not identifiable."
+    assert page.bounds.headline.text == "T2 of B is not identifiable."
     page.pins.pin()
     assert all(pin["tau_B"] == (None, None) for pin in page.pins.pinned.values())
     page.state.tab = Tab.SAMPLE_SIZE

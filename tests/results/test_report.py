@@ -147,3 +147,9 @@ def test_csv_keeps_numbers_and_starts_no_formula(text, number):
 )
 def test_a_value_is_rounded_to_its_error(value, stderr, text):
     assert plus_minus(value, stderr) == text
+
+
+def test_a_figure_that_starts_with_a_rule_keeps_its_axis_titles():
+    layers = [plots.Rule(y=1), plots.Points([1, 2], [3, 4])]
+    drawing = plots.Figure(plots.Look("T", x="Time (s)", y="Score"), layers).svg()
+    assert ">Time (s)<" in drawing and ">Score<" in drawing

@@ -116,8 +116,8 @@ def _headline(subject: Subject, here: Comparison) -> str:
     value, ratio = subject.truth({})[position], here.ratio[position]
     sd_1d, sd_2d = (percent(sd[position], value) for sd in here)
     if np.isinf(here.sd_2d[position]):
-        return f"{subject.target} is not identifiable."
-    start = f"Fitting all frames at once (2D) gives {subject.target} to {sd_2d}"
+        return f"{subject.words} is not identifiable."
+    start = f"Fitting all frames at once (2D) gives {subject.words} to {sd_2d}"
     if not isinstance(subject, PaperSubject):
         start = f"The SNR is {subject.setup.snr:.3g}. {start}"
     if np.isnan(ratio):
@@ -179,7 +179,7 @@ def _errors(
             f"Points are the RMSE of {points.draws} fits each. One far from its line, even below "
             "it, is a biased fit that the bound does not describe."
         )
-    look = {"x": span.label, "y": subject.sd_label(subject.target), "log_x": span.log}
+    look = {"x": span.label, "y": subject.sd_label(subject.words), "log_x": span.log}
     return figure(title, caption, *layers, log_y=True, height=_HEIGHT, **look)
 
 

@@ -31,11 +31,11 @@ def compute(state: DesignState) -> Shown:
         changes | {n: sd[..., position] for n, sd in bounds._asdict().items()} | {"ratio": ratio}
     )
     known = ratio[np.isfinite(ratio)]
-    headline = f"{subject.target} is not identifiable in 1D anywhere on this map."
+    headline = f"{subject.words} is not identifiable in 1D anywhere on this map."
     if known.size:
         headline = (
             f"Over this map, 2D fitting gains a factor of {known.min():.3g} to {known.max():.3g} "
-            f"for {subject.target}."
+            f"for {subject.words}."
         )
         if state.source != "file" or not changes.keys() & PROTOCOL.keys():
             headline += " Click a map to move there."
@@ -50,7 +50,7 @@ def compute(state: DesignState) -> Shown:
             "bound": _map(
                 "The least error of a 2D fit",
                 "Dark is precise. The noise is the same all over the map.",
-                *(across, up, scaled, subject.sd_label(subject.target)),
+                *(across, up, scaled, subject.sd_label(subject.words)),
             ),
         },
         subject.python(sweep) + "print(bounds.sd_2d, bounds.ratio)",

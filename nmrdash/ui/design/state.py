@@ -165,15 +165,15 @@ class DesignState(Questions):
         with suppress(InputError):
             if self.source == "paper":
                 peaks = self.two_peaks()
-                experiment, targets = peaks.as_experiment(), {name: name for name in peaks.targets}
+                experiment, names = peaks.as_experiment(), list(peaks.targets)
                 settings = {PAPER_LABELS[name].split(" (")[0]: name for name in peaks.settings()}
                 first = peaks.targets[-1]
             else:
                 experiment = self.usual(plain=True)
                 names, first = unknowns(experiment, "1d"), main_parameters(experiment)[0]
-                targets = {f"{parameter_label(n, experiment.model).words}: {n}": n for n in names}
                 settings = {PROTOCOL[name]: name for name in protocol_values(experiment)}
                 settings |= {name: name for name in movable(experiment)}
+            targets = {f"{parameter_label(n, experiment.model).words}: {n}": n for n in names}
             named = list(settings.values())
             across = "distance" if self.source == "paper" else _neighbour(experiment, first)
             others = [name for name in named if name != across] or named

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nmrdash.models.experiment import Experiment
+from nmrdash.models.labels import parameter_label
 from nmrdash.models.two_peaks import AXIS_HZ, TwoPeaks
 from nmrdash.papers.tal.figures import DISTANCE_LABEL
 from nmrdash.results.tables import with_unit
@@ -83,6 +84,10 @@ class Subject(ABC):
     @abstractmethod
     def python(self, sweep: Mapping[str, str] | None = None) -> str:
         """Code that leaves `experiment`, `noise_sd` and `scatter`, or `bounds` along a sweep."""
+
+    @property
+    def words(self) -> str:
+        return parameter_label(self.target, self.setup.experiment.model).words
 
     @property
     def unit(self) -> str:

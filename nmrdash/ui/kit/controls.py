@@ -7,6 +7,8 @@ from typing import Any
 
 import panel as pn
 import param
+from bokeh.models import Tooltip
+from bokeh.models.dom import HTML
 
 from nmrdash.errors import InputError
 from nmrdash.ui.kit.slider import Slider, slides
@@ -49,11 +51,11 @@ def choices(
         for place, value in enumerate(labels, 1)
         if colors
     ]
-    about = [f"**{labels[value]}**: {text}." for value, text in (hints or {}).items()]
+    about = [f"<b>{labels[value]}</b>: {text}." for value, text in (hints or {}).items()]
     return (pn.widgets.CheckButtonGroup if several else pn.widgets.RadioButtonGroup).from_param(
         parameter,
         options={label: value for value, label in labels.items()},
-        description="<br>".join(about) or None,
+        description=Tooltip(content=HTML("<br>".join(about)), position="right") if about else None,
         **options,
     )
 

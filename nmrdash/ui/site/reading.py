@@ -58,5 +58,6 @@ def lessons() -> list[Lesson]:
     for path in sorted(_ROOT.glob("notebooks/*.ipynb")):
         first = "".join(json.loads(path.read_bytes())["cells"][0]["source"])
         opening = "#" + "\n\n".join(first.split("\n\n")[:2])
+        opening = re.sub(r"\$(\w)\$", r"_\1_", opening)
         found.append(Lesson(path.name, _html(opening), _link(path, "application/x-ipynb+json")))
     return found
