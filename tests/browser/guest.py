@@ -36,10 +36,11 @@ class Guest:
         self.socket = await open_socket(url, token)
         await self.wait_for("ACK")
         await self._send("PULL-DOC-REQ", {})
-        document = json.loads(await self.wait_for('"roots"'))
-        self._models = [node for node in _objects(document) if "attributes" in node]
+        document = await self.wait_for('"roots"')
+        self._models = [node for node in _objects(json.loads(document)) if "attributes" in node]
         await self._event("document_ready")
-        await self.wait_for("off by")
+        if "off by" not in document:
+            await self.wait_for("off by")
 
     def _model(self, **starts):
         """The first model whose attributes start with these texts."""
