@@ -1,6 +1,5 @@
-"""How long bounds and optimisations take, and how closely the ratio curve follows a slider."""
+"""How long bounds and optimisations take."""
 
-import statistics
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +9,6 @@ from benchmarks.direct_bounds import direct_ratio
 from benchmarks.tools import median_seconds, peak_megabytes, table
 from nmrdash import Experiment, Schedule, crlb, pyruvate_experiment
 from nmrdash.studies import design
-from tests.browser.driver import Dashboard, Server, chromium, chromium_path
 
 Task = Callable[[], object]
 
@@ -89,28 +87,5 @@ def searches() -> str:
     return table(["Optimisation", "Seconds"], rows)
 
 
-def in_browser() -> str:
-    if chromium_path() is None:
-        return "The browser was not timed, since Chromium is missing."
-    sliders = {
-        "Multi-echo": ("mte", "T2 of B", np.geomspace(0.03, 0.3, 13)),
-        "fMRS": ("fmrs", "Change δ of B", np.linspace(0.15, 0.45, 13)),
-    }
-    rows = []
-    with Server() as server, chromium() as browser:
-        dashboard = Dashboard(browser, server.url)
-        for label, (experiment, slider, values) in sliders.items():
-            size = {"width": 1366, "height": 768}
-            page = dashboard.open(f"/design?experiment={experiment}", viewport=size)
-            times = [1e3 * dashboard.slide(page, slider, float(value)) for value in values][2:]
-            rows.append([label, f"{statistics.median(times):.0f}", f"{max(times):.0f}"])
-            dashboard.close()
-    return (
-        "From a slider's move to the last repaint of the Bounds tab, whose 100-point curve is "
-        "computed anew, in Chromium with no GPU. The target is 150 ms.\n\n"
-        + table(["Experiment", "Median (ms)", "Slowest of 11 (ms)"], rows)
-    )
-
-
 def run() -> str:
-    return "\n\n".join(["## Speed of experiment design", computations(), searches(), in_browser()])
+    return "\n\n".join(["## Speed of experiment design", computations(), searches()])

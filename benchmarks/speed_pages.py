@@ -120,10 +120,9 @@ def run() -> str:
 
 The time from a new value to the frame that shows the last repainted plot, over {MOVES} values.
 Headless Chromium, with no GPU and a 1366 × 768 window, shares the machine with the server.
-A drag passes 60 positions in a second, and is
-timed from the last one, so queued work would show there. A first visit includes importing
-the page and loading its kernels. On `/pureshift` a move starts the whole estimate as a job,
-which is timed to its end.
+A drag passes 60 positions in a second, and is timed from the last one, so queued work would show
+there. A first visit includes importing the page and loading its kernels. On `/pureshift` a move
+starts the whole estimate as a job, which is timed to its end.
 
 {table([*header, "First visit (s)"], rows)}
 
