@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,8 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+# As the server does: pages and figures are many small objects, which the collector walks in vain.
+gc.set_threshold(20_000, 20, 20)
 
 
 def pytest_configure(config):

@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl
 import holoviews as hv
 import panel as pn
 import param
+from bokeh.models import UIElement
 
 from nmrdash.ui.kit.address import NOT_SETTINGS, Address
 from nmrdash.ui.kit.controls import button, control
@@ -16,7 +17,7 @@ from nmrdash.ui.kit.layout import Component, box
 from nmrdash.ui.kit.live import COMPUTING, Live
 from nmrdash.ui.kit.session import Session
 from nmrdash.ui.kit.state import PageState
-from nmrdash.ui.kit.style import asset, styled
+from nmrdash.ui.kit.style import asset, inlined, styled
 from nmrdash.ui.kit.text import Markup, Messages
 from nmrdash.ui.kit.workspace import current_workspace
 
@@ -34,6 +35,16 @@ class PageScript(pn.custom.JSComponent):
     query = param.String()
 
     _esm = asset("page.js")
+
+
+class PageLayout(pn.Column):
+    """Inlines its style sheets for a notebook. Panel would walk the whole page for each one."""
+
+    def get_root(self, doc: Any = None, comm: Any = None, preprocess: bool = True) -> Any:
+        root = super().get_root(doc, comm, preprocess)
+        for model in root.select({"type": UIElement}) if comm and pn.config.inline else ():
+            model.stylesheets = list(map(inlined, model.stylesheets))
+        return root
 
 
 class Page(Component):
@@ -230,9 +241,9 @@ class Page(Component):
     def layout(self, sidebar: Sequence[Any], main: Sequence[Any]) -> Any:
         """The controls beside the title, the messages and `main`. Each side scrolls alone."""
         heading = Markup("title").write("title", self.title, self.summary)
-        return box(
-            "page",
+        return PageLayout(
             box("sidebar", *sidebar),
             box("main", heading, self._notices, self.messages, *main),
             self._status,
+            **styled("layout", "page"),
         )
