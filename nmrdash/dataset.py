@@ -143,6 +143,11 @@ class Dataset(Viewable):
     def points(self) -> int:
         return self.samples.shape[1]
 
+    @property
+    def strongest_frame(self) -> int:
+        """The index of the frame with the most signal."""
+        return int(np.argmax(np.vecdot(self.samples, self.samples).real))
+
     def require(self, field: str) -> Any:
         """Return a piece of metadata, or raise an error that says how to supply it."""
         value = getattr(self, field)

@@ -1,9 +1,11 @@
 """The shape of the code base."""
 
 import ast
+import inspect
 import re
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -82,3 +84,20 @@ def test_no_private_part_of_the_drawing_libraries_is_used():
                     node.name,
                 )
     assert sum(len(path.read_text().splitlines()) for path in PACKAGE.rglob("*.js")) <= 250
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "added"),
+    [
+        ("estimation.fisher", "Bounds", {"experiment", "settings"}),
+        ("estimation.filters", "Denoised", {"raw", "settings"}),
+        ("studies.design.result", "Design", {"settings", "warnings"}),
+        ("estimation.series.result", "FitResult", {"given"}),
+        ("estimation.mixture.result", "MixtureResult", {"origin"}),
+    ],
+)
+def test_fields_added_to_a_result_are_optional_and_come_last(module, name, added):
+    parameters = inspect.signature(getattr(import_module(f"nmrdash.{module}"), name)).parameters
+    positional = [p.name for p in parameters.values() if p.kind is p.POSITIONAL_OR_KEYWORD]
+    assert all(parameters[field].default is not inspect.Parameter.empty for field in added)
+    assert positional == sorted(positional, key=added.__contains__)

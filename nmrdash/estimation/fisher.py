@@ -1,7 +1,7 @@
 """Fisher information and Cramér–Rao bounds, for fitting all at once (2D) or frame by frame (1D)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,15 +28,15 @@ class Bounds(Result):
     """The least covariance that an unbiased estimate of the free parameters `names` can have.
 
     Attributes:
-        experiment, settings: What the bounds were computed from.
+        experiment, settings: What the bounds were computed from. Plots and reports need them.
     """
 
     _view_name = "design.BoundsView"
 
     names: tuple[str, ...]
     covariance: Covariance
-    experiment: Experiment
-    settings: dict[str, Any]
+    experiment: Experiment | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
 
     @property
     def sd(self) -> dict[str, float]:
@@ -64,6 +64,8 @@ class Bounds(Result):
     @property
     def listed(self) -> list[str]:
         """The `names` without the unknowns that a model has for each frame."""
+        if self.experiment is None:
+            return list(self.names)
         every = (*self.experiment.parameters, *self.experiment.lines.parameters)
         hidden = {parameter.name for parameter in every if not parameter.reported}
         return [name for name in self.names if name not in hidden]
@@ -77,9 +79,8 @@ class Bounds(Result):
     @property
     def warnings(self) -> tuple[Finding, ...]:
         """One for each group of parameters that the data leave open."""
-        sentences = []
+        listed, sentences = self.listed, []
         for group in self.confounded:
-            listed = self.listed
             names = [name for name in group if name in listed]
             if len(names) > 1:
                 sentences.append(f"{', '.join(names[:-1])} and {names[-1]} cannot be told apart.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -48,8 +48,12 @@ class Denoised(Result):
     filters: tuple[Filter, ...]
     noise_sd: float
     warnings: tuple[str, ...]
-    raw: Dataset
-    settings: dict[str, Any]
+    raw: Dataset = None  # type: ignore[assignment]
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.raw is None:
+            object.__setattr__(self, "raw", self.dataset)
 
     @property
     def rank(self) -> int:

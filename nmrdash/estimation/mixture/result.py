@@ -130,7 +130,6 @@ class MixtureResult(Result):
     _view_name = "mixture.MixtureView"
 
     name: str
-    origin: Origin | None
     table: SpeciesTable
     settings: dict[str, Any]
     fractions: dict[str, Interval]
@@ -147,6 +146,7 @@ class MixtureResult(Result):
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     seconds: float
+    origin: Origin | None = field(default=None, kw_only=True)
     _draws: dict[str, Draws] = field(kw_only=True)
     _problem: Problem = field(kw_only=True)
     _solution: Solution = field(kw_only=True)

@@ -62,7 +62,7 @@ class FitResult(Result):
             the estimates depend on it and whether the data contradict it.
         notes: What was assumed or decided from the data.
         dataset: The data, with the reference that a preset set.
-        given: The data as they were passed in.
+        given: The data as they were passed in; by default `dataset`.
         seconds: From the data in memory to this result.
     """
 
@@ -88,10 +88,14 @@ class FitResult(Result):
     seconds: float
     outliers: tuple[int, ...]
     sensitivities: dict[str, Sensitivity]
-    given: Dataset
     _estimation: Estimation
     _observation: Observation | None
     version: str = field(default=__version__)
+    given: Dataset = field(default=None, kw_only=True)  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.given is None:
+            object.__setattr__(self, "given", self.dataset)
 
     @property
     def converged(self) -> bool:

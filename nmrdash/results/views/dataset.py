@@ -60,7 +60,7 @@ def sample_arrays(data: Dataset, **samples: np.ndarray) -> Any:
 def frame_index(data: Dataset, frame: int | None) -> int:
     """From 0, of a frame counted from 1; by default that with the most signal."""
     if frame is None:
-        return int(np.argmax(np.linalg.norm(data.samples, axis=1)))
+        return data.strongest_frame
     if frame not in range(1, data.frames + 1):
         raise InputError(f"The frame is {frame}; give one from 1 to {data.frames}.")
     return int(frame) - 1

@@ -1,6 +1,7 @@
 """Bounds in words and tables, the same for pages, commands and notebooks."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,9 +56,20 @@ def paper_remarks(peaks: TwoPeaks, bounds: Comparison) -> list[str]:
     return remarks
 
 
-def strong_correlations(bounds: Bounds) -> list[str]:
+def confounding(experiment: Experiment, bounds: Bounds) -> list[str]:
+    """A sentence for each group of parameters that the data leave open."""
+    return list(replace(bounds, experiment=experiment).warnings)
+
+
+def listed_correlation(experiment: Experiment, bounds: Bounds) -> tuple[list[str], np.ndarray]:
+    """The correlation matrix without the unknowns that a model has for each frame."""
+    bounds = replace(bounds, experiment=experiment)
+    return bounds.listed, bounds.listed_correlation
+
+
+def strong_correlations(experiment: Experiment, bounds: Bounds) -> list[str]:
     """A sentence for each of the few pairs that the data only just tell apart."""
-    names, matrix = bounds.listed, bounds.listed_correlation
+    names, matrix = listed_correlation(experiment, bounds)
     pairs = np.argwhere(np.triu(np.abs(matrix) > _STRONG, 1)).tolist()
     return [
         f"{names[i]} and {names[k]} are hard to tell apart: their correlation is "
@@ -84,8 +96,8 @@ class BoundsSummary(Result):
         self.experiment, self.settings = experiment, {"noise_sd": noise_sd, "scatter": scatter}
         self.noise_sd, self.confounded = noise_sd, joint.confounded
         self.names, self.correlation = joint.listed, joint.listed_correlation
-        self.warnings: list[str] = list(joint.warnings)
-        self.notes = strong_correlations(joint)
+        self.warnings: list[str] = confounding(experiment, joint)
+        self.notes = strong_correlations(experiment, joint)
         units = {p.name: p.unit for p in (*experiment.parameters, *experiment.lines.parameters)}
         truth, sd = experiment.truth, joint.sd
         self.parameters: dict[str, dict[str, Any]] = {}

@@ -80,7 +80,7 @@ def optimise(
         search = PulseSearch(objective, limits, vary)
     with np.errstate(all="ignore"):
         protocol = _best_count(search, *limits.frame_range(len(experiment.model.schedule.axis)))
-    return assess(experiment, protocol, objective, vary, limits, robust, uncertain, started)
+    return assess(experiment, protocol, objective, vary, limits, robust, started, uncertain)
 
 
 def _names(names: str | Sequence[str]) -> tuple[str, ...]:

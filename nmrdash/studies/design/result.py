@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -59,8 +59,8 @@ class Design(Result):
     uncertain: bool
     notes: tuple[str, ...]
     seconds: float
-    settings: dict[str, Any]
-    warnings: tuple[str, ...]
+    settings: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     @property
     def gain(self) -> float:
@@ -133,8 +133,8 @@ def assess(
     vary: tuple[str, ...],
     limits: Limits,
     robust: str,
-    uncertain: Mapping[str, Range] | None,
     started: float,
+    uncertain: Mapping[str, Range] | None = None,
 ) -> Design:
     """Judge both protocols by `crlb`, which unlike the search's cost sees what is left open."""
     settings = (objective.noise_sd, objective.approach, objective.scatter)

@@ -179,9 +179,8 @@ class DenoisePage(kit.Page):
                 "loading": loader.origin.python(dataset),
             }
             if event.old is None or not np.may_share_memory(event.old.samples, dataset.samples):
-                power = np.vecdot(dataset.samples, dataset.samples).real
                 method = "svd" if dataset.frames > 1 else "cadzow"
-                changes |= {"frame": int(np.argmax(power)) + 1, "rank": 0, "method": method}
+                changes |= {"frame": dataset.strongest_frame + 1, "rank": 0, "method": method}
         state.param.update(changes)
 
     def _fit_sliders(self, *events: Any) -> None:

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 import param
 
 from nmrdash.dataset import Dataset
@@ -55,8 +54,9 @@ class Loaded:
                 "files at once, or a folder of numbered experiments."
             )
         overview = None if dataset.domain == "amplitudes" else Overview.of(dataset)
-        strongest = int(np.argmax([np.vdot(frame, frame).real for frame in dataset.samples]))
-        return cls(dataset, source, overview, first_guess(dataset, overview), strongest)
+        return cls(
+            dataset, source, overview, first_guess(dataset, overview), dataset.strongest_frame
+        )
 
 
 class FileSettings(FitSettings):
