@@ -50,6 +50,7 @@ class Dataset(Viewable):
         notes: What the reader did or assumed, in sentences for the user.
         origin: How `load` read it, for the scripts in reports. It is not saved in files, and is
             `None` once the samples have been changed.
+        read_from: The path that `load` read, which no output made from these data may replace.
     """
 
     _view_name = "dataset.DatasetView"
@@ -69,6 +70,7 @@ class Dataset(Viewable):
     format: str = "array"
     notes: tuple[str, ...] = ()
     origin: Origin | None = dataclasses.field(default=None, init=False, repr=False)
+    read_from: str | None = dataclasses.field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples", self._checked_samples())
@@ -162,6 +164,7 @@ class Dataset(Viewable):
     def replace(self, **changes: Any) -> Dataset:
         """Return a copy with some attributes changed."""
         other = dataclasses.replace(self, **changes)
+        object.__setattr__(other, "read_from", self.read_from)
         if self.origin and "samples" not in changes:
             made = {**self.origin.changes, **{name: getattr(other, name) for name in changes}}
             other._remember(self.origin._replace(changes=made))
@@ -169,6 +172,7 @@ class Dataset(Viewable):
 
     def _remember(self, origin: Origin) -> None:
         object.__setattr__(self, "origin", origin)
+        object.__setattr__(self, "read_from", origin.path)
 
     def with_metadata(
         self,

@@ -19,3 +19,7 @@ class MissingMetadataError(InputError):
 
 class CancelledError(Exception):
     """A long computation stopped because its caller asked it to."""
+
+
+class NoWorkersError(InputError):
+    """A Dask cluster has no workers, and none is expected."""

@@ -42,6 +42,9 @@ class Viewable:
 class Result(Viewable, Judged):
     """A subclass gives `warnings`, `settings` and `to_dict`."""
 
-    def report(self, path: str | os.PathLike[str] | None = None) -> str:
-        """One self-contained HTML page, which is also written to `path`, whole or not at all."""
-        return self._view().report(path)
+    def report(self, path: str | os.PathLike[str] | None = None, *, force: bool = False) -> str:
+        """One self-contained HTML page, which is also written to `path`, whole or not at all.
+
+        Without `force`, it replaces only an earlier result that has not been edited.
+        """
+        return self._view().report(path, force)

@@ -10,6 +10,14 @@ settings.load_profile("seeded")
 gc.set_threshold(20_000, 20, 20)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def state_folder(tmp_path_factory):
+    """Keeps the records of written files out of the home folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 def pytest_configure(config):
     # Tests read a result's warnings from the result, or ask for them with `pytest.warns`.
     config.addinivalue_line("filterwarnings", "ignore::nmrdash.NmrdashWarning")

@@ -2,14 +2,22 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from nmrdash.cli.words import with_options
 from nmrdash.serialise import to_json
 
+if TYPE_CHECKING:
+    from nmrdash.io.guard import Guard
+
 json_option = click.option("--json", "as_json", is_flag=True, help="One JSON object per line.")
+
+force_option = click.option(
+    "--force", is_flag=True, help="Replace existing files, whoever wrote them, but never an input."
+)
 
 _METADATA_OPTIONS = {
     "frequency_mhz": ("--frequency-mhz", "Spectrometer frequency (MHz)."),
@@ -46,3 +54,12 @@ def print_json(record: Mapping[str, Any]) -> None:
         key: [*map(with_options, record[key])] for key in ("warnings", "notes") if key in record
     }
     click.echo(to_json({**record, **said}))
+
+
+def output_files(
+    given: Mapping[str, str | None], out: str | None, names: Mapping[str, str], guard: "Guard"
+) -> dict[str, Path]:
+    """Where each wanted output goes: to the file given, or under its usual name in `out`."""
+    folder = Path(out or "").expanduser()
+    files = {key: guard.unshared(folder / name) for key, name in names.items()} if out else {}
+    return files | {key: Path(path).expanduser() for key, path in given.items() if path}

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import click
 
-from nmrdash.cli.common import json_option, metadata_options, print_json
+from nmrdash.cli.common import force_option, json_option, metadata_options, print_json
 from nmrdash.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ _FILE = click.Path(dir_okay=False)
 @click.option("--iterations", type=click.IntRange(1), default=1, help="Passes of cadzow.")
 @click.option("--variance", type=_FILE, help="An .npz file for each filtered sample's variance.")
 @metadata_options
+@force_option
 @json_option
 def command(
     path: str,
@@ -41,6 +42,7 @@ def command(
     voxels: str | None,
     variance: str | None,
     metadata: dict[str, Any],
+    force: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -50,16 +52,23 @@ def command(
     """
     from nmrdash.cli.terminal import printable, remark
     from nmrdash.estimation.filters import denoise
-    from nmrdash.io import load, save
+    from nmrdash.io import load
+    from nmrdash.io.guard import Guard
+    from nmrdash.io.writers import check_format, write_dataset
 
-    _check_outputs(path, out, variance)
+    check_format(out)
+    if variance and not variance.lower().endswith(".npz"):
+        raise InputError(f"The variances are NumPy arrays. End the name {variance} in .npz.")
+    guard = Guard([path], force=force)
+    guard.prepare([(Path(name), "derived") for name in (out, variance) if name], make_folders=False)
     ranks: Any = _whole_numbers(rank or "auto", "--rank", "4, or 3,3,auto,8 for hosvd", auto=True)
     grid: Any = _whole_numbers(voxels, "--voxels", "16x16") if voxels else ()
     dataset = load(path, **metadata)
     result = denoise(dataset, ranks[0] if len(ranks) == 1 else ranks, voxels=grid, **options)
     if variance:
-        _save_variance(result, variance)
-    save(result.dataset, out)
+        with guard.open(variance, "derived") as stream:
+            _save_variance(result, stream)
+    write_dataset(result.dataset, out, guard, "derived")
     for note in dataset.notes:
         remark("Note", note)
     for warning in result.warnings:
@@ -78,27 +87,8 @@ def _whole_numbers(text: str, flag: str, example: str, auto: bool = False) -> li
     return [None if word == "auto" else int(word) for word in words]
 
 
-def _check_outputs(path: str, out: str, variance: str | None) -> None:
-    """Refuse, before any work, what could not be written or would replace the raw data."""
-    if not out.lower().endswith((".npz", ".nii", ".nii.gz")):
-        raise InputError(f"Cannot tell the format of {out}. End the name in .npz or .nii.gz.")
-    if variance and not variance.lower().endswith(".npz"):
-        raise InputError(f"The variances are NumPy arrays. End the name {variance} in .npz.")
-    taken = {Path(path).expanduser().resolve(): "the raw data"}
-    for name in filter(None, (out, variance)):
-        target = Path(name).expanduser().resolve()
-        if target in taken:
-            raise InputError(f"Writing {name} would replace {taken[target]}. Give another name.")
-        if not target.parent.is_dir():
-            raise InputError(f"The folder of {name} does not exist. Make it, or choose another.")
-        taken[target] = "the filtered data"
-
-
-def _save_variance(result: Denoised, path: str) -> None:
+def _save_variance(result: Denoised, stream: BinaryIO) -> None:
     import numpy as np
 
-    from nmrdash.io.atomic import open_atomic
-
     fixed, first_order = result.variance(), result.variance(first_order=True)
-    with open_atomic(path) as stream:
-        np.savez(stream, format_version=_VARIANCE_VERSION, fixed=fixed, first_order=first_order)
+    np.savez(stream, format_version=_VARIANCE_VERSION, fixed=fixed, first_order=first_order)

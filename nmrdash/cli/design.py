@@ -9,12 +9,11 @@ from typing import Any
 
 import click
 
-from nmrdash.cli.common import json_option, print_json
+from nmrdash.cli.common import force_option, json_option, print_json
 from nmrdash.cli.experiment_options import experiment_options, option, setup_of, show
 from nmrdash.cli.terminal import remark
-from nmrdash.errors import InputError
 from nmrdash.io import typed
-from nmrdash.io.atomic import write_atomic
+from nmrdash.io.guard import Guard
 from nmrdash.io.schedules import bruker_lists, schedule_table
 from nmrdash.io.typed_settings import read_limits, read_ranges
 from nmrdash.studies import design
@@ -50,8 +49,9 @@ from nmrdash.studies.design.protocols import VARIABLES
 @option("--pulse-90-us", float, "For a vplist: the length of a 90° pulse (µs).")
 @option("--loop", float, "For a vclist: the length of one CPMG loop (s).")
 @option("--gradient", "δ:Δ", "For a difflist: length and separation (s).")
+@force_option
 @json_option
-def command(as_json: bool, **given: Any) -> None:
+def command(as_json: bool, force: bool, **given: Any) -> None:
     """Choose the delays, b-values, block timing, TR or flip angles with the least bound.
 
     The experiment is a plan, or the fit of PATH, which may be a saved analysis. Its protocol is
@@ -83,7 +83,9 @@ def command(as_json: bool, **given: Any) -> None:
         return found
 
     # Whatever an export lacks is asked for before the search, and not after it.
-    _check_spares(files(setup.experiment), given["path"])
+    guard = Guard([given["path"]], force=force)
+    targets = files(setup.experiment)
+    guard.prepare(((path, "text") for path in targets), make_folders=bool(given["bruker"]))
     with _progress("Optimising") as report:
         found = design.optimise(
             setup.experiment,
@@ -105,7 +107,9 @@ def command(as_json: bool, **given: Any) -> None:
         remark("Warning", warning)
     for note in found.notes:
         remark("Note", note)
-    _write(files(found.optimised.experiment), given["bruker"])
+    for path, text in files(found.optimised.experiment).items():
+        guard.write(path, text)
+        remark("Note", f"Wrote {path}.")
     if given["draws"]:
         checked = found.confirm(given["draws"], seed=given["seed"])
         for label, targets in checked.items():
@@ -114,24 +118,6 @@ def command(as_json: bool, **given: Any) -> None:
             show(confirmation_table(checked), "Monte Carlo")
     if as_json:
         print_json(record)
-
-
-def _check_spares(files: dict[Path, str], source: str | None) -> None:
-    """The lists in a measurement's own folder are the record of how it was acquired."""
-    for path in files if source else ():
-        if path.exists() and path.resolve().is_relative_to(Path(source or "").resolve()):
-            raise InputError(f"{path} is part of the data and would be lost. Write elsewhere.")
-
-
-def _write(files: dict[Path, str], folder: str | None) -> None:
-    if folder:
-        try:
-            Path(folder).expanduser().mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make {folder}: {error.strerror}. Choose another.") from error
-    for path, text in files.items():
-        write_atomic(path, text)
-        remark("Note", f"Wrote {path}.")
 
 
 @contextmanager

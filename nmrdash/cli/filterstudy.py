@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from nmrdash.cli.batch import workers_options
-from nmrdash.cli.common import json_option, print_json
+from nmrdash.cli.common import force_option, json_option, print_json
+from nmrdash.cli.interruption import exit_status, signals_interrupt
 from nmrdash.errors import InputError
 from nmrdash.io.tables import records_csv
 
@@ -27,6 +28,7 @@ from nmrdash.io.tables import records_csv
     type=click.Path(dir_okay=False),
     help="A file that keeps the draws. [default: beside --out, until that is written]",
 )
+@force_option
 @json_option
 def command(
     snrs: tuple[float, ...],
@@ -34,6 +36,7 @@ def command(
     parameter: str,
     out: str | None,
     checkpoint: str | None,
+    force: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -43,19 +46,19 @@ def command(
     draws, or 126,000 fits. Repeat --snr and --rank for another. If it is interrupted, the same
     command resumes it.
     """
-    from nmrdash.io.atomic import write_atomic
+    from nmrdash.io.guard import Guard
     from nmrdash.models import pyruvate_experiment
     from nmrdash.studies.denoising import grid as study
 
     experiment = pyruvate_experiment()
     study.check_parameters(experiment, [parameter])
-    if out and not Path(out).absolute().parent.is_dir():
-        raise InputError(f"The folder of {out} does not exist. Make it, or choose another.")
+    guard = Guard(force=force)
+    guard.prepare([(Path(out), "text")] if out else [], make_folders=False)
     if out and checkpoint and Path(out).resolve() == Path(checkpoint).resolve():
         raise InputError("The table would overwrite the checkpoint. Give two different files.")
     store = checkpoint or (out and f"{out}.checkpoint")
     try:
-        with progress_bar("Fitting") as show:
+        with signals_interrupt(), progress_bar("Fitting") as show:
             grid = study.filter_grid(
                 experiment,
                 snrs or study.PAPER_SNRS,
@@ -64,13 +67,13 @@ def command(
                 checkpoint=store,
                 **options,
             )
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interruption:
         advice = "The same command resumes it." if store else "With --out it could be resumed."
         click.echo(f"Interrupted. {advice}", err=True)
-        sys.exit(130)
+        sys.exit(exit_status(interruption))
     rows = grid.table(None if out or as_json else [parameter])
     if out:
-        write_atomic(out, records_csv(rows))
+        guard.write(out, records_csv(rows))
         if not checkpoint:
             Path(f"{out}.checkpoint").unlink()
     click.echo(f"{grid.fits:,} fits took {grid.cpu_seconds:.1f} s of processor time.", err=True)

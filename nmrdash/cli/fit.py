@@ -10,23 +10,22 @@ from typing import Any
 import click
 
 from nmrdash.cli import batch
-from nmrdash.cli.common import json_option, metadata_options, print_json
+from nmrdash.cli.common import json_option, metadata_options, output_files, print_json
 from nmrdash.cli.fit_options import analysis_options
 from nmrdash.cli.fit_outputs import (
-    output_files,
     output_options,
-    prepare_folders,
     saved_files,
 )
 from nmrdash.cli.terminal import print_table, printable, remark
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.suggestions import clear_lines, named_peaks
-from nmrdash.io.atomic import write_atomic
+from nmrdash.io.guard import Guard
+from nmrdash.io.provenance import Kind
 from nmrdash.io.saved import is_analysis, open_analysis
 from nmrdash.io.tables import Table
 from nmrdash.results import tables
 from nmrdash.results.batch import Outcome, sources_of
-from nmrdash.results.collection import FILE_NAMES, OUTPUTS, Digest, digest
+from nmrdash.results.collection import FILE_NAMES, Digest, digest, output_text
 from nmrdash.results.fitting import fit_file, revised
 from nmrdash.results.repeats import Repeats
 from nmrdash.results.source import Source
@@ -34,6 +33,7 @@ from nmrdash.studies.executors import Workers
 
 _MOST_SHOWN_IN_FULL = 4
 _MOST_SUGGESTED = 16
+_KINDS: dict[str, Kind] = {"amplitudes": "derived"}
 
 
 @click.command("fit")
@@ -54,6 +54,7 @@ def command(
     as_json: bool,
     save: str | None,
     out: str | None,
+    force: bool,
     workers: Workers,
     verbose: bool,
     **options: Any,
@@ -68,7 +69,7 @@ def command(
     nmrdash fit rat.mat --preset pyruvate --model inputless --frequency-mhz 32.13
     nmrdash fit t1/1 --model recovery --peak water=4.7 --report t1.html
     """
-    files = output_files({key: options.pop(key) for key in FILE_NAMES}, out)
+    wanted = {key: options.pop(key) for key in FILE_NAMES}
     settings = {name: value for name, value in options.items() if value is not None}
     changes: dict[str, Any] = {
         name: settings.pop(name) for name in ("times_s", "b_values_s_m2") if name in settings
@@ -77,39 +78,50 @@ def command(
         raise InputError("--times and --tr both set the frames' times. Give one of them.")
     frames = settings.pop("frames", None)
     sources = sources_of(Source(path, metadata, changes, frames) for path in paths)
+    guard = Guard((source.path for source in sources), [like], force=force)
+    files = output_files(wanted, out, FILE_NAMES, guard)
     if suggest:
         if files or save:
             raise InputError("--suggest fits nothing, so there is nothing to write. Leave it out.")
         find = functools.partial(_suggestions, regions_ppm=settings.get("regions_ppm", ()))
         show = functools.partial(_show_suggestions, as_json=as_json)
-        batch.finish(batch.run(find, sources, workers, show), len(sources))
+        with batch.Run(sources) as run:
+            run.work(find, workers, show)
         return
     fit = _fitter(sources, like, settings)
-    saves = saved_files(save or (out and out + os.sep), sources)
-    prepare_folders([*files.values(), *saves.values()], sources)
+    saves = saved_files(save or (out and out + os.sep), sources, guard)
+    guard.prepare((path, _KINDS.get(key, "text")) for key, path in files.items())
+    for file, path in saves.items():
+        guard.of(file).prepare([(path, "analysis")])
+    if shared := set(files.values()) & set(saves.values()):
+        raise InputError(f"Two outputs would both be {shared.pop()}. Give each a name of its own.")
     alone = len(sources) == 1
 
-    def fit_and_digest(source: Source) -> Digest:
+    def fit_and_digest(source: Source) -> tuple[Digest, bytes]:
         fits = fit(source)
-        if fits.file in saves:
-            write_atomic(saves[fits.file], fits.saved())
-        return digest(fits, files, alone=alone)
+        return digest(fits, files, alone=alone), fits.saved() if fits.file in saves else b""
+
+    def keep(outcome: Outcome) -> Digest:
+        # Here and not in a worker, which may be ended at any moment or be on another machine.
+        if outcome.file in saves:
+            guard.of(outcome.file).write(saves[outcome.file], outcome.fits[1], "analysis")
+        return outcome.fits[0]
 
     in_full = verbose or len(sources) <= _MOST_SHOWN_IN_FULL
     said = Repeats(by_kind=not verbose)
     show = functools.partial(
         _show_fits, said=said, as_json=as_json, in_full=in_full, verbose=verbose
     )
-    outcomes = batch.run(fit_and_digest, sources, workers, show)
-    records = [record for o in outcomes if o.error is None for record in o.fits.records]
-    try:
-        if records and not (alone or as_json):
-            print_table(tables.overview_table(records, 3))
-            for note in said.summary(repeated_only=in_full):
-                remark("Note", note)
-    finally:
-        _write(files, saves, outcomes)
-    batch.finish(outcomes, len(sources))
+    with batch.Run(sources) as run:
+        run.work(fit_and_digest, workers, show, keep)
+        records = [record for outcome in run.successes for record in outcome.fits.records]
+        try:
+            if records and not (alone or as_json):
+                print_table(tables.overview_table(records, 3))
+                for note in said.summary(repeated_only=in_full):
+                    remark("Note", note)
+        finally:
+            _write(files, saves, guard, run)
 
 
 def _fitter(sources: Sequence[Source], like: str | None, settings: dict[str, Any]) -> Any:
@@ -177,16 +189,18 @@ def _show_suggestions(outcome: Outcome, *, as_json: bool) -> None:
     print_table(Table(["Option", "Offset (Hz)", "Width (Hz)", "Matched-filter SNR"], rows))
 
 
-def _write(files: Mapping[str, Path], saves: Mapping[str, Path], outcomes: list[Outcome]) -> None:
-    fitted = [outcome for outcome in outcomes if outcome.error is None]
-    errors = {outcome.file: outcome.error for outcome in outcomes if outcome.error is not None}
-    if not fitted:
+def _write(
+    files: Mapping[str, Path], saves: Mapping[str, Path], guard: Guard, run: batch.Run
+) -> None:
+    if not run.successes:
         return
+    digests = [outcome.fits for outcome in run.successes]
     for key, path in files.items():
-        write_atomic(path, OUTPUTS[key]([outcome.fits for outcome in fitted], errors))
+        guard.write(path, output_text(key, digests, run.gaps), _KINDS.get(key, "text"))
     written = [str(path) for path in files.values()]
-    if saves:
-        first = saves[fitted[0].file]
-        written.append(f"{len(fitted)} analyses in {first.parent}" if fitted[1:] else str(first))
+    if saved := [saves[outcome.file] for outcome in run.successes if outcome.file in saves]:
+        written.append(
+            f"{len(saved)} analyses in {saved[0].parent}" if saved[1:] else str(saved[0])
+        )
     if written:
         click.echo(printable(f"Wrote {', '.join(written)}"), err=True)

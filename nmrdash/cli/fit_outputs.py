@@ -1,16 +1,20 @@
 """The files that `nmrdash fit` writes: chosen and checked before the first fit starts."""
 
 import os
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
+from nmrdash.cli.common import force_option
+from nmrdash.cli.terminal import remark
 from nmrdash.errors import InputError
-from nmrdash.io.saved import SUFFIX, is_analysis
-from nmrdash.results.collection import FILE_NAMES
+from nmrdash.io.folders import is_archive
+from nmrdash.io.guard import Guard
+from nmrdash.io.saved import SUFFIX, open_analysis
 from nmrdash.results.source import Source
 
 _HELP = {
@@ -31,65 +35,53 @@ def output_options(function: Callable[..., Any]) -> Callable[..., Any]:
             help=f"Save data, settings and results as FILE{SUFFIX}, or each file's in a folder.",
         ),
         click.option("--out", metavar="FOLDER", help="Write all of these into a folder."),
+        force_option,
     ]
     for option in reversed(options):
         function = option(function)
     return function
 
 
-def output_files(given: Mapping[str, str | None], out: str | None) -> dict[str, Path]:
-    """Where each wanted output goes."""
-    files = {key: Path(out, name) for key, name in FILE_NAMES.items()} if out else {}
-    files |= {key: Path(path) for key, path in given.items() if path is not None}
-    return {key: path.expanduser() for key, path in files.items()}
-
-
-def saved_files(save: str | None, sources: Sequence[Source]) -> dict[str, Path]:
-    """For each source's path, where its saved analysis goes."""
+def saved_files(save: str | None, sources: Sequence[Source], guard: Guard) -> dict[str, Path]:
+    """For each source's path, where its saved analysis goes. One that is there already stays."""
     if save is None:
         return {}
-    target, paths = Path(save).expanduser(), [os.fspath(source.path) for source in sources]
-    if len(paths) == 1 and target.suffix and not (target.is_dir() or save.endswith(("/", os.sep))):
+    target = Path(save).expanduser()
+    if not sources[1:] and target.suffix and not (target.is_dir() or save.endswith(("/", os.sep))):
         if target.suffix.lower() != SUFFIX:
             raise InputError(
                 f"--save takes a folder, or a name that ends in {SUFFIX}. Give either."
             )
-        return {paths[0]: target}
+        return {os.fspath(sources[0].path): target}
     if target.suffix.lower() == SUFFIX:
         raise InputError("A saved analysis holds one data set. Give --save a folder for several.")
-    seen: Counter[str] = Counter()
-    targets = {}
-    for path in paths:
-        stem = name = _stem(Path(os.path.abspath(path)))
-        while seen[name.casefold()]:
-            seen[stem.casefold()] += 1
-            name = f"{stem}-{seen[stem.casefold()]}"
-        seen[name.casefold()] += 1
-        targets[path] = target / (name + SUFFIX)
+    targets, taken, kept = {}, set[str](), []
+    for source in sources:
+        path = Path(os.path.abspath(os.path.expanduser(source.path)))
+        wanted = target / (_stem(path) + SUFFIX)
+        if os.path.realpath(wanted) == os.path.realpath(path):
+            kept.append(str(wanted))
+            continue
+        free = guard.of(path).unshared(wanted, partial(_holds, source), taken)
+        targets[os.fspath(source.path)] = free
+        taken.add(free.name.casefold())
+    if kept:
+        listed = kept[0] + (f" and {len(kept) - 1} more" if kept[1:] else "")
+        remark("Note", f"Inputs stay as they are: {listed}. To save these fits, use --save.")
     return targets
 
 
 def _stem(path: Path) -> str:
+    """The name of a part of a file, or a name that many experiments have, comes with its parent."""
+    if os.path.isfile(path.parent) and not is_archive(path.parent):
+        return f"{path.parent.stem}-{path.name}"
     stem = path.name if os.path.isdir(path) else Path(path.name.removesuffix(".gz")).stem
     return f"{path.parent.name}-{stem}" if stem.isdigit() or stem in ("fid", "ser") else stem
 
 
-def prepare_folders(targets: Sequence[Path], sources: Sequence[Source]) -> None:
-    """Make the folders, and refuse now what could not be written after a long batch."""
-    inputs = {os.path.realpath(os.path.expanduser(source.path)) for source in sources}
-    places = [os.path.realpath(target) for target in targets]
-    counts = Counter(places)
-    for target, place in zip(targets, places, strict=True):
-        if place in inputs and not (target.suffix.lower() == SUFFIX and is_analysis(target)):
-            raise InputError(f"{target} is an input and would be overwritten. Choose another name.")
-        if counts[place] > 1:
-            raise InputError(f"Two outputs would both be {target}. Give each a name of its own.")
-        if os.path.exists(target) and not os.path.isfile(target):
-            raise InputError(f"{target} is a folder or a device. Give the name of a file.")
-    for folder in dict.fromkeys(target.parent for target in targets):
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make {folder}: {error.strerror}. Choose another.") from None
-        if not os.access(folder, os.W_OK):
-            raise InputError(f"You may not write to {folder}. Choose another folder.")
+def _holds(source: Source, path: Path) -> bool:
+    """Whether a saved analysis is of these very samples."""
+    try:
+        return np.array_equal(open_analysis(path).dataset.samples, source.load().samples, True)
+    except InputError:
+        return False

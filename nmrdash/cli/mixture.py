@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 import click
 
 from nmrdash.cli import batch
-from nmrdash.cli.common import json_option, metadata_options, print_json
-from nmrdash.cli.fit_outputs import prepare_folders
+from nmrdash.cli.common import force_option, json_option, metadata_options, print_json
 from nmrdash.cli.terminal import print_table, printable, remark
 from nmrdash.errors import InputError
 from nmrdash.estimation.mixture import GaussianPrior, quantify
 from nmrdash.estimation.mixture.estimator import INTERVALS, WIDTHS
 from nmrdash.io import typed
-from nmrdash.io.atomic import write_atomic
+from nmrdash.io.guard import Guard
 from nmrdash.io.species import read_species
 from nmrdash.io.tables import Table
 from nmrdash.results.batch import Outcome, sources_of
@@ -64,6 +63,7 @@ class _Digest(NamedTuple):
 @json_option
 @click.option("--csv", metavar="FILE", help="Write the fractions of all files as CSV.")
 @click.option("--report", metavar="FILE", help="Write one self-contained HTML report.")
+@force_option
 @batch.workers_options
 @click.option("-v", "--verbose", is_flag=True, help="Show each group's shift and width, and notes.")
 def command(
@@ -76,6 +76,7 @@ def command(
     as_json: bool,
     csv: str | None,
     report: str | None,
+    force: bool,
     workers: Any,
     verbose: bool,
     **settings: Any,
@@ -94,7 +95,8 @@ def command(
         raise InputError(f"--frame is “{frame}”. Give a number from 1, or all.")
     sources = sources_of(Source(path, metadata) for path in paths)
     targets = [Path(path).expanduser() for path in (csv, report) if path]
-    prepare_folders(targets, [*sources, Source(species)])
+    guard = Guard((source.path for source in sources), [species], force=force)
+    guard.prepare((target, "text") for target in targets)
     alone = len(sources) == 1 and frame != "all"
 
     def work(source: Source) -> list[_Digest]:
@@ -108,20 +110,21 @@ def command(
         return digests
 
     show = functools.partial(_show, said=Repeats(by_kind=False), as_json=as_json, verbose=verbose)
-    outcomes = batch.run(work, sources, workers, show)
-    digests = [digest for outcome in outcomes for digest in outcome.fits or ()]
-    records = [digest.record for digest in digests]
-    if records and csv:
-        write_atomic(targets[0], outputs.fractions_table(records).csv())
-    if records and report:
-        errors = {outcome.file: outcome.error for outcome in outcomes if outcome.error}
-        pages = [digest.report for digest in digests]
-        write_atomic(
-            targets[-1], pages[0] if alone else outputs.batch_report(records, pages, errors)
-        )
-    if records and targets:
-        click.echo(printable(f"Wrote {', '.join(map(str, targets))}"), err=True)
-    batch.finish(outcomes, len(sources))
+    with batch.Run(sources) as run:
+        run.work(work, workers, show)
+        digests, gaps = [digest for outcome in run.successes for digest in outcome.fits], run.gaps
+        records, pages = [each.record for each in digests], [each.report for each in digests]
+        if records and csv:
+            guard.write(csv, gaps.marked(outputs.fractions_table(records).csv()))
+        if records and report:
+            page = (
+                pages[0]
+                if alone
+                else outputs.batch_report(records, pages, gaps.errors, gaps.partial)
+            )
+            guard.write(report, page)
+        if records and targets:
+            click.echo(printable(f"Wrote {', '.join(map(str, targets))}"), err=True)
 
 
 def _standard(text: str | None) -> tuple[str, float] | None:

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from nmrdash.cli.common import json_option, metadata_options, print_json
+from nmrdash.cli.common import force_option, json_option, metadata_options, output_files, print_json
 from nmrdash.cli.terminal import print_table, printable, remark
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.io import load, save, typed
-from nmrdash.io.atomic import write_atomic
+from nmrdash.io import load, typed
+from nmrdash.io.guard import Guard
+from nmrdash.io.provenance import Kind
+from nmrdash.io.writers import check_format, write_dataset
 
 if TYPE_CHECKING:
     from nmrdash.estimation.pureshift import PureShiftResult
@@ -26,6 +28,7 @@ _OUTPUTS = {
     "details": ("result.json", "Write the whole result as JSON."),
     "report": ("report.html", "Write one self-contained HTML report."),
 }
+_KINDS: dict[str, Kind] = {"fid": "derived", "spectrum": "derived"}
 _SECONDS_BETWEEN_LINES = 5.0
 
 
@@ -70,6 +73,7 @@ def _output_options(function: Any) -> Any:
 @click.option("--out", metavar="FOLDER", help="Write all of these into a folder.")
 @click.option("--indirect-sweep-width-hz", type=float, help="Sweep width in t1 (Hz).")
 @metadata_options
+@force_option
 @json_option
 def command(
     path: str,
@@ -82,6 +86,7 @@ def command(
     out: str | None,
     indirect_sweep_width_hz: float | None,
     metadata: dict[str, Any],
+    force: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -99,16 +104,16 @@ def command(
         raise InputError("--broadening-hz must lie between 0 and 1000.")
     limits = [typed.number_range(text, "--region") for text in (*regions, *more_regions)]
     removed = typed.numbers(remove, "--remove").tolist() if remove else []
-    files = {key: Path(out, name) for key, (name, _) in _OUTPUTS.items()} if out else {}
-    files |= {key: Path(given) for key in _OUTPUTS if (given := options.pop(key))}
-    files = {key: file.expanduser() for key, file in files.items()}
+    guard, names = Guard([path], force=force), {key: name for key, (name, _) in _OUTPUTS.items()}
+    files = output_files({key: options.pop(key) for key in names}, out, names, guard)
     changes = {"indirect_sweep_width_hz": indirect_sweep_width_hz}
     changes = {name: value for name, value in changes.items() if value is not None}
     dataset = load(path, **metadata).replace(**changes)
-    if files:
-        _prepare(files, path)
+    if "fid" in files:
+        check_format(files["fid"])
+    guard.prepare((file, _KINDS.get(key, "text")) for key, file in files.items())
     if drop_points is not None:
-        _join_psyche(path, dataset, drop_points, files, as_json)
+        _join_psyche(path, dataset, drop_points, files, guard, as_json)
         return
 
     count = int(order) if order and order.isdecimal() else order
@@ -124,7 +129,8 @@ def command(
     if files:
         from nmrdash.results.source import Source
 
-        _write(result, files, "\n" + Source(path, metadata, changes).python(dataset), broadening_hz)
+        loading = "\n" + Source(path, metadata, changes).python(dataset)
+        _write(result, files, guard, loading, broadening_hz)
 
 
 class _Progress:
@@ -151,37 +157,38 @@ def _print(result: "PureShiftResult") -> None:
         print_table(multiplet_summary(result))
 
 
-def _prepare(files: dict[str, Path], path: str) -> None:
-    from nmrdash.cli.fit_outputs import prepare_folders
-    from nmrdash.results.source import Source
-
-    if "fid" in files and not files["fid"].name.lower().endswith((".npz", ".nii", ".nii.gz")):
-        raise InputError("--fid takes a name that ends in .npz or .nii.gz. Give either.")
-    prepare_folders(list(files.values()), [Source(path)])
-
-
 def _write(
-    result: "PureShiftResult", files: dict[str, Path], loading: str, broadening_hz: float
+    result: "PureShiftResult",
+    files: dict[str, Path],
+    guard: Guard,
+    loading: str,
+    broadening_hz: float,
 ) -> None:
     from nmrdash.results.pureshift.outputs import TEXTS, script
 
     for key, file in files.items():
         if key == "fid":
-            save(result.fid(), file)
+            write_dataset(result.fid(), file, guard, "derived")
         else:
-            write_atomic(file, TEXTS[key](result, script(result, loading), broadening_hz))
+            text = TEXTS[key](result, script(result, loading), broadening_hz)
+            guard.write(file, text, _KINDS.get(key, "text"))
         click.echo(printable(f"Wrote {file}"), err=True)
 
 
 def _join_psyche(
-    path: str, dataset: Dataset, drop_points: int, files: dict[str, Path], as_json: bool
+    path: str,
+    dataset: Dataset,
+    drop_points: int,
+    files: dict[str, Path],
+    guard: Guard,
+    as_json: bool,
 ) -> None:
     from nmrdash.estimation.pureshift import psyche_fid
 
     if set(files) != {"fid"}:
         raise InputError("--psyche writes one FID and nothing else. Give it --fid FILE.npz.")
     joined = psyche_fid(dataset, drop_points)
-    save(joined, files["fid"])
+    write_dataset(joined, files["fid"], guard, "derived")
     if as_json:
         print_json({"file": path, "points": joined.points, "notes": joined.notes})
     else:

@@ -9,6 +9,7 @@ _OPTIONS = {
     "flip_deg=": "--flip-deg",
     "centre_ppm=": "--centre-ppm",
     "b_values_s_m2=": "--b-values",
+    "force=True": "--force",
     "mirror=True": "--mirror",
     "moving=True": "--moving",
     "model=": "--model",

@@ -1,7 +1,8 @@
-"""Writes that leave either the old file or the whole new one, never a part."""
+"""Writes that leave either the old file or the whole new one. Outputs go through `Guard`."""
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,6 +21,8 @@ def open_atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
         raise InputError(

@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
@@ -16,7 +15,7 @@ from nmrdash.errors import InputError
 from nmrdash.io import archive, files, limits
 from nmrdash.io.loading import load
 from nmrdash.io.tables import encodable
-from nmrdash.io.writers import save
+from nmrdash.io.writers import npz_bytes
 from nmrdash.models.analysis import Analysis
 from nmrdash.serialise import to_json
 from nmrdash.version import __version__
@@ -60,13 +59,9 @@ class SavedAnalysis:
             "results": self.results,
         }
         stream = io.BytesIO()
-        with (
-            tempfile.TemporaryDirectory(prefix="nmrdash-") as folder,
-            zipfile.ZipFile(stream, "w") as file,
-        ):
-            save(self.dataset, Path(folder, _DATA))
+        with zipfile.ZipFile(stream, "w") as file:
             file.writestr(_SETTINGS, to_json(document, 1))
-            file.write(Path(folder, _DATA), _DATA, zipfile.ZIP_DEFLATED, compresslevel=1)
+            file.writestr(_DATA, npz_bytes(self.dataset), zipfile.ZIP_DEFLATED, compresslevel=1)
         return stream.getvalue()
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from nmrdash.dataset import Dataset, Domain
 from nmrdash.errors import InputError
-from nmrdash.io.atomic import open_atomic, write_atomic
+from nmrdash.io.guard import Guard
+from nmrdash.io.provenance import Kind
 from nmrdash.version import __version__
 
 NIFTI_EXTENSION_CODE = 44
@@ -31,17 +32,33 @@ NPZ_METADATA = (
 )
 
 
-def save(dataset: Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a dataset atomically, in the format that the name ends in: .npz, .nii or .nii.gz."""
-    name = Path(path).name.lower()
+def save(dataset: Dataset, path: str | os.PathLike[str], *, force: bool = False) -> None:
+    """Write a dataset atomically, in the format that the name ends in: .npz, .nii or .nii.gz.
+
+    Without `force`, it replaces neither the file that the data came from nor one that nmrdash did
+    not write.
+    """
+    write_dataset(dataset, path, Guard.of_data(dataset, force), "data")
+
+
+def write_dataset(dataset: Dataset, path: str | os.PathLike[str], guard: Guard, kind: Kind) -> None:
+    name = check_format(path)
     if name.endswith(".npz"):
-        with open_atomic(path) as stream:
+        with guard.open(path, kind) as stream:
             _write_npz(dataset, stream)
-    elif name.endswith((".nii", ".nii.gz")):
-        content = _nifti_mrs(dataset)
-        write_atomic(path, gzip.compress(content, 1, mtime=0) if name.endswith("gz") else content)
     else:
+        content = _nifti_mrs(dataset)
+        guard.write(
+            path, gzip.compress(content, 1, mtime=0) if name[-2:] == "gz" else content, kind
+        )
+
+
+def check_format(path: str | os.PathLike[str]) -> str:
+    """The file's name in lower case, if it ends in a format that holds a dataset."""
+    name = Path(path).name
+    if not name.lower().endswith((".npz", ".nii", ".nii.gz")):
         raise InputError(f"Cannot tell the format of {name}. End the name in .npz or .nii.gz.")
+    return name.lower()
 
 
 def npz_bytes(dataset: Dataset) -> bytes:

@@ -3,12 +3,12 @@
 import dataclasses
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
-from nmrdash.errors import InputError
+from nmrdash.errors import InputError, NoWorkersError
 from nmrdash.estimation.series.keywords import Settings, lists_settings
 from nmrdash.io.loading import expand
 from nmrdash.io.saved import SUFFIX, is_analysis
@@ -132,7 +132,7 @@ def _register(models: dict[str, Any]) -> None:
 
 def run_batch(
     function: Callable[[Source], Any], sources: Sequence[Source], workers: executors.Workers = None
-) -> Iterator[Outcome]:
+) -> Generator[Outcome, None, None]:
     """The outcome of `function` for each source, in the order in which they finish."""
     caller, folder = os.getpid(), os.getcwd()
 
@@ -152,17 +152,23 @@ def run_batch(
     workers = executors.check_workers(workers)
     if workers is None or (isinstance(workers, int) and len(sources) == 1):
         yield from _while_quick(attempt, waiting)
+    left = tuple(waiting)
+
+    def failed(index: int, why: str) -> Outcome:
+        return Outcome(index, os.fspath(sources[index].path), error=why, unexpected=True)
+
+    def lost(place: int) -> Outcome:
+        why = "The process that fitted it died, perhaps for lack of memory. Fit it alone."
+        return failed(left[place], why)
+
     try:
-        for _, outcome in executors.run_tasks(attempt, tuple(waiting), workers=workers):
+        for _, outcome in executors.run_tasks(attempt, left, workers=workers, lost=lost):
             waiting.remove(outcome.index)
             yield outcome
-    except executors.WorkerLostError:
-        for index in waiting:
-            try:
-                yield dict(executors.run_tasks(attempt, [index], workers=workers or 2))[0]
-            except executors.WorkerLostError:
-                why = "The process that fitted it died, perhaps for lack of memory. Fit it alone."
-                yield Outcome(index, os.fspath(sources[index].path), error=why, unexpected=True)
+    except NoWorkersError as error:
+        if len(waiting) == len(sources):
+            raise
+        yield from (failed(index, str(error)) for index in waiting)
 
 
 def _while_quick(attempt: Callable[[int], Outcome], waiting: list[int]) -> Iterator[Outcome]:

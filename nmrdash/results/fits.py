@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,8 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.comparison import FitComparison
 from nmrdash.estimation.series.result import FitResult
-from nmrdash.io.atomic import write_atomic
+from nmrdash.io.guard import Guard
+from nmrdash.io.provenance import Kind
 from nmrdash.io.report import Section, section_html, versions
 from nmrdash.io.saved import SUFFIX, SavedAnalysis
 from nmrdash.io.tables import to_csv
@@ -193,8 +194,11 @@ class Fits(Result):
         results = {method: result.to_dict() for method, result in self.results.items()}
         return SavedAnalysis(self.dataset, self.analysis, results).to_bytes()
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write atomically what the name ends in: .csv, .json, .html, .py or .nmrdash."""
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write atomically what the name ends in: .csv, .json, .html, .py or .nmrdash.
+
+        Without `force`, it replaces only an earlier result that has not been edited.
+        """
         forms: dict[str, Callable[[], str | bytes]] = {
             ".csv": self.csv,
             ".json": self.json,
@@ -207,18 +211,25 @@ class Fits(Result):
                 f"Cannot tell the format of {Path(path).name}. End the name in "
                 f"{', '.join(forms)} or {SUFFIX}."
             )
-        write_atomic(path, content())
+        kind: Kind = "analysis" if content == self.saved else "text"
+        Guard.of_data(self.dataset, force).write(path, content(), kind)
 
     def __repr__(self) -> str:
         return "\n\n".join(map(repr, self.results.values()))
 
 
-def json_document(records: list[dict[str, Any]], errors: Mapping[str, str] | None = None) -> str:
-    """Fits, and the messages of files that failed, under the version of the format."""
+def json_document(
+    records: list[dict[str, Any]],
+    errors: Mapping[str, str] | None = None,
+    unfinished: Sequence[str] = (),
+) -> str:
+    """Fits, the messages of files that failed and the files that an interruption left undone."""
     document = {
         "format": "nmrdash-results",
         "format_version": JSON_VERSION,
         "versions": versions(),
+        "partial": bool(unfinished),
+        "unfinished": list(unfinished),
         "fits": records,
         "errors": errors or {},
     }

@@ -26,8 +26,12 @@ AMPLITUDE_COLUMNS = (
 )
 
 
-def parameter_table(records: Iterable[Record], errors: Mapping[str, str] | None = None) -> Table:
-    """A row for each parameter, and one for each file that failed, with its message."""
+def parameter_table(
+    records: Iterable[Record],
+    errors: Mapping[str, str] | None = None,
+    unfinished: Mapping[str, str] | None = None,
+) -> Table:
+    """A row for each parameter, and one for each file that has no result, with the reason."""
     rows: list[Sequence[Any]] = [
         (
             *(record["file"], record["method"], name),
@@ -39,8 +43,9 @@ def parameter_table(records: Iterable[Record], errors: Mapping[str, str] | None 
         for name, estimate in record["parameters"].items()
     ]
     rows += [
-        (file, *[None] * 5, "failed", None, False, why, None, None, None)
-        for file, why in (errors or {}).items()
+        (file, *[None] * 5, status, None, False, why, None, None, None)
+        for status, reasons in (("failed", errors), ("unfinished", unfinished))
+        for file, why in (reasons or {}).items()
     ]
     return Table(_PARAMETER_COLUMNS, rows)
 

@@ -23,7 +23,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Protocol, TypeVar
 
 from nmrdash.blas import one_blas_thread
@@ -39,7 +39,6 @@ _ONE_THREAD = dict.fromkeys(
 _ALONE_SECONDS = 0.5
 _IDLE_SECONDS = 120
 _POLL_SECONDS = 0.1
-_ATTEMPTS = 3
 
 
 class WorkerLostError(RuntimeError):
@@ -52,12 +51,18 @@ def run_tasks(
     *,
     workers: Workers = None,
     cancelled: Callable[[], bool] | None = None,
+    lost: Callable[[int], Result] | None = None,
 ) -> Generator[tuple[int, Result], None, None]:
     """Yield `(index, function(item))` for each item, in the order in which they finish.
 
     `function` may be a closure or a lambda. Items are read only as workers need them. The task
     of a lost worker is run again, and an exception in a task is raised here. Nothing more is
-    started once `cancelled()` is true or the generator is closed.
+    started once `cancelled()` is true or the generator is closed. Ctrl-C also ends the local
+    workers.
+
+    Args:
+        lost: Gives the result, by index, of a task that keeps ending its worker. Without it such
+            a task raises `WorkerLostError`.
     """
     workers = check_workers(workers)
     stop = cancelled or (lambda: False)
@@ -70,12 +75,12 @@ def run_tasks(
                 return
             yield index, _call(function, item)
             if count > 1 and time.monotonic() - start > _ALONE_SECONDS:
-                yield from _dispatch(_LocalPool(count), function, tasks, stop, helping=True)
+                yield from _dispatch(_LocalPool(count), function, tasks, stop, lost, helping=True)
     elif isinstance(workers, int):
-        yield from _dispatch(_LocalPool(workers), function, tasks, stop)
+        yield from _dispatch(_LocalPool(workers), function, tasks, stop, lost)
     else:
         with _dask_pool(workers) as pool:
-            yield from _dispatch(pool, function, tasks, stop)
+            yield from _dispatch(pool, function, tasks, stop, lost)
 
 
 def check_workers(workers: Workers) -> Workers:
@@ -109,7 +114,19 @@ def _call(function: Callable[[Item], Result], item: Item) -> Result:
         return function(item)
 
 
+def end_workers() -> None:
+    """End the local worker processes now, with whatever they are computing."""
+    with _LocalPool._lock:
+        while _LocalPool._executors:
+            _LocalPool._executors.popitem()[1].shutdown(kill_workers=True)
+
+
 class _Pool(Protocol):
+    attempts: int
+    """How often a task may be lost with its worker before it takes the blame."""
+
+    def is_loss(self, error: BaseException | None) -> bool: ...
+
     def size(self) -> int: ...
 
     def submit(self, function: Callable[[Any], Any], item: Any) -> Future: ...
@@ -120,6 +137,7 @@ def _dispatch(
     function: Callable[[Item], Result],
     tasks: Iterator[tuple[int, Item]],
     stop: Callable[[], bool],
+    substitute: Callable[[int], Result] | None,
     helping: bool = False,
 ) -> Iterator[tuple[int, Result]]:
     """Keep two tasks in flight for each worker, so that jobs which share a pool take turns."""
@@ -131,7 +149,8 @@ def _dispatch(
             # Tasks lost with a worker run singly, which tells the cause from the bystanders.
             if lost and not running:
                 running[pool.submit(function, lost[0][1])] = lost[0]
-            while not lost and len(running) < (1 if helping else 2) * pool.size():
+            room = (1 if helping else 2) * pool.size()
+            while not lost and len(running) < room:
                 if (task := next(tasks, None)) is None:
                     break
                 running[pool.submit(function, task[1])] = task
@@ -148,16 +167,23 @@ def _dispatch(
                 index, item = running.pop(future)
                 if losses[index]:
                     lost.popleft()
-                if not isinstance(future.exception(), BrokenExecutor):
+                if not pool.is_loss(future.exception()):
                     yield index, future.result()
                     continue
                 losses[index] += 1
-                if losses[index] == _ATTEMPTS:
+                if losses[index] < pool.attempts:
+                    lost.append((index, item))
+                elif substitute:
+                    yield index, substitute(index)
+                else:
                     raise WorkerLostError(
-                        f"Task {index + 1} ended its worker {_ATTEMPTS} times, perhaps for lack "
-                        "of memory. Run it with one worker to see why."
+                        f"Task {index + 1} ended its worker {pool.attempts} times, perhaps for "
+                        "lack of memory. Run it with one worker to see why."
                     ) from future.exception()
-                lost.append((index, item))
+    except KeyboardInterrupt:
+        if isinstance(pool, _LocalPool):
+            end_workers()  # Before any future is cancelled, since loky cannot fail such a one.
+        raise
     finally:
         for future in running:
             future.cancel()
@@ -166,6 +192,7 @@ def _dispatch(
 class _LocalPool:
     """A handle on the process pool of its size, which is started anew if a worker dies."""
 
+    attempts = 3
     _lock = threading.Lock()
     _executors: dict[int, Any] = {}  # noqa: RUF012  (Shared on purpose.)
 
@@ -174,6 +201,9 @@ class _LocalPool:
 
     def size(self) -> int:
         return self._count
+
+    def is_loss(self, error: BaseException | None) -> bool:
+        return isinstance(error, BrokenExecutor)
 
     def submit(self, function: Callable[[Any], Any], item: Any) -> Future:
         import loky
@@ -184,14 +214,28 @@ class _LocalPool:
                     return self._executors[self._count].submit(_call, function, item)
                 except RuntimeError:  # Broken, or shut down.
                     pass
-            self._executors[self._count] = executor = loky.ProcessPoolExecutor(
-                self._count,
-                timeout=_IDLE_SECONDS,
-                initializer=_prepare_worker,
-                initargs=(os.getpid(),),
-                env=_ONE_THREAD,
-            )
-            return executor.submit(_call, function, item)
+            with hangup_blocked():
+                self._executors[self._count] = executor = loky.ProcessPoolExecutor(
+                    self._count,
+                    timeout=_IDLE_SECONDS,
+                    initializer=_prepare_worker,
+                    initargs=(os.getpid(),),
+                    env=_ONE_THREAD,
+                )
+                return executor.submit(_call, function, item)
+
+
+@contextmanager
+def hangup_blocked() -> Iterator[None]:
+    """Processes started here leave a closed terminal to their parent, which then ends them."""
+    if os.name != "posix":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _prepare_worker(parent: int) -> None:

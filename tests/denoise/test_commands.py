@@ -73,10 +73,10 @@ def test_a_rank_too_low_is_warned_of():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ("--out raw.npz", "replace the raw data"),
+        ("--out raw.npz", "is an input"),
         ("--out a.txt", "End the name"),
         ("--out nowhere/a.npz", "does not exist"),
-        ("--out a.npz --variance a.npz", "replace the filtered data"),
+        ("--out a.npz --variance a.npz", "Two outputs"),
         ("--out a.npz --rank 25", "from 0 to 24"),
         ("--out a.npz --rank -1", "whole numbers"),
         ("--out a.npz --rank 2,2", "one rank"),

@@ -120,6 +120,6 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(nmrdash.InputError, match="No space"):
-        fits.save(target)
+        fits.save(target, force=True)
     assert target.read_bytes() == VERSION_1.read_bytes()
     assert list(tmp_path.iterdir()) == [target]

@@ -166,7 +166,10 @@ def fractions_table(records: Sequence[Record]) -> Table:
 
 
 def batch_report(
-    records: Sequence[Record], sections: Sequence[Section], errors: Mapping[str, str]
+    records: Sequence[Record],
+    sections: Sequence[Section],
+    errors: Mapping[str, str],
+    partial: str = "",
 ) -> str:
     """An overview, and each file folded beneath it. `errors` are by file."""
     rows = [
@@ -189,6 +192,7 @@ def batch_report(
         "Is it there?",
         "Verdict",
     ]
-    warnings = [f"{file} failed. {error}" for file, error in errors.items()]
+    warnings = [partial] if partial else []
+    warnings += [f"{file} failed. {error}" for file, error in errors.items()]
     warnings += [f"{label(record)}: {text}" for record in records for text in record["warnings"]]
     return report_html("Mixtures", Table(columns, rows, "Overview"), *sections, warnings=warnings)

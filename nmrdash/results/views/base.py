@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.io.atomic import write_atomic
+from nmrdash.io.guard import Guard
 from nmrdash.io.report import report_html, table_html
 from nmrdash.io.tables import Table, encodable
 from nmrdash.plots import Figure
@@ -126,10 +126,10 @@ class View(Generic[Shown]):
         verdict = (reliability, MEANINGS.get(reliability))
         return encodable(fragment("view", self.title(), *verdict, *parts, *names, file="views"))
 
-    def report(self, path: str | os.PathLike[str] | None) -> str:
+    def report(self, path: str | os.PathLike[str] | None, force: bool = False) -> str:
         text = self.document()
         if path is not None:
-            write_atomic(path, text)
+            Guard(force=force).write(path, text)
         return text
 
 

@@ -12,10 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from nmrdash.errors import InputError
+from nmrdash.permissions import is_write_protected
 from nmrdash.studies.montecarlo.draws import Draw
 
 _FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"NMRD", "big")
+_SQLITE = b"SQLite format 3\0"
 _SCHEMA = f"""
     BEGIN;
     PRAGMA application_id = {_APPLICATION_ID};
@@ -37,6 +39,8 @@ class Checkpoint:
         self.path = Path(path)
         with self._explained():
             self.path.parent.mkdir(parents=True, exist_ok=True)
+            if self.path.is_file():
+                self._check_existing()
             self._database = sqlite3.connect(self.path)
         try:
             with self._explained():
@@ -44,6 +48,14 @@ class Checkpoint:
         except InputError:
             self.close()
             raise
+
+    def _check_existing(self) -> None:
+        """SQLite itself would write over a very short file, and to a protected one as root."""
+        if is_write_protected(self.path):
+            raise PermissionError("it is write-protected")
+        with self.path.open("rb") as stream:
+            if stream.read(len(_SQLITE)) not in (b"", _SQLITE):
+                raise sqlite3.DatabaseError("it is another program's file")
 
     def _open(self, description: str) -> None:
         if not self._one("SELECT count(*) FROM sqlite_master"):
