@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from nmrdash.errors import InputError, MissingMetadataError
+from nmrdash.reliability import Finding
 from nmrdash.verbs import Viewable
 
 Domain = Literal["fid", "spectrum", "amplitudes"]
@@ -23,6 +24,9 @@ _REMEDIES = {
     "flip_deg": ("flip angle", "flip_deg="),
     "b_values_s_m2": ("b-values", "b_values_s_m2="),
 }
+
+# The warning that a new value of each field settles.
+_DOUBTS = {"times_s": "implausible_times", "b_values_s_m2": "implausible_b_values"}
 
 
 class Origin(NamedTuple):
@@ -41,13 +45,13 @@ class Dataset(Viewable):
         samples: `[frames, points]`; one row may be given as `[points]`. By `domain`:
             `"fid"`: complex, and `exp(+2πi f t)` lies at `centre_ppm + f / frequency_mhz`.
             `"spectrum"`: real or complex, in the order of `offsets_hz` (rising frequency).
-            `"amplitudes"`: real, one column for each of `labels`.
+            `"amplitudes"`: real, one column for each of `labels`, with NaN for a missing value.
         centre_ppm: The referenced shift of offset 0 Hz; `None` if the file does not give it.
         times_s: `[frames]` acquisition times, or the delay varied (echo time, recovery delay).
         flip_deg: A scalar, `[frames]` or `[frames, species]`.
         b_values_s_m2: `[frames]` diffusion weightings.
         indirect_sweep_width_hz: Marks J-resolved data, whose frames are t1 increments.
-        notes: What the reader did or assumed, in sentences for the user.
+        notes: What the reader did or assumed, in sentences for the user. Some are `warnings`.
         origin: How `load` read it, for the scripts in reports. It is not saved in files, and is
             `None` once the samples have been changed.
         read_from: The path that `load` read, which no output made from these data may replace.
@@ -104,6 +108,8 @@ class Dataset(Viewable):
         if np.may_share_memory(samples, self.samples) and not _is_sealed(samples):
             samples = samples.copy()
         finite = np.isfinite(samples)
+        if self.domain == "amplitudes":
+            finite |= np.isnan(samples) & finite.any(axis=0)
         if not finite.all():
             frame, point = np.argwhere(~finite)[0]
             raise InputError(
@@ -148,22 +154,30 @@ class Dataset(Viewable):
     @property
     def strongest_frame(self) -> int:
         """The index of the frame with the most signal."""
-        return int(np.argmax(np.vecdot(self.samples, self.samples).real))
+        return int(np.argmax(np.nan_to_num(np.vecdot(self.samples, self.samples).real)))
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        """The `notes` that say what may be wrong, such as a value in another unit."""
+        return tuple(note for note in self.notes if isinstance(note, Finding))
 
     def require(self, field: str) -> Any:
         """Return a piece of metadata, or raise an error that says how to supply it."""
         value = getattr(self, field)
         if value is None:
             what, remedy = _REMEDIES[field]
+            advice = next((n for n in self.notes if remedy in n), f"Supply it with {remedy}.")
             raise MissingMetadataError(
-                f"{self.name} does not give the {what}. Supply it with {remedy}.",
+                f"{self.name} does not give the {what}. {advice}",
                 "tr_s" if field == "times_s" else field,
             )
         return value
 
     def replace(self, **changes: Any) -> Dataset:
         """Return a copy with some attributes changed."""
-        other = dataclasses.replace(self, **changes)
+        settled = [] if "samples" in changes else [_DOUBTS.get(field) for field in changes]
+        notes = tuple(n for n in self.notes if not (isinstance(n, Finding) and n.code in settled))
+        other = dataclasses.replace(self, **{"notes": notes, **changes})
         object.__setattr__(other, "read_from", self.read_from)
         if self.origin and "samples" not in changes:
             made = {**self.origin.changes, **{name: getattr(other, name) for name in changes}}

@@ -67,7 +67,8 @@ _CODES = {
     ),
     DataQualityWarning: (
         "outliers signal_step clipping magnitude_spectra aliasing apodised noise_not_white "
-        "filtered_before file_failed"
+        "filtered_before file_failed implausible_value implausible_times implausible_b_values "
+        "implausible_diffusion unlike_experiments repeated_axis"
     ),
     FilterWarning: "rank_too_low rank_limit nothing_kept filter_effect",
     ReproducibilityWarning: "differs_from_saved",

@@ -84,8 +84,8 @@ def command(as_json: bool, force: bool, **given: Any) -> None:
 
     # Whatever an export lacks is asked for before the search, and not after it.
     guard = Guard([given["path"]], force=force)
-    targets = files(setup.experiment)
-    guard.prepare(((path, "text") for path in targets), make_folders=bool(given["bruker"]))
+    wanted = files(setup.experiment)
+    guard.prepare(((path, "text") for path in wanted), make_folders=bool(given["bruker"]))
     with _progress("Optimising") as report:
         found = design.optimise(
             setup.experiment,

@@ -5,6 +5,8 @@ from typing import Any
 import click
 
 from nmrdash.cli.common import json_option, metadata_options, print_json
+from nmrdash.cli.terminal import printable, remark
+from nmrdash.cli.words import with_options
 from nmrdash.errors import InputError
 from nmrdash.io.loading import expand, read
 from nmrdash.io.summary import describe, summarise
@@ -27,15 +29,19 @@ def command(paths: tuple[str, ...], metadata: dict[str, Any], as_json: bool) -> 
             summary = summarise(read(name), **metadata)
         except InputError as error:
             failures += 1
-            click.echo(_printable(f"Error: {error}"), err=True)
+            remark("Error", str(error))
             continue
         if as_json:
             print_json({"file": name, **summary})
-            continue
-        rows = [*describe(summary).items(), *(("Note", note) for note in summary["notes"])]
-        click.secho(_printable(name), bold=True)
-        for heading, value in rows:
-            click.echo(_printable(f"  {heading:<17}{value}"))
+        else:
+            notes = [
+                with_options(note) for note in summary["notes"] if note not in summary["warnings"]
+            ]
+            click.secho(printable(name), bold=True)
+            for heading, value in [*describe(summary).items(), *(("Note", note) for note in notes)]:
+                click.echo(printable(f"  {heading:<17}{value}"))
+        for warning in summary["warnings"]:
+            remark("Warning", f"{name}: {warning}")
     if failures:
         raise click.exceptions.Exit(2 if failures == len(names) else 1)
 
@@ -44,8 +50,3 @@ def _experiments(path: str) -> list[str]:
     """A path that stands for one experiment keeps the spelling in which it was given."""
     found = expand([path])
     return [path] if len(found) == 1 else [str(each) for each in found]
-
-
-def _printable(text: str) -> str:
-    """Keep a file's control characters from steering the terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -6,6 +6,7 @@ _OPTIONS = {
     "sweep_width_hz=": "--sweep-width-hz",
     "frequency_mhz=": "--frequency-mhz",
     "tr_s=": "--tr",
+    "times_s=": "--times",
     "flip_deg=": "--flip-deg",
     "centre_ppm=": "--centre-ppm",
     "b_values_s_m2=": "--b-values",

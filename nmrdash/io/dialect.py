@@ -5,9 +5,19 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from nmrdash.io.numerals import is_number
+from nmrdash.io.clock import is_stamp
+from nmrdash.io.numerals import is_missing, is_number
 
-_UNIT = re.compile(r"[(\[]?([mµμu]?s|sec|min|h|k?hz|ppm|a\.?u\.?|[mµμu]?M|%|-|)[)\]]?", re.I)
+_TIME_UNIT = (
+    r"[mµμun]?s|[mµμu]?secs?|(?:milli|micro)?seconds?|mins?|minutes?|h|hrs?|hours?|d|days?"
+    r"|h*:?m+(?:in)?:?s*(?:\.0+)?|m?s ?/ ?[mcµμu]?m\^?[2²]"
+)
+_UNIT = re.compile(
+    rf"[(\[]?(?:{_TIME_UNIT}|k?hz|ppm|a\.? ?u\.?|arb\.? ?(?:u\.?|units?)?|[mµμun]?(?:M|mol|g|V)"
+    r"|\w{1,5}/\w{1,4}|counts|area|°C?|deg|degrees|%|-|)[)\]]?",
+    re.I,
+)
+_BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]")
 _SAMPLE_LINES = 40
 
 
@@ -18,6 +28,7 @@ class Layout(NamedTuple):
     header: list[str]
     preamble: list[int]
     rows: list[int]
+    units: tuple[str, ...] = ()
 
 
 def find_layout(lines: list[str]) -> Layout | None:
@@ -39,7 +50,15 @@ def find_layout(lines: list[str]) -> Layout | None:
     usual = set(sorted(usual)[:2])
 
     def is_row(index: int) -> bool:
-        return usual <= _numeric_columns(lines[index][:2000], delimiter)
+        cells = cells_of(lines[index][:2000], delimiter)
+        numeric = _numeric_columns(lines[index][:2000], delimiter)
+        gaps = [cells[column] if column < len(cells) else "" for column in usual - numeric]
+        if not gaps or not all(map(is_missing, gaps)):
+            return not gaps
+        # A row with gaps has its time, and as many delimiters as the last row.
+        marks = [line.count(delimiter or "\0") for line in (lines[index], lines[content[-1]])]
+        is_timed = any(map(is_stamp, cells)) or min(usual) in numeric
+        return is_timed and marks[0] == marks[1] and len(cells) + marks[0] > 1
 
     first = next((index for index in content if is_row(index)), content[-1])
     while content[-1] > first and _is_remark(lines[content[-1]], delimiter):
@@ -50,6 +69,7 @@ def find_layout(lines: list[str]) -> Layout | None:
     # A first row with a slip in it is still a row, and is reported when it is read.
     start = above[top] + 1 if header else first
     rows = [index for index in content if index >= start]
+    units: list[str] = []
     if header and rows[0] < first and _is_units(cells_of(lines[rows[0]], delimiter)):
         units = [unit.strip("()[]") for unit in cells_of(lines[rows.pop(0)], delimiter)]
         units += [""] * len(header)
@@ -57,7 +77,7 @@ def find_layout(lines: list[str]) -> Layout | None:
             label if unit in ("", "-") or label.endswith((")", "]")) else f"{label} ({unit})"
             for label, unit in zip(header, units, strict=False)
         ]
-    return Layout(delimiter, header, above[:top] if header else above, rows)
+    return Layout(delimiter, header, above[:top] if header else above, rows, tuple(units))
 
 
 def cells_of(line: str, delimiter: str | None) -> list[str]:
@@ -89,7 +109,11 @@ def _is_remark(line: str, delimiter: str | None) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    return any(cells) and all(_UNIT.fullmatch(cell) for cell in cells)
+    """Units that are known or bracketed, or a unit of time beside one that all species share."""
+    unknown = [cell for cell in cells if not (_UNIT.fullmatch(cell) or _BRACKETED.fullmatch(cell))]
+    is_shared = len(unknown) > 1 and len(set(unknown)) == 1 and not is_number(unknown[0])
+    has_time = any(re.fullmatch(_TIME_UNIT, cell, re.I) for cell in cells)
+    return any(cells) and (not unknown or (is_shared and has_time))
 
 
 def _numeric_columns(line: str, delimiter: str | None) -> set[int]:
@@ -108,7 +132,8 @@ def _rows_split(lines: list[str], delimiter: str | None) -> int:
             continue
         texts = [cell for cell in cells if not is_number(cell)]
         clean = not any(re.search(foreign, cell) for cell in texts)
-        count += len(cells) > max(1, len(texts)) and clean
+        is_split = len(cells) > 1 or bool(delimiter and line.rstrip(" ").endswith(delimiter))
+        count += is_split and len(cells) > len(texts) and clean
     return count
 
 

@@ -11,6 +11,7 @@ from typing import BinaryIO
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io.atomic import open_atomic
+from nmrdash.io.parameter_files import DATA_BESIDE
 from nmrdash.io.provenance import Kind, Provenance, provenance_of, remember
 from nmrdash.permissions import is_write_protected
 
@@ -206,6 +207,5 @@ def _places(path: Path) -> list[Path]:
         container = next((each for each in path.parents if os.path.isfile(each)), None)
         return [container] if container else [path.parent] if path.name.endswith("+") else []
     # One of an instrument's files stands for its whole experiment.
-    marks = ("acqus", "procpar", "acqu.par", "acqp")
     levels = path.parents[: 3 if "pdata" in path.parts else 1]
-    return [path, *(up for up in levels if any(os.path.isfile(up / mark) for mark in marks))]
+    return [path, *(up for up in levels if any(os.path.isfile(up / mark) for mark in DATA_BESIDE))]

@@ -15,14 +15,18 @@ FILES = 20_000
 SAMPLES = 2**26
 FRAMES = 2**17
 POINTS = 2**22
+CELLS = 2**20
 
 
 def check_size(name: str, size: int, limit: int, what: str = "is") -> None:
     """Refuse `size` bytes above `limit`."""
     if size > limit:
+        sizes = [f"{each / MEGABYTE:,.0f} MB" for each in (size, limit)]
+        if sizes[0] == sizes[1]:
+            sizes = [f"{size:,} bytes", f"{limit:,} bytes ({sizes[1]})"]
         raise InputError(
-            f"{name} {what} {size / MEGABYTE:,.0f} MB, above the limit of "
-            f"{limit / MEGABYTE:,.0f} MB. Split it, or keep fewer frames."
+            f"{name} {what} {sizes[0]}, above the limit of {sizes[1]}. Split it, or keep fewer "
+            "frames."
         )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from nmrdash.dataset import Dataset, Origin
@@ -31,7 +32,8 @@ def load(
 ) -> Dataset:
     """Read a file, folder or zip of any known format, which is detected from its content.
 
-    A path may lead into a zip, as `day.zip/10` does. `run/2+` stands for experiment 2 together
+    A path may lead into a zip, as `day.zip/10` does, or to one sheet or subject of a table.
+    `run/2+` stands for experiment 2 together
     with the later ones in its folder that have its settings.
 
     The keywords supply or override metadata; what neither they nor the file give stays `None`.
@@ -107,19 +109,33 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[tuple[Path, str]]:
         files.allowed(location)
         file = next((each for each in (location, *location.parents) if each.is_file()), None)
         if file is None or not is_archive(file):
-            if not (location.exists() or series.first_of(location)):
+            if not _is_there(location):
                 raise missing
             yield location, ""
             return
         member = location.relative_to(file)
         with archive.unpacked(file, member) as folder:
-            if not ((folder / member).exists() or series.first_of(folder / member)):
+            if not _is_there(folder / member):
                 raise missing
             yield folder / member, (file.name / member).as_posix()
 
 
+def _is_there(path: Path) -> bool:
+    return bool(path.exists() or series.first_of(path) or _reader_of_part(path))
+
+
+def _reader_of_part(path: Path) -> ModuleType | None:
+    """The reader of the file that `path` leads into, such as a table with several subjects."""
+    reader = reader_for(path.parent) if path.parent.is_file() else None
+    return reader if hasattr(reader, "read_part") else None
+
+
 def _separate(path: Path, join_series: bool) -> list[Path]:
     """The parts of a file or folder that are each read as one dataset."""
+    if path.is_file():
+        with suppress(InputError), explained(path.name):
+            parts: list[str] = getattr(reader_for(path), "parts", lambda _: [])(path)
+            return [path / part for part in parts] if len(parts) > 1 else [path]
     found = experiments(path) if path.is_dir() else []
     if found in ([], [path]):
         return [path]
@@ -142,13 +158,15 @@ def _read(path: Path) -> Recording:
             siblings = experiments(path.parent)
             later = siblings[siblings.index(first) :] if first in siblings else [first]
             return series.join_alike(later, _read, f"{path.parent.name}/{path.name}")
+        if reader := _reader_of_part(path):
+            return reader.read_part(path.parent, path.name)
         if reader := reader_for(path):
             return reader.read(path)
         if is_archive(path):
             with archive.unpacked(path) as folder:
                 return _read_whole(folder)
         found = experiments(path) if path.is_dir() else []
-        if not found:
+        if found in ([], [path]):
             raise unrecognised(path, name)
         return _read(found[0]) if len(found) == 1 else series.join(found, _read, name)
 

@@ -39,6 +39,10 @@ class Parameters:
                 return float(values[index])
         return None
 
+    def values(self, names: Iterable[str]) -> dict[str, float]:
+        """Those of these that are present and finite numbers."""
+        return {name: value for name in names if (value := self.number(name)) is not None}
+
     def positive(self, name: str) -> float:
         """A number without which the data cannot be read."""
         value = self.number(name)

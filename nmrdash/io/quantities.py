@@ -1,28 +1,35 @@
 """What the names of variables and columns mean, and the units in which their values come."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from nmrdash.io import plausibility
 from nmrdash.io.recording import nucleus_name
 from nmrdash.io.text import simplified
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0, "days": 86400.0}
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6}
+B_UNITS = {"sm2": 1.0, "scm2": 1e4, "smm2": 1e6, "sum2": 1e12, "msmm2": 1e3, "msum2": 1e9}
 AXES = ("shift", "frequency", "time", "delay", "b")
 _SPELLINGS = {
     "s": "sec secs second seconds",
-    "ms": "msec millisecond milliseconds",
-    "us": "μs usec microseconds",
+    "ms": "msec msecs millisecond milliseconds",
+    "us": "μs usec μsec microsecond microseconds",
     "min": "mins minute minutes",
     "h": "hr hrs hour hours",
+    "days": "day",
     "deg": "degree degrees °",
     "rad": "radian radians",
     "sm2": "",
     "smm2": "",
+    "scm2": "",
+    "sum2": "",
+    "msum2": "",
+    "msmm2": "",
     "ppm": "",
 }
 _UNITS = {unit: unit for unit in (*SECONDS, *HERTZ)} | {
@@ -42,7 +49,7 @@ _NAMES = {
     "repetition": "tr repetitiontime reptime temporalresolution",
     "time": "t time times taxis timeaxis tvec timevector timepoints elapsed elapsedtime zeit",
     "delay": "frametimes delay delays tau taus vd vdlist te tes echotime echotimes ti tis "
-    "inversiontime inversiontimes recoverytime mixingtime",
+    "inversiontime inversiontimes recoverytime mixingtime contacttime",
     "flip": "flip flips flipangle flipangles fa",
     "b": "b bvalue bvalues bval bvals",
     "indirect": "indirectsweepwidth sw1",
@@ -51,6 +58,12 @@ _NAMES = {
     "real": "re real realpart fidreal fidre datareal sigreal specreal",
     "imaginary": "im imag imaginary imagpart imaginarypart fidimag fidim dataimag sigimag specimag",
 }
+_DELAYS = {
+    "echo time": r"(tes?|echotimes?)(s|ms|us|sec|seconds)?$",
+    "inversion time": r"(tis?|inversiontimes?)(s|ms|us|sec|seconds)?$",
+    "mixing time": "mixingtime",
+}
+_EPOCH = (1e9, 4e9)  # The years 2001 to 2096.
 _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
 
 
@@ -73,7 +86,7 @@ def meaning(label: str) -> tuple[str, str]:
     if label.rpartition(".")[2] in ("S", "H"):
         return "", ""  # A signal or a species, not seconds or hours.
     leaf = re.sub(r"^(\w+\.)+(?=\w+$)", "", label).casefold().replace("²", "2")
-    leaf = re.sub(r"s[/_ ](m?m)\^?2", r"s\g<1>2", leaf)
+    leaf = _with_plain_b_unit(leaf)
     words = [word for word in re.findall(r"[^\W_]+|°", leaf) if word != "in"]
     stem = "".join(words)
     if stem in _KINDS and not (len(words) > 1 and words[-1] in _UNITS):
@@ -92,6 +105,19 @@ def meaning(label: str) -> tuple[str, str]:
     return kind, unit
 
 
+def _with_plain_b_unit(text: str) -> str:
+    """`smm2` for `s/mm^2`, `s mm-2` or `sec per mm2`, and so on."""
+    pattern = r"(?<![a-z])(m?)s(?:ec)? ?(?:[/_ .·*]|per) ?(?:per[_ ])?([mcuμ]?)m(?:\^|\*\*)?[-⁻]?2"
+    return re.sub(pattern, r"\1s\2m2", text).replace("sμm2", "sum2")
+
+
+def unit_in(text: str, units: Collection[str]) -> str:
+    """The one of these units that a heading or description names anywhere, or else `""`."""
+    plain = _with_plain_b_unit(text.casefold().replace("²", "2"))
+    found = {_UNITS.get(word) for word in re.findall(r"[^\W_]+", plain)} & set(units)
+    return str(found.pop()) if len(found) == 1 else ""
+
+
 def in_seconds(quantity: Quantity, notes: list[str]) -> np.ndarray:
     """Frame times or delays. With no unit they count as seconds, and a note says so."""
     if quantity.unit not in SECONDS:
@@ -99,7 +125,14 @@ def in_seconds(quantity: Quantity, notes: list[str]) -> np.ndarray:
             f"{quantity.label!r} states no unit and is taken as seconds. "
             f"If it is not, name it like {simplified(quantity.label) or 'time'}_ms."
         )
-    return quantity.values * SECONDS.get(quantity.unit, 1.0)
+    seconds = quantity.values * SECONDS.get(quantity.unit, 1.0)
+    name = simplified(quantity.label.rpartition(".")[2])
+    for what, start in _DELAYS.items():
+        notes += plausibility.of_delay(what, seconds) if re.match(start, name) else []
+    if quantity.kind == "time" and _EPOCH[0] < seconds.min() <= seconds.max() < _EPOCH[1]:
+        notes.append("The times are seconds since 1970, and are counted from the first.")
+        return seconds - seconds.min()
+    return seconds
 
 
 def scalar_metadata(found: Mapping[str, Quantity], notes: list[str]) -> dict[str, Any]:
@@ -151,6 +184,7 @@ def _sweep_width(one: Quantity, frequency_mhz: float | None, notes: list[str]) -
 
 def _repetition_time(one: Quantity, notes: list[str]) -> float | None:
     if one.unit in SECONDS:
+        notes += plausibility.of_delay("repetition time", _scaled(one)) if one.unit == "s" else []
         return _scaled(one)
     if 60 < one.values < 500:
         _doubtful(one, "s or ms", notes)
@@ -179,7 +213,8 @@ def flip_degrees(one: Quantity, notes: list[str]) -> np.ndarray | None:
 
 def b_values_si(one: Quantity, notes: list[str]) -> np.ndarray:
     """b-values in s/m². With no unit, their size tells s/mm² from s/m²."""
-    unit = one.unit or ("smm2" if one.values.max() < 1e6 else "sm2")
-    if not one.unit:
+    unit = one.unit
+    if unit not in B_UNITS:
+        unit = "smm2" if one.values.max() < 1e6 else "sm2"
         notes.append(f"{one.label!r} is taken as b-values in s/{unit[1:-1]}².")
-    return one.values * (1e6 if unit == "smm2" else 1.0)
+    return one.values * B_UNITS[unit]

@@ -1,42 +1,63 @@
 """What to tell the user about a file that cannot be read."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from nmrdash.errors import InputError
 from nmrdash.io import files
+from nmrdash.io.parameter_files import DATA_BESIDE, is_parameter_file, mark_of
+from nmrdash.io.text import decode
 
+_HEAD_BYTES = 8192
 _FORMATS = (
-    "Bruker, Varian, Spinsolve, JEOL, JCAMP-DX, NIfTI-MRS, LCModel RAW, jMRUI, MATLAB, NumPy, "
-    "CSV and text"
+    "Bruker, Varian, Magritek, JEOL, JCAMP-DX, NIfTI-MRS, LCModel RAW, jMRUI, MATLAB, NumPy, "
+    "Excel, CSV and text, and scanners' files through spec2nii"
 )
 _NEEDS = {
     "fid": "acqus or procpar",
     "ser": "acqus",
-    "acqus": "fid or ser",
-    "procpar": "fid",
-    "acqu.par": "data.1d",
     "1r": "procs",
     "2rr": "procs",
 }
-_CONVERT = "is a scanner's own format. Convert it to NIfTI-MRS with spec2nii."
-_AS_CSV = "is a spreadsheet or document. Save the table as CSV."
+_CONVERT = "is named like a scanner's file, but not recognised. Convert it with spec2nii."
+_AS_CSV = "is a document, or a spreadsheet that is not read. Save the table as CSV or .xlsx."
 _AS_ZIP = "is an archive, but not a zip. Unpack it, or pack it as a zip."
 # By the end of the name of a file, or of any file in a folder.
 _OTHER_FORMATS = {
-    (".rda", ".ima", ".dcm", ".sdat", ".spar", ".7", "acqp", "rawdata.job0"): _CONVERT,
-    (".xls", ".xlsx", ".ods", "[content_types].xml", "mimetype"): _AS_CSV,
+    (".rda", ".ima", ".dcm", ".spar", ".7", ".data", ".list", "rawdata.job0"): _CONVERT,
+    (".xls", ".xlsx", ".xlsb", ".ods", "[content_types].xml", "mimetype"): _AS_CSV,
     (".tar", ".tgz", ".gz", ".bz2", ".xz", ".7z", ".rar"): _AS_ZIP,
     (".mnova",): "is a Mnova document. Give the instrument's folder, or export as JCAMP-DX.",
     (".mrui",): "is jMRUI's binary format. Save it from jMRUI as text.",
 }
 
 
+class SeveralExperimentsError(InputError):
+    """A folder, archive or table holds experiments that do not form one series.
+
+    `members` are their paths, which `loading.read` gives relative to what it was asked for.
+    """
+
+    def __init__(self, message: str, members: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.members = list(members)
+
+
+class NoDataError(InputError):
+    """An experiment was set up but never acquired, or its data were not copied."""
+
+
 def unrecognised(path: Path, name: str) -> InputError:
     """Why no reader takes this file or folder."""
     if path.is_file() and path.stat().st_size == 0:
         return InputError(f"{name} is empty. Copy or export it again.")
+    if path.is_dir() and (mark := mark_of(path)):
+        return NoDataError(
+            f"{name} holds parameters but no data: {mark} has no {DATA_BESIDE[mark]} beside it. "
+            "The experiment was never acquired, or was not copied whole."
+        )
     parts = [part.name.lower() for part in (files.entries(path) if path.is_dir() else [path])]
     for endings, advice in _OTHER_FORMATS.items():
         if any(part.endswith(endings) for part in parts):
@@ -47,6 +68,17 @@ def unrecognised(path: Path, name: str) -> InputError:
                 f"{name}: {part} cannot be read without the {needed} that belongs beside it. "
                 "Give the experiment's whole folder, or a zip of it."
             )
+    if path.is_file():
+        with files.checked(path).open("rb") as stream:
+            text = decode(stream.read(_HEAD_BYTES))
+        if is_parameter_file(path, text):
+            needed = DATA_BESIDE.get(path.name.lower(), "data")
+            return InputError(
+                f"{name} is a parameter file, and cannot be read without the {needed} that belongs "
+                "beside it. Give the experiment's whole folder, or a zip of it."
+            )
+        if kind := re.search(r"(?im)^##\s*DATA ?TYPE\s*=(.{1,40})", text):
+            return InputError(f"{name} is JCAMP-DX of {kind[1].strip()!r}, and not of NMR.")
     if path.is_dir():
         return InputError(f"{name} holds no data in a known format. These are read: {_FORMATS}.")
     return InputError(

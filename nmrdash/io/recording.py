@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,13 @@ import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+from nmrdash.io import plausibility
 from nmrdash.signal.significance import DETECTION_FALSE_ALARM, chi2_limit
+
+UNSTATED_SIGN = (
+    "This format does not state its sign of frequency. If known peaks lie on the wrong side of "
+    "the centre, use mirror=True."
+)
 
 _LONGEST_TRANSFORM = 2**21
 _FEWEST_ZEROS = 8
@@ -34,6 +41,11 @@ class Recording:
         centre_hz: The middle of an axis in Hz that is not centred on zero.
         is_exact: The file is one that `save` wrote, so nothing in it is to be tidied.
         frame_names: The experiment that each frame came from, if several were joined.
+        sequence: The pulse sequence's name. Experiments that differ in it are no series.
+        delays_s: Other delays and pulse lengths, by name. The one that varies is a series' axis.
+        counts: Loop counters, by name, of which the same holds.
+        conditions: Other settings in which the members of a series should agree.
+        loop_counts: `[frames]` the frame times in loops. `tr_s` gives the length of one.
     """
 
     dataset: Dataset
@@ -45,6 +57,11 @@ class Recording:
     centre_hz: float | None = None
     is_exact: bool = False
     frame_names: tuple[str, ...] = ()
+    sequence: str = ""
+    delays_s: Mapping[str, float] = field(default_factory=dict)
+    counts: Mapping[str, float] = field(default_factory=dict)
+    conditions: Mapping[str, float] = field(default_factory=dict)
+    loop_counts: np.ndarray | None = None
 
     @cached_property
     def strongest_peak(self) -> float:
@@ -77,6 +94,8 @@ class Recording:
     def with_metadata(self, **metadata: Any) -> Dataset:
         """The dataset with metadata supplied or overridden, and what follows from them."""
         dataset = self.dataset.with_metadata(**metadata)
+        if self.loop_counts is not None and metadata.get("tr_s") is not None:
+            dataset = dataset.replace(times_s=self.loop_counts * metadata["tr_s"])
         frequency = dataset.frequency_mhz
         if self.width_ppm and metadata.get("sweep_width_hz") is None:
             if frequency:
@@ -85,7 +104,8 @@ class Recording:
             dataset = dataset.replace(frequency_mhz=metadata["sweep_width_hz"] / self.width_ppm)
         if self.centre_hz and frequency and dataset.centre_ppm is None:
             dataset = dataset.replace(centre_ppm=self.centre_hz / frequency)
-        return dataset
+        doubts = [] if self.is_exact else plausibility.of_metadata(dataset)
+        return dataset.replace(notes=(*doubts, *dataset.notes)) if doubts else dataset
 
 
 def nucleus_name(text: str | None) -> str | None:
@@ -96,6 +116,14 @@ def nucleus_name(text: str | None) -> str | None:
         text = text.replace(element, symbol)
     match = re.fullmatch(r"(\d{1,3})-?([a-z]{1,2})|([a-z]{1,2})-?(\d{1,3})", text)
     return f"{match[1] or match[4]}{(match[2] or match[3]).capitalize()}" if match else None
+
+
+def loop_note(source: str, counts: np.ndarray, loop_s: float | None = None) -> str:
+    """Says that loop counts are the axis, and asks for the length of a loop or offers to set it."""
+    start = f"The frames differ in the loop count of {source}, {counts.min():g} to {counts.max():g}"
+    if loop_s is None:
+        return f"{start}. Give the length of one loop, in seconds, with tr_s=."
+    return f"{start}, and one loop takes {loop_s * 1e3:.5g} ms. To correct that, use tr_s=."
 
 
 def acquired_rows(samples: np.ndarray, planned: int, name: str, notes: list[str]) -> np.ndarray:

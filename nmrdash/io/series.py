@@ -12,21 +12,12 @@ import numpy as np
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io import limits
+from nmrdash.io.read_errors import NoDataError, SeveralExperimentsError
 from nmrdash.io.recording import Recording
+from nmrdash.io.series_axis import Axis, series_axis
 
 _FEWEST_INTERLEAVED = 3
 Read = Callable[[Path], Recording]
-
-
-class SeveralExperimentsError(InputError):
-    """A folder or archive holds experiments that do not form one series.
-
-    `members` are their paths, which `loading.read` gives relative to what it was asked for.
-    """
-
-    def __init__(self, message: str, members: Sequence[str] = ()) -> None:
-        super().__init__(message)
-        self.members = list(members)
 
 
 def join(paths: Sequence[Path], read: Read, name: str) -> Recording:
@@ -40,12 +31,16 @@ def join(paths: Sequence[Path], read: Read, name: str) -> Recording:
         raise refusal("they are not numbered")
     groups: dict[tuple, dict[Path, Recording]] = defaultdict(dict)
     unreadable: list[InputError] = []
+    unacquired: list[Path] = []
     samples = misfits = 0
     for path in paths:
         try:
             recording = read(path)
         except SeveralExperimentsError:
             raise refusal(f"{path.name} holds several itself") from None
+        except NoDataError:
+            unacquired.append(path)
+            continue
         except InputError as error:
             unreadable.append(error)
             continue
@@ -60,15 +55,23 @@ def join(paths: Sequence[Path], read: Read, name: str) -> Recording:
     if not groups:
         raise refusal("none of them is a single FID or spectrum that can be read")
     members = max(groups.values(), key=len)
-    if len(members) < len(paths) and 3 * len(members) <= 2 * len(paths):
-        differ = "they differ in nucleus, frequency, sweep width or number of points"
+    acquired = len(paths) - len(unacquired)
+    sequences = dict.fromkeys(r.sequence for group in groups.values() for r in group.values())
+    differ = "they differ in nucleus, frequency, sweep width or number of points"
+    if len(sequences) > 1:
+        differ = f"their pulse programs differ ({', '.join(filter(None, list(sequences)[:6]))})"
+    if len(members) < acquired and 3 * len(members) <= 2 * acquired:
         reason = "some cannot be read" if len(groups) == 1 and unreadable else differ
         raise refusal(reason, _interleaved(paths, groups.values()))
-    others = [path.name for path in paths if path not in members]
-    notes = [f"Left out, as unlike the others: {', '.join(others)}."] if others else []
+    others = [path.name for path in paths if path not in members and path not in unacquired]
+    why = f" Among the experiments, {differ}." if len(sequences) > 1 else ""
+    notes = [f"Left out, as unlike the others: {', '.join(others)}.{why}"] if others else []
+    if unacquired:
+        notes.append(f"Left out, as they hold no data: {', '.join(p.name for p in unacquired)}.")
     joined = stack(list(members.values()), name, [*notes, *map(str, unreadable)])
     # Without times of their own, the frames after a gap would all be taken as too early.
-    if unreadable and joined.dataset.times_s is None:
+    axes = (joined.dataset.times_s, joined.dataset.b_values_s_m2, joined.loop_counts)
+    if unreadable and all(axis is None for axis in axes):
         raise unreadable[0]
     return joined
 
@@ -130,23 +133,26 @@ def _settings(recording: Recording) -> tuple:
     widths = tuple(f"{value or 0:.5g}" for value in scales)
     axis = (dataset.centre_ppm, recording.centre_hz) if dataset.domain == "spectrum" else ()
     field = round(dataset.frequency_mhz or 0)
-    return dataset.format, dataset.domain, dataset.nucleus, dataset.points, widths, field, axis
+    kind = dataset.format, dataset.domain, recording.sequence
+    return kind, dataset.nucleus, dataset.points, widths, field, axis
 
 
 def stack(recordings: list[Recording], name: str, notes: Sequence[str] = ()) -> Recording:
     """One series from single FIDs or spectra. Those unlike the first are left out, with a note."""
     notes = list(notes)
     alike = [each for each in recordings if _settings(each) == _settings(recordings[0])]
+    alike = alike if all(map(_is_single, alike)) else alike[:1]
     if len(alike) < len(recordings):
         notes.append(f"{len(recordings) - len(alike)} blocks with other settings are left out.")
     if len(alike) == 1:
         dataset = alike[0].dataset
         return replace(alike[0], dataset=dataset.replace(notes=(*notes, *dataset.notes)))
     recordings = alike
-    times = _times(recordings, notes)
-    if times is not None:
-        order = np.argsort(times, kind="stable")
-        recordings, times = [recordings[index] for index in order], times[order]
+    axis = series_axis(recordings, notes)
+    if (values := next((each for each in axis if each is not None), None)) is not None:
+        order = np.argsort(values, kind="stable")
+        recordings = [recordings[index] for index in order]
+        axis = Axis(*(None if each is None else each[order] for each in axis))
     first = recordings[0]
     gains = np.array([recording.gain for recording in recordings])
     if not np.allclose(gains, first.gain):
@@ -159,28 +165,14 @@ def stack(recordings: list[Recording], name: str, notes: Sequence[str] = ()) -> 
     flips = [recording.dataset.flip_deg for recording in recordings]
     dataset = first.dataset.replace(
         samples=samples,
-        times_s=times,
+        times_s=axis.times_s,
         flip_deg=None if any(flip is None for flip in flips) else np.concatenate(flips),  # type: ignore[arg-type]
-        b_values_s_m2=None,
+        b_values_s_m2=axis.b_values_s_m2,
         name=name,
         notes=(*notes, *first.dataset.notes),
     )
     names = tuple(recording.dataset.name for recording in recordings)
-    return replace(first, dataset=dataset, frame_names=names)
-
-
-def _times(recordings: list[Recording], notes: list[str]) -> np.ndarray | None:
-    joined = f"{len(recordings)} experiments are joined"
-    echoes = [recording.echo_time_s for recording in recordings]
-    if None not in echoes and len(set(echoes)) > 1:
-        notes.insert(0, f"{joined} in the order of their echo times.")
-        return np.array(echoes)
-    stamps = [recording.started_s for recording in recordings]
-    if None not in stamps and len(set(stamps)) == len(stamps):
-        notes.insert(0, f"{joined} on their time stamps, counted from the first.")
-        return np.array(stamps) - np.array(stamps).min()
-    notes.insert(0, f"{joined} in the order of their numbers; they have no usable time stamps.")
-    return None
+    return replace(first, dataset=dataset, frame_names=names, loop_counts=axis.loop_counts)
 
 
 def _aligned(dataset: Dataset, first: Dataset) -> np.ndarray:

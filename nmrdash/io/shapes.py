@@ -3,6 +3,8 @@
 import numpy as np
 
 _PARTS = 8
+# A decay or recovery goes back by less than this share of its whole change.
+_REBOUND = 0.05
 
 
 def _some(rows: np.ndarray) -> np.ndarray:
@@ -14,6 +16,17 @@ def decays(rows: np.ndarray) -> bool:
     power = (np.abs(_some(rows)) ** 2).sum(axis=0)
     parts = [part.mean() for part in np.array_split(power, min(_PARTS, len(power)))]
     return bool(np.argmax(parts) == 0 and parts[0] > 1.5 * parts[-1])
+
+
+def is_relaxation(curve: np.ndarray) -> bool:
+    """Whether real values run from their start to a level, as no spectrum does."""
+    means = np.array([part.mean() for part in np.array_split(curve, min(len(curve), 4 * _PARTS))])
+    left = (means - means[-1]) * np.sign(means[0] - means[-1])
+    noise = np.median(np.abs(np.diff(curve))) * np.sqrt(len(means) / len(curve))
+    rebound = np.max(left - np.minimum.accumulate(left))
+    # A line at the very edge of a spectrum is gone within one part.
+    is_gradual = len(left) > 2 and left[1] > _REBOUND * left[0]
+    return bool(is_gradual and left[0] > 6 * noise and rebound < _REBOUND * left[0] + 4 * noise)
 
 
 def smoothness(rows: np.ndarray) -> float:

@@ -10,7 +10,7 @@ import unicodedata
 from pathlib import Path
 
 from nmrdash.errors import InputError
-from nmrdash.io.text import Table, decode, read_text, split_table
+from nmrdash.io.text import GARBLED, Table, decode, is_garbled, read_bytes, split_table
 from nmrdash.models.mixture import MAX_GROUPS, Group, SpeciesTable
 
 _COLUMNS = {
@@ -34,7 +34,7 @@ def read_species(path: str | os.PathLike[str]) -> SpeciesTable:
     The columns are `species`, `ppm`, `intensity` (nuclei in the group) and, optionally, `j_hz`
     (couplings, separated by spaces), `weight` (excitation profile) and `tolerance_ppm`.
     """
-    return parse_species(read_text(path), Path(path).name)
+    return parse_species(read_bytes(path), Path(path).name)
 
 
 def parse_species(text: str | bytes, name: str = "The species table") -> SpeciesTable:
@@ -71,6 +71,9 @@ def parse_species(text: str | bytes, name: str = "The species table") -> Species
             where = f"{name}, line {line} (row {index + 1}: {table.body[index].strip()[:80]})"
             raise InputError(f"{where}. {error}") from None
         groups.append(group)
+    is_foreign = isinstance(text, bytes) and is_garbled(text)
+    if is_foreign and not all(name.isascii() for name in spellings.values()):
+        raise InputError(f"{name} {GARBLED}")
     return SpeciesTable(groups)
 
 

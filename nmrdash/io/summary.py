@@ -26,7 +26,10 @@ def summarise(recording: Recording, **metadata: Any) -> dict[str, Any]:
         "indirect_sweep_width_hz": dataset.indirect_sweep_width_hz,
         "labels": dataset.labels,
         "strongest_peak_ppm": _strongest_peak_ppm(dataset, recording, bool(metadata.get("mirror"))),
+        "loop_counts": recording.loop_counts,
         "notes": dataset.notes,
+        "warnings": dataset.warnings,
+        "warning_codes": [warning.code for warning in dataset.warnings],
     }
 
 
@@ -62,11 +65,12 @@ def describe(summary: dict[str, Any]) -> dict[str, str]:
         ("indirect_sweep_width_hz", "J-resolved width", ".5g", " Hz"),
         ("centre_ppm", "Centre", ".3f", " ppm"),
         ("times_s", "Times", ".5g", " s"),
+        ("loop_counts", "Loop counts", "g", ""),
         ("b_values_s_m2", "b-values", ".3g", " s/m²"),
         ("flip_deg", "Flip angle", ".4g", "°"),
         ("strongest_peak_ppm", "Strongest peak", ".3f", " ppm"),
     ):
-        if summary[key] is not None:
+        if summary.get(key) is not None:
             rows[heading] = _shortened(np.ravel(summary[key]), form) + unit
     if "Strongest peak" in rows and "Centre" not in rows:
         rows["Strongest peak"] += " from the centre (no reference)"

@@ -26,6 +26,10 @@ _MARKS = (
 )
 _LOOKALIKES = {"\r\n": "\n", "\r": "\n", "−": "-", "\xa0": " ", "\u202f": " "}
 _FULL_WIDTH = re.compile("[\uff0b-\uff19]+")
+GARBLED = (
+    "is neither UTF-8 nor Western European, and does not say which code page it is in, so its "
+    "names cannot be read. Save it as UTF-8."
+)
 _INVISIBLE = ("\ufeff", "\u200b", "\x1a")
 
 
@@ -46,11 +50,29 @@ def decode(content: bytes) -> str:
     return unicodedata.normalize("NFC", text.rstrip("\0"))
 
 
+def is_garbled(content: bytes) -> bool:
+    """Whether `decode` had to take as Windows-1252 what has runs of letters that it lacks."""
+    if any(content.startswith(mark) for mark, _ in _MARKS) or 0 in content[:200]:
+        return False
+    try:
+        content.decode()
+    except UnicodeDecodeError as error:
+        # Western words never have three accented letters in a row, or these bytes at all.
+        is_foreign = re.search(rb"[\x81-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content)
+        return bool(is_foreign) and error.reason != "unexpected end of data"
+    return False
+
+
 def read_text(path: str | os.PathLike[str]) -> str:
     """Read and decode a text file."""
+    return decode(read_bytes(path))
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The content of a text file."""
     path = Path(path).expanduser()
     try:
-        return decode(files.checked(path, limits.TEXT_BYTES).read_bytes())
+        return files.checked(path, limits.TEXT_BYTES).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path.name}: {error.strerror}. Check the path.") from error
 
@@ -69,6 +91,7 @@ class Table:
         preamble: Titles and comments above the table.
         body: The text of each row, and `lines` its line number in the file.
         delimiter: `None` for runs of white space.
+        units: Those of a row under the header, which are in `header` too.
     """
 
     name: str
@@ -77,6 +100,7 @@ class Table:
     body: list[str]
     lines: list[int]
     delimiter: str | None
+    units: tuple[str, ...] = ()
 
     @cached_property
     def rows(self) -> list[list[str]]:
@@ -91,13 +115,16 @@ class Table:
 
     def number(self, cell: str, line: int) -> float:
         """The real value of a cell, or of one word of it, on line `line` of the file."""
-        value = self._value(cell, line)
+        value = self.value(cell, line)
         if value.imag:
             raise InputError(f"{self.name}, line {line}: {cell!r} is complex. Give a real number.")
         return value.real
 
-    def numbers(self, skip: Collection[int] = ()) -> np.ndarray:
-        """`[rows, columns]` the cells as numbers, complex if any is written like `1+2i`."""
+    def numbers(self, skip: Collection[int] = (), allow_missing: bool = False) -> np.ndarray:
+        """`[rows, columns]` the cells as numbers, complex if any is written like `1+2i`.
+
+        With `allow_missing`, an empty cell or one like `n.d.` is NaN.
+        """
         width = len(self.header) or len(cells_of(self.body[0], self.delimiter))
         limits.check_shape(self.name, (len(self.body), width))
         if not skip and (values := self._plain_numbers()) is not None and values.shape[1] == width:
@@ -106,13 +133,24 @@ class Table:
         values = np.empty((len(self.body), len(kept)), complex)
         for row, (text, line) in enumerate(zip(self.body, self.lines, strict=True)):
             cells = cells_of(text, self.delimiter)
-            if not kept[-1] < len(cells) <= width:
-                raise InputError(
-                    f"{self.name}, line {line}: {len(cells)} values where {width} are expected. "
-                    "Complete or remove that line."
-                )
-            values[row] = [self._value(cells[column], line) for column in kept]
+            needed = kept[-1] + 1 if kept else 0
+            if not needed <= len(cells) <= width:
+                self.check_width(line, len(cells), width, text if allow_missing else "")
+            cells += [""] * (width - len(cells))
+            values[row] = [
+                np.nan if allow_missing and numerals.is_missing(cell) else self.value(cell, line)
+                for cell in (cells[column] for column in kept)
+            ]
         return values if values.imag.any() else values.real
+
+    def check_width(self, line: int, cells: int, width: int, text: str) -> None:
+        """Accept a short row only if the delimiters in its `text` say which cells are empty."""
+        places = max(cells, text.count(self.delimiter) + 1 if self.delimiter else 0)
+        if cells > width or places < width:
+            raise InputError(
+                f"{self.name}, line {line}: {cells} values where {width} are expected. "
+                "Complete or remove that line."
+            )
 
     def _plain_numbers(self) -> np.ndarray | None:
         """The fast way, for a table of nothing but plain numbers with one decimal mark."""
@@ -128,7 +166,7 @@ class Table:
         except ValueError:
             return None
 
-    def _value(self, cell: str, line: int) -> complex:
+    def value(self, cell: str, line: int) -> complex:
         try:
             return numerals.parse(cell, self._decimal_marks, self.delimiter == ";")
         except InputError as error:
@@ -161,4 +199,5 @@ def split_table(text: str, name: str = "The table") -> Table:
         [lines[index] for index in layout.rows],
         [index + 1 for index in layout.rows],
         layout.delimiter,
+        layout.units,
     )

@@ -17,7 +17,7 @@ from nmrdash.io.quantities import (
     Quantity,
     scalar_metadata,
 )
-from nmrdash.io.recording import Recording, acquired_rows
+from nmrdash.io.recording import UNSTATED_SIGN, Recording, acquired_rows
 from nmrdash.io.shapes import causality, decays, is_one_sided, smoothness
 from nmrdash.io.text import simplified
 
@@ -47,6 +47,9 @@ def interpret(variables: Mapping[str, np.ndarray], name: str, format: str) -> Re
         samples = _oriented(signal, axes, name, notes)
         limits.check_series(name, *samples.shape)
         domain = _domain(signal, samples, axes, notes)
+        # Only the project's own data file has a stated convention.
+        if domain == "fid" and not (format == "npz" and signal.label == "fid"):
+            notes.append(UNSTATED_SIGN)
         if domain == "spectrum":
             samples, extras = on_spectral_axis(samples, axes, fields, name, notes)
             samples = _causal(samples, notes)

@@ -73,6 +73,10 @@ def _write_npz(dataset: Dataset, stream: IO[bytes]) -> None:
         value = getattr(dataset, key)
         if value is not None and np.size(value):
             arrays[key] = np.asarray(value)
+    if dataset.warnings:
+        arrays["note_codes"] = np.array(
+            [[getattr(note, key, "") for key in ("code", "reliability")] for note in dataset.notes]
+        )
     np.savez(stream, format_version=NPZ_VERSION, **arrays)
 
 

@@ -17,7 +17,7 @@ _MOST_MAP_FRAMES = 128
 
 def fit_figures(result: FitResult) -> list[Figure]:
     """The amplitudes with their curves and, unless the data are a table, the spectra."""
-    sizes = np.abs(result.measured).max(axis=0)
+    sizes = np.fmax.reduce(np.abs(result.measured))
     weak = np.flatnonzero(sizes < sizes.max() / 5)
     figures = [_amplitudes(result, range(len(sizes)), "Amplitudes")]
     if len(weak):

@@ -84,7 +84,11 @@ class Fits(Result):
                 "file": self.file,
                 **result.to_dict(),
                 "method": method,
-                "notes": list(dict.fromkeys([*self.dataset.notes, *result.notes])),
+                "notes": [
+                    n
+                    for n in dict.fromkeys([*self.dataset.notes, *result.notes])
+                    if n not in result.warnings
+                ],
                 "settings": result.settings,
                 **(_arrays(result) if full else {}),
             }

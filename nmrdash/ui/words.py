@@ -8,6 +8,7 @@ _CONTROLS = {
     "frequency_mhz=": "the spectrometer frequency",
     "sweep_width_hz=": "the sweep width",
     "tr_s=": "the time between frames",
+    "times_s=": "the times, under “Frames”",
     "flip_deg=": "the box “Flip angle”",
     "b_values_s_m2=": "the b-values, under “Frames”",
     "lags_s=": "the lags, under “Frames”",

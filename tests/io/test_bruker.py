@@ -127,7 +127,7 @@ def test_nominal_repetition_times_are_offered_but_not_assumed(tmp_path):
 
 
 def test_a_bad_list_entry_is_located(tmp_path):
-    with pytest.raises(InputError, match="vdlist, line 2"):
+    with pytest.raises(InputError, match="vdlist is damaged: line 2"):
         load(bruker(tmp_path, signal(2), lists={"vdlist": "1\ntwo\n"}))
 
 

@@ -73,8 +73,7 @@ def test_a_table_of_amplitudes_however_it_is_saved(read, content):
     [
         ("800.25", "8OO", "line 3: '8OO' is not a number"),
         ("1200.5", "12OO", "line 2: '12OO' is not a number"),
-        ("2.5", "#DIV/0!", "line 3: '#DIV/0!' is not a number"),
-        ("800.25", "", "line 3: a value is missing"),
+        ("2.5", "soon", "line 3: 'soon' is not a number"),
         ("800.25", '"1,234"', "may mean 1234 or 1.234"),
         (",61.125", "", "line 4: 2 values where 3"),
         ("800.25", "800,25", "line 3: 4 values where 3"),
@@ -122,7 +121,7 @@ def test_clock_times_count_from_the_first(read, heading, stamps):
         ("time,a\n1:00,2\n1:30,1\n", "hours and minutes, or"),
         ("time,a\n1/2/24 9:00:00,2\n2/2/24 9:00:00,1\n", "order of day and month"),
         ("time,a\n9:00:00,2\nlater,1\n", "line 3: 'later'"),
-        ("t,name,y\n0,a,1\n0,c,1\n1,a,2\n1,c,1\n2,a,1\n2,c,1\n3,a,1\n", "not all given"),
+        ("time,a\n2024-03-31 01:00:00 CET,2\n2024-03-31 03:00:00 CEST,1\n", "differ in their zone"),
     ],
 )
 def test_doubtful_times_are_named(read, content, message):
@@ -134,7 +133,9 @@ def test_one_experiment_in_long_form_is_read_and_two_are_refused(read):
     header = "file,frame,time_s,b_value_s_m2,species,measured,stderr,curve\n"
     rows = "".join(f"x,{n + 1},{n},,a,{9 - n},1,0\nx,{n + 1},{n},,c,{n},1,0\n" for n in range(3))
     assert read(header + rows).samples.tolist() == [[9, 0], [8, 1], [7, 2]]
-    with pytest.raises(InputError, match="differ in file and species"):
+    with pytest.raises(
+        InputError, match="2 experiments, which are not pooled. Choose one of file=x, file=y"
+    ):
         read(header + rows + rows.replace("x", "y"))
 
 

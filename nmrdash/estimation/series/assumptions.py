@@ -156,7 +156,7 @@ def _freed(
     value, own = parameters[name].value, parameters[name]
     limits = {"lower": min(own.lower, value), "upper": max(own.upper, value)}
     parameters = parameters.changed({name: {"fixed": False, **limits}})
-    fit = fit_curves(model, parameters, start.observed, start.precision)
+    fit = fit_curves(model, parameters, start.observed, start.precision, start.missing)
     after = fit_scatter(fit, None if is_table else start.precision, analysis.scatter)
     if not (after.settled and after.level.converged):
         return np.nan, np.nan, None

@@ -35,6 +35,8 @@ _COINCIDENT = 0.02
 _NO_NOISE = 1e-2
 # A species counts among those that miss at this false-alarm rate.
 _MISSING_RATE = 0.05
+# The share of a weight that a missing value keeps, so that an input which only it shows is defined.
+_NO_WEIGHT = 1e-10
 
 
 class Runs(NamedTuple):
@@ -53,6 +55,8 @@ class CurveFit:
         precision: `[frames, species, species]` the inverse covariance of each frame.
         information, cost: With any priors.
         noise_precision: The part of `precision` that is not scatter, if they differ.
+        missing: `[frames, species]` true where `observed` only stands in for a value that a table
+            lacks, and has no weight.
     """
 
     model: AcquiredModel
@@ -64,10 +68,15 @@ class CurveFit:
     cost: float
     converged: bool
     noise_precision: np.ndarray | None = None
+    missing: np.ndarray | None = None
 
     @property
     def curves(self) -> np.ndarray:
         return self.best.amplitudes
+
+    @property
+    def present(self) -> np.ndarray:
+        return np.ones(self.observed.shape, bool) if self.missing is None else ~self.missing
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -105,7 +114,7 @@ class CurveFit:
     def species_spare(self) -> np.ndarray:
         """`[species]` the degrees of freedom that the fit leaves to each."""
         own = self.precision.diagonal(axis1=1, axis2=2) + 1e-300
-        return np.sum(self.score_variance / own, axis=0)
+        return np.sum(self.score_variance / own * self.present, axis=0)
 
     @property
     def is_tested(self) -> np.ndarray:
@@ -117,7 +126,7 @@ class CurveFit:
         """The degrees of freedom that the fit leaves."""
         unknowns = len(self.information) - self.covariance.null_directions.shape[1]
         priors = len(self.parameters.prior_root[1])
-        return self.observed.size + priors - unknowns - self.model.inputs
+        return int(np.count_nonzero(self.present)) + priors - unknowns - self.model.inputs
 
     @property
     def misses(self) -> bool:
@@ -136,6 +145,10 @@ class CurveFit:
         size = (np.abs(self.curves) * np.sqrt(noise.diagonal(axis1=1, axis2=2)))[order]
         # Frames with no signal cannot show a miss, and would dilute those that do.
         counted = (size >= np.minimum(_SHOWS_MISS, size.max(axis=0) / 2)) & self.is_tested
+        if self.missing is not None:  # Each species' values close ranks.
+            ranks = np.argsort(self.missing[order], axis=0, kind="stable")
+            counted = np.take_along_axis(counted & self.present[order], ranks, 0)
+            residuals = np.take_along_axis(residuals, ranks, 0)
         ranked = np.sort(np.where(counted, np.abs(residuals), np.inf), axis=0)
         medians = ranked[counted.sum(axis=0) // 2, np.arange(counted.shape[1])]
         clipped = (counted * residuals / (medians + 1e-300)).clip(-_WINSORISED, _WINSORISED)
@@ -160,7 +173,7 @@ class CurveFit:
 
     def refitted(self, observed: np.ndarray, precision: np.ndarray) -> CurveFit:
         """The same model fitted to other amplitudes or weights, from these values."""
-        return fit_curves(self.model, self.parameters, observed, precision)
+        return fit_curves(self.model, self.parameters, observed, precision, self.missing)
 
 
 def misfit_is_clear(cost: float, spare: float) -> bool:
@@ -169,11 +182,19 @@ def misfit_is_clear(cost: float, spare: float) -> bool:
 
 
 def fit_curves(
-    model: AcquiredModel, parameters: ParameterSet, observed: np.ndarray, precision: np.ndarray
+    model: AcquiredModel,
+    parameters: ParameterSet,
+    observed: np.ndarray,
+    precision: np.ndarray,
+    missing: np.ndarray | None = None,
 ) -> CurveFit:
     """Fit from the values in `parameters`. One `precision` matrix may serve for all frames."""
     if precision.shape[:-1] != observed.shape or precision.ndim != 3:
         precision = np.broadcast_to(precision, (*observed.shape, observed.shape[1])).copy()
+    if missing is not None:
+        own = precision.diagonal(axis1=1, axis2=2)
+        least = _NO_WEIGHT * np.min(own, axis=0, where=~missing, initial=np.inf)
+        precision = np.where(missing, least, own)[:, None, :] * np.eye(own.shape[1])
     pull = (precision @ observed[..., None])[..., 0]
 
     def squares(values: np.ndarray) -> Evaluation:
@@ -189,7 +210,17 @@ def fit_curves(
     solution = (Objective(squares) + prior(parameters)).minimise(parameters, tolerance=tolerance)
     cost, _, information, best, _ = solution.evaluation
     fitted = parameters.at(solution.values)
-    return CurveFit(model, fitted, observed, precision, best, information, cost, solution.converged)
+    return CurveFit(
+        model,
+        fitted,
+        observed,
+        precision,
+        best,
+        information,
+        cost,
+        solution.converged,
+        missing=missing,
+    )
 
 
 def acquired(model: TemporalModel, analysis: Analysis) -> AcquiredModel:
@@ -213,6 +244,7 @@ def first_curves(
     analysis: Analysis,
     observed: np.ndarray,
     precision: np.ndarray,
+    missing: np.ndarray | None = None,
 ) -> CurveFit:
     """The best fit from the model's own starts, and from the user's if there are any."""
     known = {p.name: p.value for p in parameters if p.fixed or p.prior}
@@ -224,7 +256,9 @@ def first_curves(
     if np.linalg.eigvalsh(typical / size / size[:, None])[0] < _COINCIDENT:
         # Lines this close give only their sum well, which misleads starts from single amplitudes.
         starts.append(starts[0] | typical_rates(model.temporal))
-    fits = [fit_curves(model, parameters.starting_at(s), observed, precision) for s in starts]
+    fits = [
+        fit_curves(model, parameters.starting_at(s), observed, precision, missing) for s in starts
+    ]
     # Of two fits to the same optimum, the one that has converged is wanted.
     return min(fits, key=lambda f: f.cost + 0.1 * (not f.converged) if f.cost < np.inf else np.inf)
 

@@ -45,7 +45,7 @@ def of_departures(
             "use hml, and let it estimate the scatter.",
         )
         return
-    kept = kinetics.weights[:, None] == 1
+    kept = (kinetics.weights[:, None] == 1) & level.present
     residuals = (level.observed - level.curves) * kept
     noise = np.sum(amplitude_stderr**2 * kept * level.is_tested)
     signal = np.sum((level.observed * kept * level.is_tested) ** 2)

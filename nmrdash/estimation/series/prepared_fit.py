@@ -52,7 +52,7 @@ class PreparedFit:
                 if series
                 else screen(start_table(dataset, analysis), analysis, is_table=True)
             )
-            self._judge = Judge(kinetics, series.analysis if series else analysis, series)
+            self._judge = Judge(kinetics, series.analysis if series else analysis, series, dataset)
         self._seconds = time.perf_counter() - began
         self._results: dict[str, FitResult] = {}
 
@@ -76,7 +76,9 @@ class PreparedFit:
             series = dataclasses.replace(
                 series, analysis=series.analysis.replace(rank=analysis.rank)
             )
-        estimation = ESTIMATORS[method](series) if series else estimate_table(kinetics, method)
+        estimation = (
+            ESTIMATORS[method](series) if series else estimate_table(kinetics, method, self.dataset)
+        )
         scatter = estimation.scatter
         only_floors = scatter is not None and scatter.floors.any() and not scatter.relative
         return FitResult(

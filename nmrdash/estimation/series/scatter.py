@@ -127,6 +127,8 @@ def refit_scatter(found: ScatterFit, fit: CurveFit, noise_precision: np.ndarray)
 
 
 def _deviance(fit: CurveFit) -> float:
+    if fit.missing is not None:
+        return fit.cost - float(np.log(fit.precision.diagonal(axis1=1, axis2=2)[fit.present]).sum())
     return fit.cost - float(np.linalg.slogdet(fit.precision)[1].sum())
 
 
@@ -142,8 +144,9 @@ def _settle(
     The `estimated` ones move, and an `allowed` one joins them if it is clearly needed.
     """
     if noise_precision is None:  # A table has no noise of its own to carry its frames' weights.
-        weights = fit.precision[:, 0, 0] / np.median(fit.precision[:, 0, 0])
-        weights[weights >= OUTLIER_WEIGHT] = 1.0
+        own = np.where(fit.present, fit.precision.diagonal(axis1=1, axis2=2), np.nan)
+        weights = (own / np.nanmedian(own, axis=0))[np.arange(len(own)), fit.present.argmax(axis=1)]
+        weights[~(weights < OUTLIER_WEIGHT)] = 1.0
     least, estimated = np.append(0.0, _LEAST_NOISE * sizes[1:]), estimated.copy()
     for attempt in range(_MOST_ROUNDS):
         scatter = Scatter(float(np.sqrt(sizes[0])), np.sqrt(sizes[1:]))

@@ -103,7 +103,7 @@ def _without_outliers(
         excess = _excess(hierarchy, frame, None if is_table else start.precision[frame])
         if not dip and excess < _DOUBTFUL:
             break
-        curve, seen = hierarchy.level.curves[frame], start.observed[frame]
+        curve, seen = hierarchy.level.curves[frame] * start.present[frame], start.observed[frame]
         outlier = dip or Outlier(frame, float(seen @ curve / (curve @ curve + 1e-300)))
         trial = trial._replace(
             start=without,
@@ -164,7 +164,7 @@ def _excess(without: ScatterFit, frame: int, noise_precision: np.ndarray | None)
     )
     if noise_precision is not None:
         covariance = covariance + np.linalg.pinv(noise_precision, hermitian=True)
-    residual = level.observed[frame] - level.curves[frame]
+    residual = (level.observed[frame] - level.curves[frame]) * level.present[frame]
     statistic = residual @ np.linalg.lstsq(covariance, residual)[0]
     freedom = min(without.freedom, 1e6)
     limit = species * f_limit(species, freedom, MODEL_FALSE_ALARM / frames) * level.serial_inflation
@@ -193,7 +193,7 @@ def _with_step(fit: CurveFit, frame: int) -> CurveFit:
     acquisition = fit.model.acquisition
     model = fit.model.acquired(acquisition._replace(gain_steps=(*acquisition.gain_steps, frame)))
     parameters = fit.parameters.within(model.rate_parameters())
-    return fit_curves(model, parameters, fit.observed, fit.precision)
+    return fit_curves(model, parameters, fit.observed, fit.precision, fit.missing)
 
 
 def _estimate(found: ScatterFit, name: str) -> tuple[float, float]:

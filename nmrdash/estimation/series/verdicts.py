@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nmrdash.dataset import Dataset
 from nmrdash.estimation.series import remarks
 from nmrdash.estimation.series.assumption_remarks import of_fixed_values, of_priors
 from nmrdash.estimation.series.assumptions import Assumptions, Sensitivity, check_assumptions
@@ -23,6 +24,7 @@ from nmrdash.estimation.series.screening import Kinetics
 from nmrdash.estimation.series.shape_check import ShapeCheck, check_shapes
 from nmrdash.estimation.series.stages import Series
 from nmrdash.models.analysis import Analysis
+from nmrdash.models.diffusivity import implausible_diffusion
 from nmrdash.reliability import Finding, Reliability
 from nmrdash.signal.significance import VERDICT_FALSE_ALARM, normal_limit
 
@@ -54,7 +56,14 @@ class Judgement(NamedTuple):
 class Judge:
     """The checks of one data set, which its estimators share. A table has no `series`."""
 
-    def __init__(self, kinetics: Kinetics, analysis: Analysis, series: Series | None) -> None:
+    def __init__(
+        self,
+        kinetics: Kinetics,
+        analysis: Analysis,
+        series: Series | None,
+        dataset: Dataset | None = None,
+    ) -> None:
+        self._dataset = dataset
         self.kinetics, self.analysis, self.series = kinetics, analysis, series
         self.level, self.unseen = kinetics.hierarchy.level, series.unseen if series else ()
         stderr = self.level.covariance.stderr * np.sqrt(kinetics.hierarchy.inflation)
@@ -100,6 +109,7 @@ class Judge:
         open_ = tuple(name for name, e in found.items() if e.status == "not identifiable")
         verdicts = Verdicts(estimation.converged, at_bound, open_, white, estimation.follows_model)
         said = [
+            *self._of_units(found),
             *self._of_statuses(verdicts, found),
             *(
                 Finding("overlap", f"The lines of {a} and {b} cannot be told apart.", "unreliable")
@@ -180,6 +190,19 @@ class Judge:
         matrix = estimation.covariance.matrix + np.outer(whole, whole)
         covariance = estimation.covariance._replace(matrix=matrix)
         return dataclasses.replace(estimation, covariance=covariance), said
+
+    def _of_units(self, found: dict[str, Estimate]) -> Iterable[str]:
+        if self._dataset is None:
+            return
+        yield from self._dataset.warnings
+        rates = {
+            name: e.value
+            for name, e in found.items()
+            if e.unit == "m²/s" and e.value > normal_limit(VERDICT_FALSE_ALARM) * e.stderr
+        }
+        if rates and not any(w.code == "implausible_b_values" for w in self._dataset.warnings):
+            fastest = max(rates, key=rates.__getitem__)
+            yield from implausible_diffusion(fastest, rates[fastest], self._dataset.nucleus)
 
     def _of_statuses(self, verdicts: Verdicts, found: dict[str, Estimate]) -> Iterable[str]:
         if not verdicts.converged:

@@ -6,6 +6,9 @@ A reader defines:
   folder. It must be cheap, so heavy libraries are imported inside `read`.
 - `read(path) -> Recording`, which reaches other files through `nmrdash.io.files` and checks
   declared sizes with `nmrdash.io.limits` before it allocates.
+- For files with several data sets, `read_part(path, part)`, which `load` calls for `path/part`,
+  and `parts(path)`, their names, if a batch is to take each by itself.
+- `is_companion(path)`, true for a file that only belongs to another that it recognises too.
 - `LAST_RESORT = True` if it would also accept files that belong to other readers.
 """
 

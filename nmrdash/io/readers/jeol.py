@@ -14,6 +14,7 @@ from nmrdash.io import limits
 from nmrdash.io.digital_filter import delay_note, remove_delay
 from nmrdash.io.parameters import Parameters
 from nmrdash.io.recording import Recording, acquired_rows, nucleus_name
+from nmrdash.io.sequences import NOT_A_SERIES, is_correlation
 from nmrdash.io.variables import on_ppm_axis
 
 # The fields of the header that are used, with their offsets. Arrays have one entry an axis.
@@ -76,10 +77,15 @@ def read(path: Path) -> Recording:
         nucleus=nucleus,
         name=name,
         format="jeol",
-        **(_frame_axis(content, header, order, parameters, rows) if len(values) > 1 else {}),
+        **(_frame_axis(content, header, order, parameters, rows, notes) if len(values) > 1 else {}),
         notes=tuple(notes),
     )
-    return Recording(dataset, dropped_points=math.ceil(delay), started_s=started)
+    return Recording(
+        dataset,
+        dropped_points=math.ceil(delay),
+        started_s=started,
+        sequence=parameters.text("experiment"),
+    )
 
 
 def _prefix(code: int) -> float:
@@ -146,11 +152,20 @@ def _filter_delay(parameters: Parameters) -> float:
 
 
 def _frame_axis(
-    content: bytes, header: dict[str, Any], order: str, parameters: Parameters, rows: np.ndarray
+    content: bytes,
+    header: dict[str, Any],
+    order: str,
+    parameters: Parameters,
+    rows: np.ndarray,
+    notes: list[str],
 ) -> dict[str, Any]:
     """What varies from row to row, as arguments of `Dataset`."""
     if "jres" in parameters.text("experiment").lower().replace("_", ""):
         return {"indirect_sweep_width_hz": parameters.positive("y_sweep")}
-    if header["units"][1][1] != _SECOND or header["axis_type"][1] == _REAL_COMPLEX:
+    if header["axis_type"][1] == _REAL_COMPLEX or is_correlation(parameters.text("experiment")):
+        notes.append(NOT_A_SERIES)
+        return {}
+    if header["units"][1][1] != _SECOND:
+        notes.append("The array is not over a time, so the frames have no times.")
         return {}
     return {"times_s": _axis(content, header, 1, order)[rows]}

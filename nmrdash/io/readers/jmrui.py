@@ -10,7 +10,7 @@ from nmrdash.errors import InputError
 from nmrdash.io import limits
 from nmrdash.io.nuclei import nucleus_at
 from nmrdash.io.parameters import Parameters
-from nmrdash.io.recording import Recording, nucleus_name
+from nmrdash.io.recording import UNSTATED_SIGN, Recording, nucleus_name
 from nmrdash.io.text import decode, read_text, split_table
 
 _NUCLEI = {1.0: "1H", 2.0: "31P", 3.0: "13C", 4.0: "19F", 5.0: "23Na"}
@@ -54,6 +54,6 @@ def read(path: Path) -> Recording:
         or _NUCLEI.get(code),
         name=name,
         format="jmrui",
-        notes=tuple(notes),
+        notes=(*notes, UNSTATED_SIGN),
     )
     return Recording(dataset)

@@ -9,10 +9,13 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io import limits
 from nmrdash.io.parameters import Parameters
-from nmrdash.io.recording import Recording
+from nmrdash.io.recording import UNSTATED_SIGN, Recording
 from nmrdash.io.text import decode, read_text
 
-_NAMELIST = re.compile(r"(?ims)^[ \t]*[$&](?:SEQPAR|NMID)\b(.*?)(?:[$&]END|^[ \t]*/[ \t]*$)")
+# A namelist ends at $END, or at a slash that ends a line outside quotes.
+_NAMELIST = re.compile(
+    r"(?ims)^[ \t]*[$&](?:SEQPAR|NMID)\b((?>'[^'\n]*'|.)*?)(?:[$&]END|[/$][ \t]*$)"
+)
 _SETTING = re.compile(r"(\w+)\s*=\s*('[^']*'|[^\s,]+)")
 # Fixed-width fields may touch, with only a minus sign between two numbers.
 _TOUCHING = re.compile(r"(?<=\d)-")
@@ -26,21 +29,29 @@ def recognises(path: Path, head: bytes) -> bool:
 def read(path: Path) -> Recording:
     text, name = read_text(path), path.name
     namelists = list(_NAMELIST.finditer(text))
-    parameters = Parameters(name, _SETTING.findall(" ".join(match[1] for match in namelists)))
+    if not namelists:
+        raise InputError(f"{name} is cut short: its header does not end. Copy it again.")
+    parameters = _settings(name, namelists)
 
     def is_set(key: str) -> bool:
         return parameters.text(key).strip(".").upper().startswith("T")
 
     if is_set("SEQACQ"):
         raise InputError(f"{name} was sampled sequentially (SEQACQ). Export simultaneous samples.")
-    body = text[namelists[-1].end() :].upper().replace("D", "E")
-    body = body.replace(",", " " if "." in body else ".")
-    words = _TOUCHING.sub(" -", body).split()
-    points = int(parameters.number("NUNFIL") or len(words) // 2)
-    if not words or not points or len(words) % (2 * points):
-        raise InputError(f"{name} is cut short: its values do not make whole FIDs. Copy it again.")
-    limits.check_series(name, len(words) // (2 * points), points)
-    samples = np.array(words, float).view(complex).reshape(-1, points)
+    ends = [*(match.start() for match in namelists[1:]), len(text)]
+    blocks, first = [], 0
+    for last, end in enumerate(ends):
+        if (body := text[namelists[last].end() : end]).strip() or end == len(text):
+            own = _settings(name, namelists[first : last + 1])
+            blocks.append((_fids(body, parameters.number("NUNFIL"), name), _scale(own)))
+            first = last + 1
+    if len({fids.shape[1] for fids, _ in blocks}) > 1:
+        raise InputError(f"{name} is cut short: its FIDs differ in length. Copy it again.")
+    samples = np.vstack([fids * scale for fids, scale in blocks])
+    limits.check_series(name, *samples.shape)
+    notes = [] if is_set("BRUKER") else [UNSTATED_SIGN]
+    if any(scale != 1 for _, scale in blocks):
+        notes.append("The data are multiplied by TRAMP / VOLUME, as in LCModel.")
     dwell_s = parameters.number("DELTAT", "DWELLTIME", "BADELT")
     centre = parameters.number("PPMCEN")
     assumed = f"The file gives no reference, so LCModel's centre of {_WATER_PPM} ppm is assumed."
@@ -52,7 +63,31 @@ def read(path: Path) -> Recording:
         centre_ppm=_WATER_PPM if centre is None else centre,
         name=name,
         format="lcmodel-raw",
-        notes=(assumed,) if centre is None else (),
+        notes=(assumed, *notes) if centre is None else tuple(notes),
     )
     echo_ms = parameters.number("ECHOT")
-    return Recording(dataset, echo_time_s=None if echo_ms is None else echo_ms / 1e3)
+    return Recording(
+        dataset,
+        echo_time_s=None if echo_ms is None else echo_ms / 1e3,
+        sequence=parameters.text("SEQ"),
+    )
+
+
+def _settings(name: str, namelists: list[re.Match[str]]) -> Parameters:
+    text = " ".join(match[1] for match in namelists)
+    return Parameters(name, _SETTING.findall(re.sub(r"(?i)(?<=[\d.])D(?=[-+]?\d)", "E", text)))
+
+
+def _scale(parameters: Parameters) -> float:
+    return (parameters.number("TRAMP") or 1.0) / (parameters.number("VOLUME") or 1.0)
+
+
+def _fids(body: str, declared: float | None, name: str) -> np.ndarray:
+    """`[frames, points]` from the numbers after a namelist."""
+    body = body.upper().replace("D", "E").replace(",", " " if "." in body else ".")
+    words = _TOUCHING.sub(" -", body).split()
+    points = int(declared or len(words) // 2)
+    if not words or not points or len(words) % (2 * points):
+        raise InputError(f"{name} is cut short: its values do not make whole FIDs. Copy it again.")
+    limits.check_series(name, len(words) // (2 * points), points)
+    return np.array(words, float).view(complex).reshape(-1, points)

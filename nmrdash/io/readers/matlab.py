@@ -1,8 +1,6 @@
 """MATLAB files: versions 4 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
 
-import struct
 import warnings
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,12 +9,11 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.io import limits
+from nmrdash.io.matlab_sizes import check_declared_sizes
 from nmrdash.io.recording import Recording
 from nmrdash.io.variables import interpret
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_HEADER_BYTES = 128
-_COMPRESSED = 15
 _NESTING = 4
 
 
@@ -37,31 +34,13 @@ def _read_classic(path: Path, head: bytes) -> dict[str, np.ndarray]:
     import scipy.io
 
     if head.startswith(b"MATLAB"):
-        size = _unpacked_bytes(path, "<" if head[126:128] == b"IM" else ">")
-        limits.check_size(path.name, size, limits.UNPACKED_BYTES, "unpacks to")
+        check_declared_sizes(path, "<" if head[126:128] == b"IM" else ">")
     with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
         for _, shape, _ in scipy.io.whosmat(stream):
             limits.check_shape(path.name, shape)
         stream.seek(0)
         content = scipy.io.loadmat(stream, simplify_cells=True)
     return dict(_leaves({key: value for key, value in content.items() if key[:2] != "__"}))
-
-
-def _unpacked_bytes(path: Path, order: str) -> int:
-    """The total size of the variables, from the tag at the start of each."""
-    total, position, end = 0, _HEADER_BYTES, path.stat().st_size
-    with path.open("rb") as stream:
-        while position + 8 <= end:
-            stream.seek(position)
-            kind, size = struct.unpack(f"{order}II", stream.read(8))
-            position += 8 + size
-            if position > end:
-                raise InputError(f"{path.name} is cut short. Copy or save it again.")
-            if kind == _COMPRESSED:
-                tag = zlib.decompressobj().decompress(stream.read(min(size, 4096)), 8)
-                size = struct.unpack(f"{order}II", tag)[1]
-            total += size
-    return total
 
 
 def _leaves(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:

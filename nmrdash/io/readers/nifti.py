@@ -5,6 +5,7 @@ import json
 import math
 import re
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +13,24 @@ import numpy as np
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.io import limits
+from nmrdash.io import limits, plausibility
 from nmrdash.io.coils import combine_coils
 from nmrdash.io.parameters import timestamp
-from nmrdash.io.quantities import Quantity, b_values_si, in_seconds
+from nmrdash.io.quantities import B_UNITS, SECONDS, Quantity, b_values_si, in_seconds, unit_in
 from nmrdash.io.recording import Recording, acquired_rows, nucleus_name
 from nmrdash.io.writers import NIFTI_EXTENSION_CODE
+from nmrdash.reliability import Finding
 
 _GZIP = b"\x1f\x8b"
 _HEADER_BYTES = 540
 _DEFAULT_TAGS = ("DIM_COIL", "DIM_DYN", "DIM_INDIRECT_0")
 _REPEATS = ("DIM_DYN", "DIM_MEAS", "DIM_PHASE_CYCLE")
+_TIMES = {
+    "EchoTime": "echo time",
+    "InversionTime": "inversion time",
+    "MixingTime": "mixing time",
+    "RepetitionTime": "repetition time",
+}
 _DELAYS = ("EchoTime", "InversionTime", "MixingTime")
 _WATER_PPM = {"1H": 4.65, "2H": 4.8}
 
@@ -60,6 +68,10 @@ def read(path: Path) -> Recording:
         notes.append(f"The last {planned - frames} frames hold only zeros and are left out.")
     fields = _frame_axis(header, tags, shape, notes)
     fields = {key: value[:frames] if np.ndim(value) else value for key, value in fields.items()}
+    delays = {key: header[key] for key in _TIMES if isinstance(header.get(key), int | float)}
+    for key, value in delays.items():
+        if not any(_TIMES[key] in note for note in notes):
+            notes += _doubts(key, value, is_axis=False)
     nucleus = nucleus_name(str(np.ravel(header.get("ResonantNucleus", ""))[0]))
     frequency = np.ravel(header.get("SpectrometerFrequency", 0))[0]
     dataset = Dataset(
@@ -75,7 +87,17 @@ def read(path: Path) -> Recording:
         **fields,
     )
     started = timestamp(str(header.get("AcquisitionDateTime")))
-    return Recording(dataset, echo_time_s=header.get("EchoTime"), started_s=started)
+    return Recording(
+        dataset,
+        started_s=started,
+        echo_time_s=delays.pop("EchoTime", None),
+        sequence=str(header.get("SequenceName") or ""),
+        delays_s=delays,
+    )
+
+
+def _doubts(key: str, seconds: Any, is_axis: bool = True) -> list[Finding]:
+    return plausibility.of_delay(_TIMES[key], seconds, plausibility.LONGEST_IN_VIVO, is_axis)
 
 
 def _contents(path: Path) -> tuple[np.ndarray, float, dict[str, Any]]:
@@ -139,6 +161,23 @@ def _varied(header: dict[str, Any], shape: dict[int, int]) -> dict[str, np.ndarr
     return varied
 
 
+def _quantity(header: dict[str, Any], key: str, values: np.ndarray) -> Quantity:
+    """A user-defined header's unit may stand in its description, or in that of its dimension."""
+    one = Quantity.named(re.sub("^Diffusion", "", key), values)
+    holders = [(header, "")] + [
+        (header.get(f"dim_{number}_header") or {}, header.get(f"dim_{number}_info"))
+        for number in (5, 6, 7)
+    ]
+    texts = [
+        text
+        for holder, info in holders
+        if key in holder
+        for text in (isinstance(holder[key], dict) and holder[key].get("Description"), info)
+    ]
+    stated = (unit_in(str(text), B_UNITS if one.kind == "b" else SECONDS) for text in texts)
+    return one if one.unit else replace(one, unit=next(filter(None, stated), ""))
+
+
 def _frame_axis(
     header: dict[str, Any], tags: dict[int, str], shape: dict[int, int], notes: list[str]
 ) -> dict[str, Any]:
@@ -149,11 +188,16 @@ def _frame_axis(
     if len(shape) > 1:
         order = ", then ".join(f"{tags[number]} ({length})" for number, length in shape.items())
         notes.append(f"The frames run through {order}.")
-    for key, values in varied.items():
-        one = Quantity.named(re.sub("^Diffusion", "", key), values)
+    constant = {
+        key: np.full(frames, float(entry["Value"]))
+        for key, entry in header.items()
+        if isinstance(entry, dict) and isinstance(entry.get("Value"), int | float)
+    }
+    for key, values in (constant | varied).items():
+        one = _quantity(header, key, values)
         if one.kind == "b":
             fields["b_values_s_m2"] = b_values_si(one, notes)
-        elif key not in _DELAYS and one.kind in ("time", "delay"):
+        elif key in varied and key not in _DELAYS and one.kind in ("time", "delay"):
             fields["times_s"] = in_seconds(one, notes)
     described = " ".join(str(header.get(f"dim_{number}_info")) for number in shape).lower()
     delay = next((key for key in _DELAYS if key in varied and np.ptp(varied[key])), None)
@@ -171,12 +215,15 @@ def _frame_axis(
     if delay:
         notes.append(f"The frame times are the values of {delay}.")
         fields["times_s"] = varied[delay]
+        notes += _doubts(delay, varied[delay])
     elif repetition is not None and all(tag in _REPEATS for tag in tags.values()):
         notes.append("The frame times follow from RepetitionTime.")
         fields["times_s"] = np.cumsum([0.0, *np.broadcast_to(repetition, frames)[:-1]])
+        notes += _doubts("RepetitionTime", repetition)
     elif np.ndim(repetition) and np.ptp(repetition):
         notes.append("The frame times are the values of RepetitionTime.")
         fields["times_s"] = repetition
+        notes += _doubts("RepetitionTime", repetition)
     elif {"DIM_EDIT", "DIM_ISIS"} & set(tags.values()):
         notes.append("The editing or ISIS conditions are separate frames, and are not subtracted.")
     return fields

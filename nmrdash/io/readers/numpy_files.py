@@ -13,6 +13,7 @@ from nmrdash.io import archive, limits
 from nmrdash.io.recording import Recording
 from nmrdash.io.variables import interpret
 from nmrdash.io.writers import NPZ_METADATA, NPZ_SAMPLES, NPZ_VERSION
+from nmrdash.reliability import RELIABILITIES, Finding
 
 _NPY = b"\x93NUMPY"
 
@@ -89,4 +90,10 @@ def _saved_dataset(variables: dict[str, np.ndarray], name: str) -> Dataset:
     }
     for key in ("labels", "notes"):
         fields[key] = tuple(map(str, np.ravel(fields.get(key, ()))))
+    if "note_codes" in variables:
+        coded = zip(fields["notes"], variables["note_codes"].tolist(), strict=True)
+        fields["notes"] = tuple(
+            Finding(code, note, verdict) if verdict in RELIABILITIES else note
+            for note, (code, verdict) in coded
+        )
     return Dataset(variables[NPZ_SAMPLES[domain]], domain=domain, name=name, format="npz", **fields)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nmrdash.dataset import Dataset
+from nmrdash.estimation.series.table_fit import filled
 from nmrdash.models.analysis import Analysis, Peak
 from nmrdash.models.presets import PRESETS
 from nmrdash.studies.kinetics.overview import Overview
@@ -35,7 +36,7 @@ def first_guess(dataset: Dataset, overview: Overview | None = None) -> Analysis:
 
 
 def _of_table(dataset: Dataset) -> Analysis:
-    model, order = _model(dataset, dataset.samples)
+    model, order = _model(dataset, filled(dataset))
     labels = [label.casefold() for label in dataset.labels]
     if "pyruvate" in labels and len(labels) > 1 and set(labels) <= set(PRESETS["pyruvate"]):
         return Analysis("inputless", preset="pyruvate")

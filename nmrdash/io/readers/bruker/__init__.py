@@ -12,17 +12,21 @@ from nmrdash.errors import InputError
 from nmrdash.io import files
 from nmrdash.io.digital_filter import bruker_delay, delay_note, remove_delay
 from nmrdash.io.parameters import Parameters
+from nmrdash.io.readers import scanners
 from nmrdash.io.readers.bruker import stored
-from nmrdash.io.readers.bruker.frames import frame_axis
+from nmrdash.io.readers.bruker.frames import frame_axis, with_settings
 from nmrdash.io.recording import Recording, acquired_rows, nucleus_name
 from nmrdash.io.variables import on_ppm_axis
 
-_MEMBERS = ("fid", "ser", "acqus", "acqu", "acqu2s")
+_MEMBERS = ("fid", "ser", "acqus", "acqu", "acqu2s", "vdlist", "vclist", "vplist", "difflist")
 _SPECTRA = ("2rr", "1r")
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    return bool(_raw_file(path) or _spectrum_file(path))
+    raw = _raw_file(path)
+    if raw and scanners.is_installed() and scanners.recognises(raw.parent, b""):
+        return False
+    return bool(raw or _spectrum_file(path))
 
 
 def read(path: Path) -> Recording:
@@ -69,6 +73,8 @@ def _fids(path: Path, asked: Path) -> Recording:
     frequency = direct.positive("$SFO1")
     processings = sorted(_processings(folder), key=lambda each: each != asked)
     lists = partial(stored.list_text, folder, direct)
+    axis = frame_axis(direct, indirect, lists, rows, notes) if planned > 1 else {}
+    loops = axis.pop("loop_counts", None)
     dataset = Dataset(
         samples,
         sweep_width_hz=direct.number("$SW_h") or direct.positive("$SW") * frequency,
@@ -77,15 +83,15 @@ def _fids(path: Path, asked: Path) -> Recording:
         nucleus=nucleus_name(direct.text("$NUC1")),
         name=name,
         format="bruker",
-        **(frame_axis(direct, indirect, lists, rows, notes) if planned > 1 else {}),
+        **axis,
         notes=tuple(notes),
     )
-    return _stamped(Recording(dataset, dropped_points=math.ceil(delay)), direct)
+    return _stamped(Recording(dataset, dropped_points=math.ceil(delay), loop_counts=loops), direct)
 
 
 def _stamped(recording: Recording, direct: Parameters) -> Recording:
     return replace(
-        recording,
+        with_settings(recording, direct),
         started_s=direct.number("$DATE_START") or direct.number("$DATE"),
         gain=(direct.number("$NS") or 1) * (direct.number("$RG") or 1),
     )
@@ -114,7 +120,7 @@ def _spectra(path: Path) -> Recording:
     direct, indirect = (stored.parameters(experiment, each) for each in ("acqus", "acqu2s"))
     values = stored.processed_rows(path, procs, second)
     notes = [f"The processed spectrum {path.name} is read, with the window that it was given."]
-    fields = {}
+    fields: dict = {}
     if len(values) > 1:
         if second.number("$FT_mod"):
             raise InputError(f"{name}: 2rr is transformed in both dimensions. Give the ser file.")
@@ -125,6 +131,7 @@ def _spectra(path: Path) -> Recording:
         values = values + 1j * stored.processed_rows(imaginary, procs, second)
     frequency, points = procs.positive("$SF"), values.shape[1]
     step = procs.positive("$SW_p") / frequency / points
+    loops = fields.pop("loop_counts", None)
     recording = on_ppm_axis(
         values,
         (procs.number("$OFFSET") or 0.0) - step * np.arange(points),
@@ -135,4 +142,4 @@ def _spectra(path: Path) -> Recording:
         notes=tuple(notes),
         **fields,
     )
-    return _stamped(recording, direct)
+    return _stamped(replace(recording, loop_counts=loops), direct)

@@ -3,14 +3,17 @@
 import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.io.nuclei import b_values
 from nmrdash.io.parameters import Parameters
-from nmrdash.io.recording import nucleus_name
+from nmrdash.io.readers.bruker import diffusion
+from nmrdash.io.readers.bruker.loops import loop_seconds
+from nmrdash.io.recording import Recording, loop_note
+from nmrdash.io.sequences import NOT_A_SERIES, is_correlation
 
 # The text of `vdlist`, `difflist` and the like, or `None` if the experiment has no such list.
 Lists = Callable[[str], str | None]
@@ -24,7 +27,7 @@ _WIDEST_J_HZ = 200
 def frame_axis(
     direct: Parameters, indirect: Parameters, lists: Lists, rows: np.ndarray, notes: list[str]
 ) -> dict[str, Any]:
-    """Arguments of `Dataset` for these `rows`, from `acqus`, `acqu2s` and the lists."""
+    """Arguments of `Dataset`, and any `loop_counts`, for these `rows`."""
     program = direct.text("$PULPROG").lower()
     in_pairs = indirect.number("$FnMODE") in _QUADRATURE_MODES
     if direct.number("$FnTYPE") == 2:
@@ -32,8 +35,17 @@ def frame_axis(
         return {}
     if "jres" in program and not in_pairs:
         return {"indirect_sweep_width_hz": _indirect_width(direct, indirect)}
-    if (gradients := _entries(lists, "difflist", rows, notes)) is not None:
-        return {"b_values_s_m2": _b_values(direct, program, gradients / 100, notes)}
+    if is_correlation(program):
+        notes.append(NOT_A_SERIES)
+        return {}
+    gauss = _entries(lists, "difflist", rows, notes)
+    gradients = None if gauss is None else gauss / 100
+    if (gradients is None or program.startswith("diff")) and (xml := lists("diff.xml")):
+        weights = diffusion.from_xml(xml, direct, gradients, rows, notes)
+        if weights is not None or gradients is not None:
+            return {"b_values_s_m2": weights}
+    if gradients is not None:
+        return {"b_values_s_m2": diffusion.from_timing(direct, gradients, notes)}
     for name, unit in (("vdlist", 1.0), ("vplist", 1e-6)):
         delays = _entries(lists, name, rows, notes, unit)
         if delays is not None and (np.ptp(delays) or len(rows) == 1):
@@ -42,17 +54,10 @@ def frame_axis(
         if delays is not None:
             notes.append(f"Every delay in {name} is {delays[0]:g} s, which gives no frame times.")
     delay_20 = direct.number("$D", index=20) or 0.0
-    if delay_20 and (counts := _entries(lists, "vclist", rows, notes)) is not None:
-        echoes = 2 if "project" in program else 1
-        pulse = direct.number("$P", index=2) or 2 * (direct.number("$P", index=1) or 0.0)
-        cycle = echoes * (2 * delay_20 + pulse * 1e-6)
-        notes.append(
-            f"The frame times are the counts in vclist times a loop of {cycle * 1e3:g} ms "
-            f"({echoes} × (D20, P2, D20)). Check that against the pulse program."
-        )
-        return {"times_s": counts * cycle}
+    if (counts := _entries(lists, "vclist", rows, notes)) is not None and np.ptp(counts):
+        return _loops(direct, lists, counts, notes)
     if in_pairs:
-        notes.append("FnMODE says that the rows are quadrature pairs of a 2D spectrum.")
+        notes.append(f"FnMODE says that the rows are quadrature pairs. {NOT_A_SERIES}")
         return {}
     if missing := _missing_list(program):
         notes.append(f"{program} takes its frames from {missing}, which is missing. Copy it too.")
@@ -72,30 +77,50 @@ def frame_axis(
     return {}
 
 
+def with_settings(recording: Recording, direct: Parameters) -> Recording:
+    """Add what is compared when numbered experiments are joined."""
+
+    def array(name: str, unit: float = 1.0) -> dict[str, float]:
+        return {f"{name}{i}": float(x) * unit for i, x in enumerate(direct.numbers(f"${name}"))}
+
+    return replace(
+        recording,
+        sequence=direct.text("$PULPROG"),
+        delays_s=array("D") | array("P", 1e-6),
+        counts=array("L"),
+        conditions=array("GPZ") | {"the temperature": direct.number("$TE") or 0.0},
+    )
+
+
 def _missing_list(program: str) -> str | None:
     """The list that one of Bruker's standard pulse programs is known to need."""
-    for pattern, name in (("t1ir|satrec", "vdlist"), ("cpmg", "vclist"), ("d?ste|led", "difflist")):
+    for pattern, name in (
+        ("t1ir|satrec", "vdlist"),
+        ("cpmg", "vclist"),
+        ("d?ste|led|diff", "difflist"),
+    ):
         if re.match(pattern, program):
             return name
     return None
 
 
-def _b_values(
-    direct: Parameters, program: str, gradients_t_m: np.ndarray, notes: list[str]
-) -> np.ndarray | None:
-    if program.startswith("diff"):
-        notes.append(f"{program} does not keep δ and Δ in P30 and D20: no b-values.")
-        return None
-    bipolar = "bp" in program or "oneshot" in program
-    return b_values(
-        nucleus_name(direct.text("$NUC1")),
-        gradients_t_m,
-        (direct.number("$P", index=30) or 0.0) * 1e-6 * (1 + bipolar),
-        direct.number("$D", index=20) or 0.0,
-        notes,
-        gap_s=bipolar * (direct.number("$D", index=16) or 0.0),
-        echoes=2 if "dste" in program else 1,
-    )
+def _loops(
+    direct: Parameters, lists: Lists, counts: np.ndarray, notes: list[str]
+) -> dict[str, Any]:
+    """The pulse program gives the length of a loop. Without it, only Bruker's own are known."""
+    program, delay_20 = direct.text("$PULPROG").lower(), direct.number("$D", index=20)
+    text = lists("pulseprogram") or lists("pulseprogram.precomp")
+    loop_s = loop_seconds(text, direct) if text else None
+    if loop_s is None and delay_20 and re.search("cpmg|project|^$", program):
+        echoes = 2 if "project" in program else 1
+        pulse = direct.number("$P", index=2) or 2 * (direct.number("$P", index=1) or 0.0)
+        loop_s = echoes * (2 * delay_20 + pulse * 1e-6)
+        notes.append(
+            f"A loop is taken to be {echoes} × (D20, P2, D20). Check that against the pulse "
+            "program."
+        )
+    notes.append(loop_note("vclist", counts, loop_s))
+    return {"loop_counts": counts, "times_s": counts * loop_s if loop_s else None}
 
 
 def _indirect_width(direct: Parameters, indirect: Parameters) -> float:
@@ -117,8 +142,8 @@ def _entries(
             continue
         if not (match := _ENTRY.fullmatch(entry)):
             raise InputError(
-                f"{name}, line {number}: {line.strip()[:40]!r} is not a value such as "
-                "0.5, 20m or 100u. Correct that line."
+                f"{name} is damaged: line {number}, {line.strip()[:40]!r}, is not a value such as "
+                "0.5, 20m or 100u. Copy it from the spectrometer again."
             )
         values.append(float(match[1]) * _SECONDS.get(match[2], unit))
     if not values:

@@ -7,6 +7,7 @@ import numpy as np
 from nmrdash.errors import InputError
 from nmrdash.io import files, limits
 from nmrdash.io.parameters import Parameters, labelled_records
+from nmrdash.io.readers import scanners
 from nmrdash.io.text import read_text
 
 _BLOCK_BYTES = 1024
@@ -60,7 +61,7 @@ def raw_rows(
         if size == planned * row_bytes and size % stride:
             stride = row_bytes
     elif size >= 2 * row_bytes and files.companion(folder, "acqp"):
-        raise InputError(f"{name} is a ParaVision scan. Convert it to NIfTI-MRS with spec2nii.")
+        raise scanners.unreadable(name, "a ParaVision scan", "Its method file is missing")
     rows = min(planned, (size - row_bytes) // stride + 1)
     limits.check_series(name, rows, length // 2)
     with path.open("rb") as stream:

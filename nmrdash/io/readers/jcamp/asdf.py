@@ -20,8 +20,8 @@ def numbers(text: str) -> np.ndarray:
     return np.array(_PLAIN.findall(text), float)
 
 
-def ordinates(table: str, count: int, name: str) -> np.ndarray:
-    """The `count` values of an `(X++(Y..Y))` table, without the abscissa that starts each line."""
+def ordinates(table: str, count: int, name: str, is_whole: bool = False) -> np.ndarray:
+    """The values of an `(X++(Y..Y))` table, without the abscissa that starts each line."""
     if "?" in table:
         raise InputError(f"{name} marks some values as unknown. Export it again.")
     if not _IS_COMPRESSED.search(table):
@@ -30,12 +30,17 @@ def ordinates(table: str, count: int, name: str) -> np.ndarray:
         values = [float(word) for line in table.split("\n") for word in _PLAIN.findall(line)[1:]]
     else:
         values = _expanded(table, count, name)
-    if len(values) != count:
+    check_count(len(values), count, name, is_whole)
+    return np.array(values)
+
+
+def check_count(found: int, declared: int, name: str, is_whole: bool) -> None:
+    """In a file that reaches its end, a count that is off by one is its writer's slip."""
+    if abs(found - declared) > is_whole or not found:
         raise InputError(
-            f"{name} declares {count} points but holds {len(values)}, so it is damaged or cut "
+            f"{name} declares {declared} points but holds {found}, so it is damaged or cut "
             "short. Copy or export it again."
         )
-    return np.array(values)
 
 
 def _expanded(table: str, count: int, name: str) -> list[float]:
@@ -49,7 +54,7 @@ def _expanded(table: str, count: int, name: str) -> list[float]:
             letter, digits = word[0], word[1:]
             if letter in _REPEATS:
                 repeats = int(_REPEATS[letter] + digits) - 1
-                if len(values) + repeats > count:
+                if len(values) + repeats > count + 1:
                     raise damaged
                 last = values[-1]
                 values += [last + (step or 0.0) * (index + 1) for index in range(repeats)]

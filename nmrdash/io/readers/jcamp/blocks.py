@@ -1,7 +1,7 @@
 """The values in one block of a JCAMP-DX file: a simple table, or the pages of NTUPLES."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,17 @@ from nmrdash.io.parameters import Parameters
 from nmrdash.io.readers.jcamp import asdf
 
 Records = list[tuple[str, str]]
+_FEWEST_SAMPLES = 32
+
+
+class NotSampledError(InputError):
+    """A block lists peaks, and not evenly spaced samples."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name} holds a table of peaks, and peak tables are not read. Export the FID or the "
+            "whole spectrum."
+        )
 
 
 @dataclass(frozen=True)
@@ -22,19 +33,44 @@ class Block:
     unit: str
     pages: np.ndarray | None = None
     page_unit: str = ""
+    notes: tuple[str, ...] = ()
 
 
-def simple(parameters: Parameters) -> Block:
+def simple(records: Records, parameters: Parameters) -> Block:
     name, count = parameters.source, int(parameters.positive("NPOINTS"))
     limits.check_series(name, 1, count)
-    form, _, table = parameters.text("XYDATA", "XYPOINTS").partition("\n")
-    if "++" in form:
-        values = asdf.ordinates(table, count, name)
-    else:
-        values = asdf.numbers(table).reshape(count, 2)[:, 1]
+    form, _, table = parameters.text("XYDATA", "XYPOINTS", "PEAK TABLE").partition("\n")
     ends = (parameters.number("FIRSTX") or 0.0, parameters.number("LASTX") or 0.0)
+    if "++" in form:
+        values = asdf.ordinates(table, count, name, _is_whole(records))
+    else:
+        pairs = asdf.numbers(table)
+        if not re.fullmatch(r"\(XY\.\.XY\)", form.strip().upper()) or pairs.size % 2:
+            raise NotSampledError(name)
+        places, values = pairs[::2] * (parameters.number("XFACTOR") or 1.0), pairs[1::2]
+        asdf.check_count(len(values), count, name, _is_whole(records))
+        even = np.linspace(places[0], places[-1], len(places))
+        if len(places) < _FEWEST_SAMPLES or np.abs(places - even).max() > np.ptp(even) / len(even):
+            raise NotSampledError(name)
+        ends, count = (places[0], places[-1]), len(values)
     values = values * (parameters.number("YFACTOR") or 1.0)
-    return Block(values[None], ends, parameters.text("XUNITS").upper())
+    block = Block(values[None], ends, parameters.text("XUNITS").upper())
+    return _recounted(block, count, parameters.number("DELTAX"))
+
+
+def _is_whole(records: Records) -> bool:
+    return any(label.startswith("END") for label, _ in records)
+
+
+def _recounted(block: Block, declared: int, step: float | None = None) -> Block:
+    """If the declared count is off by one, a stated step says whether the last abscissa is too."""
+    (first, last), count = block.ends, block.values.shape[1]
+    if count == declared:
+        return block
+    if step and abs(abs((last - first) / step) - (declared - 1)) < 0.25:
+        last = first + (last - first) * (count - 1) / max(declared - 1, 1)
+    note = f"The file declares {declared} points and holds {count}, which are read."
+    return replace(block, ends=(first, last), notes=(note,))
 
 
 def ntuples(records: Records, parameters: Parameters) -> Block:
@@ -47,6 +83,7 @@ def ntuples(records: Records, parameters: Parameters) -> Block:
 
     parts: dict[str, list[np.ndarray]] = {}
     pages, page, abscissa, factors = [], "", "", parameters
+    ended, count, samples = _is_whole(records), 0, 0
     for label, value in records:
         if label == "PAGE":
             page = value
@@ -56,28 +93,29 @@ def ntuples(records: Records, parameters: Parameters) -> Block:
             form, _, table = value.partition("\n")
             match = re.match(r"\(\s*(\w+)\s*\+\+\s*\(\s*(\w+)", form.upper())
             if not match:
-                raise InputError(f"{name} holds a table of peaks. Export the FID or spectrum.")
+                raise NotSampledError(name)
             abscissa, ordinate = match.groups()
-            count = int(attribute("VAR_DIM", abscissa))
+            count = int(float(attribute("VAR_DIM", abscissa)))
             rows = parts.setdefault(ordinate, [])
             limits.check_series(name, len(rows) + 1, count)
+            limits.check_shape(name, [(samples := samples + count) // 2])
             factor = float(attribute("FACTOR", ordinate, factors) or 1)
-            rows.append(asdf.ordinates(table, count, name) * factor)
+            rows.append(asdf.ordinates(table, count, name, ended) * factor)
             if ordinate != "I":
                 pages.append(page.upper().partition("="))
     imaginary = parts.pop("I", None)
     values = np.array(next(iter(parts.values())))
     varied = pages[0][0].strip()
     planned = 0 if varied == "N" else int(attribute("VAR_DIM", varied) or 0)
-    ended = any(label.startswith("END") for label, _ in records)
     if (len(values) < planned and not ended) or len(imaginary or ()) != len(values) * (
         "I" in symbols
     ):
         raise InputError(f"{name} lacks some of its pages, so it is cut short. Copy it again.")
-    return Block(
+    block = Block(
         values + 1j * np.array(imaginary) if imaginary else values,
         (float(attribute("FIRST", abscissa)), float(attribute("LAST", abscissa))),
         attribute("UNITS", abscissa).upper(),
         np.array([asdf.numbers(page[2])[0] for page in pages]) if len(values) > 1 else None,
         attribute("UNITS", varied),
     )
+    return _recounted(block, count)

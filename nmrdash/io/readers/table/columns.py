@@ -1,155 +1,176 @@
-"""From the cells of a table to named columns of numbers, whichever way it was laid out."""
+"""From the cells of a table to columns of numbers, clock times or words."""
+
+from __future__ import annotations
 
 import re
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.io.numerals import elapsed_seconds, is_number, is_stamp
-from nmrdash.io.quantities import AXES, SECONDS, meaning
-from nmrdash.io.readers.table.headerless import MOST_SPECIES
-from nmrdash.io.text import Table, simplified
+from nmrdash.io import clock
+from nmrdash.io.numerals import is_missing, is_number
+from nmrdash.io.quantities import SECONDS, Quantity, meaning
+from nmrdash.io.readers.table import headings
+from nmrdash.io.text import Table
+from nmrdash.reliability import Finding
 
-Columns = tuple[list[str], np.ndarray]
-COUNTERS = ("", "index", "i", "n", "no", "nr", "point", "points", "sample", "frame", "scan", "row")
-UNCERTAINTY = re.compile(r"(?i)(^|[\W_])(sd|se|sem|std|stdev|stderr|err|error|sigma)($|[\W_])")
-_DURATION = re.compile(r"([-+\d.,e]+) ?([mµμu]?s|sec|min|h)")
-_AMPLITUDE = ("amplitude", "measured", "area", "integral")
-
-
-def columns(table: Table, notes: list[str]) -> Columns:
-    """The names, if there are any, and `[rows, columns]` values of what holds numbers."""
-    first = replace(table, body=table.body[:1]).rows[0]
-    if _is_sideways(table, first):
-        return _sideways(table)
-    if _counts_columns(table, first):
-        notes.append("The first line only numbers the columns.")
-        return [], table.numbers(skip={0}) if table.header else table.numbers()[1:]
-    _check_header(table)
-    if table.header and not is_number(first[0]) and _DURATION.fullmatch(first[0]):
-        return ["time_s", *table.header[1:]], np.c_[_durations(table), table.numbers(skip={0})]
-    texts = [column for column, cell in enumerate(first) if not is_number(cell)]
-    stamps = [column for column in texts if is_stamp(first[column])]
-    remarks = {
-        column
-        for column, label in enumerate(table.header)
-        if column in texts
-        and (stamps or meaning(label)[0] not in AXES or not any(row[column] for row in table.rows))
-        and not any(is_number(row[column]) for row in table.rows)
-    }
-    skipped = remarks | set(stamps[:1])
-    header = [label for column, label in enumerate(table.header) if column not in skipped]
-    values = table.numbers(skip=skipped)
-    if stamps and not any(meaning(label)[0] in AXES and len(label) > 1 for label in header):
-        notes.append("The frame times are counted from the first time stamp.")
-        header = ["time_s", *(header or [f"species{n + 1}" for n in range(values.shape[1])])]
-        values = np.column_stack([_elapsed(table, stamps[0], remarks - set(stamps)), values])
-    words = sorted(remarks - set(stamps))
-    if wide := _widened(table, header, values, words):
-        return wide
-    if unused := [table.header[column] for column in words if table.header[column]]:
-        notes.append(f"Not used, since they hold no numbers: {', '.join(unused)}.")
-    return header, values
+_DURATION = re.compile(r"([-+\d.,e]+) ?([mµμun]?s|sec|min|h)")
+_ROWS_JUDGED = 1000
 
 
-def _counts_columns(table: Table, first: list[str]) -> bool:
-    """Whether the table is headed 0, 1, 2, … as pandas heads an array, with an index or without."""
-    top = list(table.header[1:]) if table.header[:1] == ("",) else [] if table.header else first
-    below = "".join(table.body[1:3])
-    return top == list(map(str, range(max(len(top), 2)))) and bool(re.search(r"\d[.,]\d", below))
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column of a table.
+
+    Attributes:
+        label: Its heading, with any unit from a row of units; `name` is without that.
+        values: `[rows]` with NaN for what is missing or is no number.
+        cells: Its text, unless it is numeric.
+        axis: The kind and unit that its heading or its cells state, if it may be an axis.
+    """
+
+    label: str
+    name: str
+    place: int
+    values: np.ndarray
+    cells: Sequence[str] = ()
+    axis: tuple[str, str] = ("", "")
+    is_clock: bool = False
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        return self.values[~np.isnan(self.values)]
+
+    @property
+    def is_filled(self) -> bool:
+        """Whether it holds any number or time."""
+        return self.is_clock or self.present.size > 0
+
+    @property
+    def varies(self) -> bool:
+        return self.is_clock or bool(np.ptp(self.present))
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """`[rows]` numbers that are equal where the values are, and rise with them."""
+        if not self.is_clock:
+            return self.values
+        ranks = {cell: rank for rank, cell in enumerate(dict.fromkeys(self.cells))}
+        return np.array([np.nan if is_missing(cell) else ranks[cell] for cell in self.cells])
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each row's value as a label. An empty cell continues the one above, as if merged."""
+        cells = self.cells or ["" if np.isnan(value) else f"{value:.12g}" for value in self.values]
+        spellings: dict[str, str] = {}
+        names = [""]
+        for cell in cells:
+            names.append(spellings.setdefault(cell.casefold(), cell) if cell else names[-1])
+        return names[1:]
+
+    def as_axis(self, kind: str, unit: str) -> Column:
+        return replace(self, axis=(kind, unit))
+
+    def on(self, rows: np.ndarray, table_name: str, notes: list[str]) -> Quantity:
+        """The axis of these rows."""
+        if not self.is_clock:
+            if not self.axis[1] and (unit := headings.unknown_unit(self.label)):
+                text = f"The unit {unit!r} of {self.label!r} is not known. Write s, ms, min or h."
+                notes += [Finding("implausible_times", text)] if self.axis[0] != "b" else []
+            return Quantity(self.label, *self.axis, self.values[rows])
+        try:
+            seconds = clock.elapsed_seconds([self.cells[row] for row in rows], self.label)
+        except InputError as error:
+            raise InputError(f"{table_name}: {error}") from None
+        if not seconds.min():
+            notes.append("The frame times are counted from the first time stamp.")
+        return Quantity(self.label, "time", "s", seconds)
 
 
-def _check_header(table: Table) -> None:
-    """A first row with a slip in it must not pass for the names of the columns."""
-    words = [label for label in table.header if not is_number(label)]
-    fractions = any(is_number(label) and re.search("[-.,]", label) for label in table.header)
-    if len(words) == 1 and fractions and len(table.header) <= 4 and not any(meaning(words[0])):
-        raise InputError(
-            f"{table.name}, line {table.lines[0] - 1}: {words[0][:40]!r} is neither a number nor "
-            "the name of an axis. Correct or remove that line."
-        )
+def columns_of(table: Table) -> list[Column]:
+    """The columns of a table that has a header."""
+    sample = replace(table, body=table.body[:: len(table.body) // _ROWS_JUDGED + 1]).rows
+    kinds = [
+        _kind(label, [row[place] for row in sample]) for place, label in enumerate(table.header)
+    ]
+    skipped = {place for place, kind in enumerate(kinds) if kind != "number"}
+    numbers = iter(table.numbers(skipped, allow_missing=True).T)
+    columns = []
+    for place, (label, kind) in enumerate(zip(table.header, kinds, strict=True)):
+        unit = table.units[place] if place < len(table.units) else ""
+        name = headings.species_name(label.removesuffix(f" ({unit})"))
+        values = next(numbers) if kind == "number" else np.full(len(table.body), np.nan)
+        cells = () if kind == "number" else [row[place] for row in table.rows]
+        column = Column(label, name, place, values, cells, headings.axis_meaning(label))
+        if kind == "duration":
+            axis = (column.axis[0] or "time", "s")
+            column = replace(column, values=_durations(table, place), cells=(), axis=axis)
+        elif kind in ("stamp", "date"):
+            _check_stamps(table, cells)
+            column = replace(column, axis=("time", ""), is_clock=True)
+        columns.append(column)
+    return _with_dates(columns, kinds)
 
 
-def _durations(table: Table) -> np.ndarray:
-    """Seconds from a first column like `10 ms`, `0.5 s`."""
+def _kind(label: str, cells: Sequence[str]) -> str:
+    cells = [cell for cell in cells if not is_missing(cell)]
+    numbers = sum(map(is_number, cells))
+    if not cells or numbers == len(cells):
+        return "number"
+    is_axis = bool(headings.axis_meaning(label)[0])
+    if clock.is_stamp(cells[0]) or clock.is_date(cells[0]):
+        return "stamp" if any(map(clock.is_stamp, cells)) else "date"
+    if _DURATION.fullmatch(cells[0]) and not numbers and not headings.is_bookkeeping(label):
+        return "duration"
+    is_label = headings.is_bookkeeping(label) or headings.is_species_label(label)
+    # A word among numbers is a slip, and is reported when they are read.
+    is_text = is_label or (not is_axis and 3 * numbers < len(cells)) or not numbers
+    return "text" if is_text else "number"
+
+
+def _check_stamps(table: Table, cells: Sequence[str]) -> None:
+    first = next(cell for cell in cells if not is_missing(cell))
+    for cell, line in zip(cells, table.lines, strict=True):
+        if not (is_missing(cell) or clock.is_stamp(cell) or clock.is_date(cell)):
+            raise InputError(
+                f"{table.name}, line {line}: {cell[:40]!r} is not a time like the first, "
+                f"{first!r}. Correct or remove that line."
+            )
+
+
+def _with_dates(columns: list[Column], kinds: list[str]) -> list[Column]:
+    """Dates in a column of their own join the times of day. One date for all is no axis."""
+    if "date" not in kinds:
+        return columns
+    dates = columns[kinds.index("date")]
+    if "stamp" not in kinds:
+        if len(set(dates.names)) == 1:
+            columns[dates.place] = replace(dates, axis=("", ""), is_clock=False)
+        return columns
+    times = columns[kinds.index("stamp")]
+    dated = [f"{day} {time}" for day, time in zip(dates.names, times.cells, strict=True)]
+    cells = [
+        new if clock.is_stamp(new) else old for new, old in zip(dated, times.cells, strict=True)
+    ]
+    columns[times.place] = replace(times, cells=cells)
+    return [column for column in columns if column is not dates]
+
+
+def _durations(table: Table, place: int) -> np.ndarray:
+    """Seconds from cells like `10 ms`, `0.5 s`."""
     seconds = []
     for row, line in zip(table.rows, table.lines, strict=True):
-        if not (match := _DURATION.fullmatch(row[0])):
+        if is_missing(row[place]):
+            seconds.append(np.nan)
+        elif match := _DURATION.fullmatch(row[place]):
+            unit = SECONDS.get(meaning(f"t {match[2]}")[1], 1e-9)
+            seconds.append(table.number(match[1], line) * unit)
+        else:
             raise InputError(
-                f"{table.name}, line {line}: {row[0][:40]!r} has no unit of time, as the lines "
+                f"{table.name}, line {line}: {row[place][:40]!r} has no unit of time, as the lines "
                 "above have. Add it."
             )
-        seconds.append(table.number(match[1], line) * SECONDS[meaning(f"t {match[2]}")[1]])
     return np.array(seconds)
-
-
-def _is_sideways(table: Table, first: list[str]) -> bool:
-    """Whether each line is a name and then its values, the first being the axis."""
-    if len(table.body) > MOST_SPECIES + 1 or len(first) < 3:
-        return False
-    is_corner = not first[0] or meaning(first[0])[0] == "labels"
-    others_named = not any(is_number(row[0]) for row in table.rows[1:] if row)
-    return others_named and (meaning(first[0])[0] in AXES or (is_corner and not table.header))
-
-
-def _sideways(table: Table) -> Columns:
-    axis, *species = (row[0] for row in table.rows)
-    return [axis if meaning(axis)[0] in AXES else "time", *species], table.numbers(skip={0}).T
-
-
-def _elapsed(table: Table, column: int, remarks: set[int]) -> np.ndarray:
-    """Seconds from a column of time stamps, whose dates may stand in a column of their own."""
-    stamps = []
-    for row, line in zip(table.rows, table.lines, strict=True):
-        dated = (f"{row[other]} {row[column]}" for other in remarks)
-        stamps.append(next(filter(is_stamp, dated), row[column]))
-        if not is_stamp(stamps[-1]):
-            raise InputError(
-                f"{table.name}, line {line}: {row[column][:40]!r} is not a time like the first, "
-                f"{stamps[0]!r}. Correct or remove that line."
-            )
-    try:
-        return elapsed_seconds(stamps)
-    except InputError as error:
-        raise InputError(f"{table.name}: {error}") from None
-
-
-def _widened(
-    table: Table, header: list[str], values: np.ndarray, words: list[int]
-) -> Columns | None:
-    """One column for each species, if the table has a row for each time and species."""
-    axis = next((index for index, label in enumerate(header) if meaning(label)[0] in AXES), None)
-    if axis is None or not words or len(np.unique(values[:, axis])) > len(values) / 1.5:
-        return None
-    texts = {column: [row[column] for row in table.rows] for column in words}
-    varied = [column for column, text in texts.items() if len(set(text)) > 1 and all(text)]
-    if len(varied) > 1:
-        raise InputError(
-            f"{table.name} has several rows for each {header[axis]}, which differ in "
-            f"{' and '.join(table.header[column] for column in varied)}. Keep one experiment."
-        )
-    if not varied:
-        return None
-    names = texts[varied[0]]
-    species = list(dict.fromkeys(names))
-    blocks = [values[np.equal(names, name)] for name in species]
-    if any(not np.array_equal(block[:, axis], blocks[0][:, axis]) for block in blocks):
-        raise InputError(
-            f"{table.name}: {', '.join(species[:6])} are not all given at the same values of "
-            f"{header[axis]}. Complete the table, or give each a column of its own."
-        )
-    signals = [index for index in range(len(header)) if index != axis and _is_signal(header[index])]
-    signals = [index for index in signals if simplified(header[index]) in _AMPLITUDE] or signals
-    if len(signals) != 1:
-        raise InputError(
-            f"{table.name} has a row for each of {', '.join(species[:6])}, but {len(signals)} "
-            "columns that could be their amplitude. Keep one."
-        )
-    wide = [blocks[0][:, axis], *(block[:, signals[0]] for block in blocks)]
-    return [header[axis], *species], np.column_stack(wide)
-
-
-def _is_signal(label: str) -> bool:
-    """Whether the column is neither a count of the rows nor the uncertainty of another."""
-    return simplified(label) not in COUNTERS and not UNCERTAINTY.search(label)

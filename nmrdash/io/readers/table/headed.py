@@ -1,4 +1,4 @@
-"""Tables whose header says what the columns are."""
+"""Tables of FIDs or spectra whose header says what the columns are."""
 
 import re
 
@@ -8,7 +8,7 @@ from nmrdash.errors import InputError
 from nmrdash.io.files import natural_order
 from nmrdash.io.numerals import is_number
 from nmrdash.io.quantities import AXES, SECONDS, meaning
-from nmrdash.io.readers.table.columns import COUNTERS, UNCERTAINTY
+from nmrdash.io.readers.table.columns import Column
 from nmrdash.io.readers.table.headerless import (
     MOST_FRAMES,
     MOST_SPECIES,
@@ -18,16 +18,50 @@ from nmrdash.io.readers.table.headerless import (
     swings,
     unnamed,
 )
+from nmrdash.io.readers.table.headings import COUNTERS
+from nmrdash.io.shapes import is_relaxation
 from nmrdash.io.text import Table, simplified
 
 _HEADING_VALUE = re.compile(r"(?:(\w+) *= *)?([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?) *([^\W\d]*)")
-_ARBITRARY = re.compile(r"(?i)(?<=\S) *[(\[] *(a\.? ?u\.?|arb\.? units?) *[)\]]$")
 _PARTS = ("real", "imaginary")
 
 
-def named(table: Table, header: list[str], values: np.ndarray, notes: list[str]) -> Variables:
-    """Named arrays from `[rows, columns]` values."""
-    header = _with_time_axis(header)
+def holds_amplitudes(columns: list[Column]) -> bool:
+    """Whether the columns are species over time, and not FIDs or spectra."""
+    numeric = [column for column in columns if column.is_filled]
+    kinds = _kinds([column.label for column in numeric])
+    if any(column.values.dtype.kind == "c" for column in numeric) or "real" in kinds:
+        return False
+    is_timed = (
+        any(column.axis[0] and len(column.label) > 2 for column in numeric) or "time" in kinds
+    )
+    if {"shift", "frequency"} & set(kinds) and not is_timed:
+        return False
+    others = [column for column in numeric if not column.axis[0]]
+    if len(others) > MOST_SPECIES and all(is_number(column.label) for column in others):
+        return False
+    others = [column for column in others if simplified(column.label) not in COUNTERS]
+    if len(columns[0].values) <= MOST_FRAMES or len(others) > 2 or len(numeric) < len(columns):
+        return "imaginary" not in kinds
+    signals = np.column_stack([column.values for column in others or numeric])
+    if not any(column.axis[0] for column in numeric):
+        return len(others) == 2 and is_relaxation(signals[:, 1]) and not swings(signals)
+    return not (kinds[0] == "time" and len(others) == 2 and swings(signals))
+
+
+def named(table: Table, columns: list[Column], notes: list[str]) -> Variables:
+    """Named arrays of FIDs or spectra."""
+    if words := [column.label for column in columns if column.label and not column.is_filled]:
+        notes.append(f"Left out, since they hold no numbers: {', '.join(words)}.")
+    skipped = {column.place for column in columns if not column.present.size}
+    columns = [column for column in columns if column.is_filled]
+    if any(np.isnan(column.values).any() for column in columns if not column.is_clock):
+        table.numbers(skipped)  # Names the line of the first value that is missing.
+    every_row = np.arange(len(table.body))
+    header = ["time_s" if column.is_clock else _plain(column) for column in columns]
+    values = np.column_stack(
+        [c.on(every_row, table.name, notes).values if c.is_clock else c.values for c in columns]
+    )
     kinds = _kinds(header)
     if set(_PARTS) <= set(kinds) and (frames := _stacked_frames(kinds, values)) > 1:
         return _unstacked(header, kinds, values.reshape(frames, -1, len(header)))
@@ -42,6 +76,13 @@ def named(table: Table, header: list[str], values: np.ndarray, notes: list[str])
         if label not in axes
         and not (simplified(label) in COUNTERS and is_counter(values[:, column]))
     ]
+    if counters := [
+        header[c] for c in range(len(header)) if c not in others and header[c] not in axes
+    ]:
+        notes.append(
+            "Left out, since they only count the rows: "
+            f"{', '.join(c or 'the first column' for c in counters)}."
+        )
     if len(set(header)) < len(header) and not {"real", "shift", "frequency"} & set(kinds):
         raise InputError(f"{table.name}: two columns have the same name. Rename one of them.")
     if not others:
@@ -75,28 +116,15 @@ def named(table: Table, header: list[str], values: np.ndarray, notes: list[str])
     if len(labels) > MOST_SPECIES and all(map(is_number, labels)):
         axis = np.array([table.number(label, table.lines[0] - 1) for label in labels])
         return axes | {"spectra": signals} | spectral_axis(axis, notes)
-    if not axes and len(labels) == len(header) > 1 and np.all(np.diff(signals[:, 0]) > 0):
-        raise InputError(
-            f"{table.name}: is {labels[0]!r} the axis? Head that column time_s, b (s/mm²), ppm or "
-            "hz; or, if it is a species, add a column time_s."
-        )
-    kept = [index for index, label in enumerate(labels) if not UNCERTAINTY.search(label)]
-    if len(kept) < len(labels):
-        notes.append("Columns of uncertainties are not used; the noise is estimated in the fit.")
-    species = np.array([_ARBITRARY.sub("", labels[index]) for index in kept])
-    return axes | {"amplitudes": signals[:, kept], "labels": species}
+    raise InputError(
+        f"{table.name} holds neither FIDs, spectra nor amplitudes. Check its headings."
+    )
 
 
-def _with_time_axis(header: list[str]) -> list[str]:
-    """A first column in units of time is the time, in whatever words or language."""
-    kind, unit = meaning(header[0])
-    if kind or any(meaning(label)[0] in AXES and len(label) > 2 for label in header):
-        return header
-    if unit in SECONDS and re.search(r"[(\[/]", header[0]):
-        return [f"time ({unit})", *header[1:]]
-    if re.search(r"(?i)(\b|_)(time|delay)(\b|_)", header[0]):
-        return [f"time {unit}".strip(), *header[1:]]
-    return header
+def _plain(column: Column) -> str:
+    """A time in any words, under a name that says so."""
+    kind, unit = column.axis
+    return f"{kind} ({unit})" if unit and meaning(column.label) != column.axis else column.label
 
 
 def _kinds(header: list[str]) -> list[str]:

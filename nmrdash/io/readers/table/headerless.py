@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.io.shapes import decays, is_one_sided
+from nmrdash.io.shapes import decays, is_one_sided, is_relaxation
 from nmrdash.io.text import Table
 
 Variables = dict[str, np.ndarray]
@@ -13,11 +13,11 @@ MOST_FRAMES = 250
 MOST_SPECIES = 16
 
 
-def from_topspin(table: Table, values: np.ndarray) -> Variables | None:
+def from_topspin(table: Table) -> Variables | None:
     """TopSpin's text export gives the ends of the axis above one column of all the rows."""
     heading = " ".join((*table.preamble, *table.header))
     ends = re.search(r"(?:F2|\b)LEFT = (\S+) ppm\.? (?:F2)?RIGHT = (\S+) ppm", heading)
-    if not ends or values.shape[1] > 1:
+    if not ends or (values := table.numbers()).shape[1] > 1:
         return None
     declared = re.search(r"(?:NCOLS|SIZE) = ([1-9]\d*)", heading)
     points = int(declared[1]) if declared else len(values)
@@ -74,7 +74,15 @@ def unnamed(table: Table, values: np.ndarray, notes: list[str]) -> Variables:
     is_short = rows <= MOST_FRAMES and columns <= MOST_SPECIES + 1
     if is_short and not is_complex and rows >= 64:
         is_short = not swings(rest)
-    if columns > 1 and _is_even(values[:, 0]) and not (is_short and np.ptp(first) > rows / 50):
+    is_rising = not is_complex and 0 <= first[0] < first[-1] and _is_axis(first)
+    is_decay = bool(columns == 2 and is_rising and is_relaxation(rest[:, 0]))
+    is_short |= is_decay
+    if (
+        not is_decay
+        and columns > 1
+        and _is_even(values[:, 0])
+        and not (is_short and np.ptp(first) > rows / 50)
+    ):
         pairs = rest if is_complex or columns % 2 == 0 else rest[:, ::2] + 1j * rest[:, 1::2]
         starts_at_zero = 0 <= first[0] <= 1.01 * (first[1] - first[0])
         if pairs.dtype.kind == "c" and starts_at_zero and (is_complex or decays(pairs.T)):
