@@ -33,6 +33,15 @@ def measured():
 
 
 @pytest.fixture(scope="session")
+def cases(measured):
+    """The folder of files and tables that are easy to misread."""
+    folder = measured.parent / "cases"
+    if not (folder / "readers").is_dir():
+        pytest.skip("the hard files are not in ../shared/cases")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def hard_series(measured):
     """The folder of series with a poor shim, radiation damping or weak shots."""
     folder = measured.parent / "cases" / "series"

@@ -71,14 +71,14 @@ def unrecognised(path: Path, name: str) -> InputError:
     if path.is_file():
         with files.checked(path).open("rb") as stream:
             text = decode(stream.read(_HEAD_BYTES))
+        if kind := re.search(r"(?im)^##\s*DATA ?TYPE\s*=(?! *Parameter)(.{1,40})", text):
+            return InputError(f"{name} is JCAMP-DX of {kind[1].strip()!r}, and not of NMR.")
         if is_parameter_file(path, text):
             needed = DATA_BESIDE.get(path.name.lower(), "data")
             return InputError(
                 f"{name} is a parameter file, and cannot be read without the {needed} that belongs "
                 "beside it. Give the experiment's whole folder, or a zip of it."
             )
-        if kind := re.search(r"(?im)^##\s*DATA ?TYPE\s*=(.{1,40})", text):
-            return InputError(f"{name} is JCAMP-DX of {kind[1].strip()!r}, and not of NMR.")
     if path.is_dir():
         return InputError(f"{name} holds no data in a known format. These are read: {_FORMATS}.")
     return InputError(

@@ -77,6 +77,15 @@ def parse_species(text: str | bytes, name: str = "The species table") -> Species
     return SpeciesTable(groups)
 
 
+def has_species_header(content: bytes) -> bool:
+    """Whether a file names species and their shifts, and so was meant as a species table."""
+    try:
+        table = _split(decode(content), "")
+    except InputError:
+        return False
+    return all(table.column(*_COLUMNS[field]) is not None for field in ("species", "ppm"))
+
+
 def _name(cell: str) -> str:
     """Without the colour codes and control characters that exports leave."""
     return " ".join(re.sub(r"\x1b\[[\d;]*m|[\x00-\x1f]", " ", cell).split())

@@ -171,6 +171,9 @@ class Loader(kit.Component):
                 self._on_species(file.species)
             if file.path.suffix.lower() in (".csv", ".tsv", ".txt"):
                 return
+        is_table = file.path.suffix.lower() in (".csv", ".tsv", ".txt")
+        if self._on_species and is_table and file.species_faults:
+            raise InputError(file.species_faults[0])
         self._notes = []
         if file not in self._workspace.files.values():
             if isinstance(opened.outcome, InputError) and not file.members:
@@ -243,5 +246,8 @@ class Loader(kit.Component):
             warning = "The axis is in ppm. Enter the spectrometer frequency to go on."
             self.messages.show(warnings=[warning], notes=dataset.notes)
             return None
-        self.messages.show(notes=[*self._notes, *dataset.notes])
+        file = self._file if self._on_species else None
+        faults = file.species_faults if file and not file.species else []
+        notes = [note for note in dataset.notes if note not in dataset.warnings]
+        self.messages.show(warnings=[*faults, *dataset.warnings], notes=[*self._notes, *notes])
         return dataset

@@ -39,6 +39,7 @@ class DataFile:
         upload: What holds it on the disk, which is kept only while it has `members` to read.
         species: The text of a species table that came with it.
         metadata: What was typed for each member.
+        species_faults: What is wrong with any species table that could not be read.
     """
 
     path: Path
@@ -48,6 +49,7 @@ class DataFile:
     species: str = ""
     metadata: dict[str, dict[str, Any]] = field(default_factory=dict)
     held: dict[str, Opened] = field(default_factory=dict)
+    species_faults: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.name = self.path.name
@@ -79,7 +81,7 @@ class DataFile:
 
     def _survey(self) -> None:
         outcome = self._read("").outcome
-        self.species = find_species(self.path)
+        self.species = find_species(self.path, self.species_faults)
         if isinstance(outcome, SeveralExperimentsError):
             self.members = outcome.members
         elif self.upload:

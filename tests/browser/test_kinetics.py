@@ -59,7 +59,10 @@ def test_the_simulation_on_one_screen(dashboard):
             dashboard.slider(page, label).press(key)
         dashboard.settle(page)
         expect(page.get_by_text("The computation failed")).to_have_count(0)
-        assert card(page, "HML").count() or page.get_by_role("alert").count()
+        if key == "Home":
+            expect(page.get_by_role("alert")).to_contain_text("stands above the noise")
+    estimate = re.search(r"([\d.]+) ± ([\d.]+)", card(page, "HML").inner_text())
+    assert abs(float(estimate[1]) - 0.1) < 4 * float(estimate[2]) < 0.05
     expect(card(page, "Truth")).to_contain_text("0.1 ")
     expect(card(page, "MLE-SVD")).to_be_visible()
     assert "rank=12" in page.url

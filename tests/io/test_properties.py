@@ -55,37 +55,30 @@ def test_any_shape_and_scale_survive_saving(suffix, frames, points, width, centr
     assert (dataset.sweep_width_hz, dataset.centre_ppm) == pytest.approx((width, centre))
 
 
-@settings(max_examples=60)
-@given(
-    st.lists(
-        st.sampled_from(
-            [
-                "time",
-                "real",
-                "imag",
-                "ppm",
-                "a",
-                "1",
-                "2.5",
-                "1,5",
-                "-3e2",
-                "",
-                "nan",
-                "1+2i",
-                "9:00:00",
-                "5 ms",
-                '"',
-                "#",
-                *",;\t \n\n\n",
-            ]
-        ),
-        max_size=30,
-    ).map("".join)
-)
-def test_any_text_gives_data_or_a_message(text):
-    with scratch() as folder, contextlib.suppress(InputError):
-        (folder / "a.csv").write_text(text)
-        assert np.isfinite(load(folder / "a.csv").samples).all()
+CELLS = ["", "n.d.", "nan", "1+2i", "9:00:00", "5 ms", '"', "#", "1,5", "-3e2", "a", "ppm", "1;2"]
+
+
+def test_any_text_gives_data_or_a_message(tmp_path):
+    """A few cells of a table are replaced. What is read must be what the other cells say."""
+    generator, read = np.random.default_rng(0), 0
+    for _ in range(300):
+        values = generator.uniform(1, 900, (12, 2)).round(2)
+        rows = [[str(3 * row), *map(str, pair)] for row, pair in enumerate(values)]
+        for row, column in generator.integers((12, 3), size=(generator.integers(1, 3), 2)):
+            rows[row][column], values[row, column - 1] = generator.choice(CELLS), np.nan
+        (tmp_path / "a.csv").write_text("time_s,a,c\n" + "\n".join(map(",".join, rows)))
+        try:
+            dataset = load(tmp_path / "a.csv")
+        except InputError as error:
+            assert "a.csv" in str(error) and "damaged" not in str(error)
+            continue
+        read += 1
+        assert dataset.labels == ("a", "c") and dataset.frames >= 10
+        for time, found in zip(dataset.times_s, dataset.samples, strict=True):
+            if time >= 0:
+                known = ~np.isnan(values[int(time) // 3])
+                assert found[known].tolist() == values[int(time) // 3][known].tolist()
+    assert read > 50
 
 
 @given(st.floats(-1e9, 1e9), st.sampled_from([",.", ".,", " ,", "'."]))

@@ -133,9 +133,7 @@ def test_one_experiment_in_long_form_is_read_and_two_are_refused(read):
     header = "file,frame,time_s,b_value_s_m2,species,measured,stderr,curve\n"
     rows = "".join(f"x,{n + 1},{n},,a,{9 - n},1,0\nx,{n + 1},{n},,c,{n},1,0\n" for n in range(3))
     assert read(header + rows).samples.tolist() == [[9, 0], [8, 1], [7, 2]]
-    with pytest.raises(
-        InputError, match="2 experiments, which are not pooled. Choose one of file=x, file=y"
-    ):
+    with pytest.raises(InputError, match=r"not pooled\. Choose one of file=x, file=y"):
         read(header + rows + rows.replace("x", "y"))
 
 

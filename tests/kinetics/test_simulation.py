@@ -34,14 +34,12 @@ def page(shared_page):
 
 @pytest.mark.parametrize("end", [0, 1])
 @pytest.mark.parametrize("name", SLIDERS)
-def test_each_end_of_each_slider_is_right_or_says_why_not(page, name, end):
+def test_each_end_of_each_slider_gives_the_true_rate(page, name, end):
     setattr(page.state, name, page.state.param[name].get_soft_bounds()[end])
-    if page.headline.fitted is None:
-        assert "noise" in page.messages.text
-        return
+    assert page.headline.fitted is not None
     for result in results(page).values():
         value, stderr = result["k_lactate"][:2]
-        assert abs(value - page.state.k_lactate) < 4 * stderr or result.warnings
+        assert abs(value - page.state.k_lactate) < 4 * stderr
     plots = (page.spectra, page.curves, page.estimates, page.residuals, page.filter, page.ratio)
     assert all(plot.layers for plot in plots)
 

@@ -4,7 +4,6 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +12,10 @@ from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io import limits
 from nmrdash.io.axes import per_frame
-from nmrdash.io.quantities import Quantity, meaning, scalar_metadata
+from nmrdash.io.quantities import Quantity, scalar_metadata
 from nmrdash.io.readers.table import headings
 from nmrdash.io.readers.table.columns import Column
+from nmrdash.io.readers.table.grouping import label_columns
 from nmrdash.io.readers.table.roles import Roles, roles_of
 from nmrdash.io.recording import Recording
 from nmrdash.reliability import Finding
@@ -25,7 +25,6 @@ Parts = dict[str, Callable[[], Recording]]
 
 # In a long table. A column with more values than this is no list of species.
 _MOST_SPECIES = 200
-_FEWEST_ROWS = 2
 
 
 class Source(NamedTuple):
@@ -39,11 +38,16 @@ class Source(NamedTuple):
 def amplitude_parts(columns: list[Column], source: Source, notes: list[str]) -> Parts:
     name = source.name
     roles = roles_of(columns, name)
-    if not roles.signals:
-        raise InputError(f"{name} has an axis but no signal. Add the columns of values.")
-    species, subjects = _labels(roles)
+    species, subjects = label_columns(roles)
     for column in filter(None, (species, *subjects)):
-        del roles.unused[column]
+        roles.unused.pop(column, None)
+        roles.signals = [each for each in roles.signals if each is not column]
+    if not roles.signals:
+        listed = ", ".join(column.label for column in roles.unused)
+        raise InputError(
+            f"{name} has no column of amplitudes{listed and f': {listed} cannot be one'}. Add "
+            "it, or head it with the name of its species."
+        )
     if species:
         _keep_one_signal(roles, species, name)
     elif len({column.label for column in roles.signals}) < len(roles.signals):
@@ -63,64 +67,6 @@ def amplitude_parts(columns: list[Column], source: Source, notes: list[str]) -> 
         )
         for part, rows in _rows_by_subject(subjects, len(columns[0].values)).items()
     }
-
-
-def _labels(roles: Roles) -> tuple[Column | None, list[Column]]:
-    """The columns whose values name a species, and those that name an experiment."""
-    axis = next(iter(roles.axes.values()), None)
-    found = [column for column in roles.unused if _separates(column, axis)]
-    species = [
-        column
-        for column in found
-        if headings.is_species_label(column.label) or meaning(column.label)[0] == "shift"
-    ]
-    if not species and len(roles.signals) == 1:
-        species = [c for c in found if not (c.is_filled or headings.is_bookkeeping(c.label))][:1]
-        species = species if len(found) == 1 else []
-    chosen = min(species, key=lambda column: column.is_filled, default=None)
-    # A second name for the species, such as its shift, separates nothing more.
-    return chosen, [c for c in found if c is not chosen and not _follows(c, chosen)]
-
-
-def _separates(column: Column, axis: Column | None) -> bool:
-    """Whether its values head groups of rows that must not be pooled."""
-    names = column.names
-    sizes = Counter(names)
-    if column.is_clock or len(sizes) < 2 or len(sizes) > len(names) / _FEWEST_ROWS:
-        return False
-    if headings.is_species_label(column.label) and not column.is_filled:
-        return True
-    is_named = headings.is_subject(column.label)
-    if axis is None:
-        return is_named and column.label.casefold() not in headings.COUNTERS
-    times, rows = axis.order, defaultdict(list)
-    for label, time in zip(names, times.tolist(), strict=True):
-        rows[label] += [] if np.isnan(time) else [time]
-    spans = sorted((min(own), max(own)) for own in rows.values() if len(set(own)) > 1)
-    if 2 * len(spans) <= len(sizes):  # It counts the frames, as the axis does.
-        return False
-    if is_named:
-        return True
-    # A remark or a pH that changes on the way leaves each time with one row.
-    is_remark = column.is_filled or not all(column.cells)
-    if is_remark and len(np.unique(times)) == len(times):
-        return False
-    if column.is_filled and len(set(zip(names, times, strict=True))) == len(np.unique(times)):
-        return False
-    if column.is_filled and not _is_label_like(column):
-        return False
-    return any(later[0] < earlier[1] for earlier, later in pairwise(spans))
-
-
-def _is_label_like(column: Column) -> bool:
-    is_error = headings.uncertainty_of(column.label, []) is not None
-    return not is_error and column.axis[0] != "time"
-
-
-def _follows(column: Column, other: Column | None) -> bool:
-    if other is None:
-        return False
-    return len(set(zip(column.names, other.names, strict=True))) == len(set(other.names))
 
 
 def _keep_one_signal(roles: Roles, species: Column, name: str) -> None:

@@ -103,6 +103,9 @@ def columns_of(table: Table) -> list[Column]:
         unit = table.units[place] if place < len(table.units) else ""
         name = headings.species_name(label.removesuffix(f" ({unit})"))
         values = next(numbers) if kind == "number" else np.full(len(table.body), np.nan)
+        if values.dtype.kind == "c" and 0 < 2 * np.count_nonzero(values.imag) < len(values):
+            row = int(np.flatnonzero(values.imag)[0])
+            table.number(table.rows[row][place], table.lines[row])  # Names it as a slip.
         cells = () if kind == "number" else [row[place] for row in table.rows]
         column = Column(label, name, place, values, cells, headings.axis_meaning(label))
         if kind == "duration":

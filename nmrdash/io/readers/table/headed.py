@@ -138,6 +138,7 @@ def _kinds(header: list[str]) -> list[str]:
         # After the axis, a bare B or F is a species, and so is a heading like `183.2 ppm`.
         is_letter = len(simplified(label)) <= 2 and not unit and kind in (*AXES, "flip")
         is_name = (is_letter and simplified(label) != "t") or re.search(r"\d ?ppm", label, re.I)
+        is_late = is_late or not is_letter
         is_signal = (is_name and is_late and not has_parts) or (is_letter and kind in kinds)
         kinds.append("" if is_signal else kind)
     return kinds

@@ -106,21 +106,27 @@ def uncertainty_of(label: str, others: Sequence[str]) -> str | None:
 
     In `Se-Met` and `internal std`, the rest of the heading names no other column.
     """
-    if not _UNCERTAIN.search(label.casefold()):
+    label = _without_selenium(label)
+    if not _UNCERTAIN.search(label):
         return None
-    rest = re.sub(
-        r"\d+%|\b(of|the|low|high|lower|upper)\b", "", _UNCERTAIN.sub(" ", label.casefold())
-    )
-    # Selenium before the name of a compound is that compound's analogue.
-    if re.match(r"Se[- ][A-Za-z]", label):
-        return None
+    rest = re.sub(r"\d+%|\b(of|the|low|high|lower|upper)\b", "", _UNCERTAIN.sub(" ", label))
     stems = list(filter(None, (_stem(rest), simplified(rest))))
     for other in others:
-        name = "" if _UNCERTAIN.search(other.casefold()) else _stem(other)
-        if any(stem == name or (stem[2:] and name.startswith(stem)) for stem in stems):
+        plain = _without_selenium(other)
+        name = "" if plain == label else _stem(plain)
+        is_own = _stem(rest) == _stem(_UNCERTAIN.sub(" ", plain))
+        if name and _UNCERTAIN.search(plain):  # The error of an `internal std` is longer than it.
+            if is_own and len(name) < len(_stem(label)):
+                return other
+        elif any(stem == name or (stem[2:] and name.startswith(stem)) for stem in stems):
             return other
     stem = _stem(rest)
     return "" if not stem or stem.isdigit() or stem.startswith(_AMPLITUDE) else None
+
+
+def _without_selenium(label: str) -> str:
+    """In lower case, with `Se-` before the name of a compound joined to it."""
+    return re.sub(r"^(Se[- ]|(?i:se-))(?=[A-Za-z])", "seleno", label).casefold()
 
 
 def molar_unit(label: str) -> tuple[str, str]:

@@ -157,7 +157,7 @@ def _only_counts(column: Column) -> bool:
 
 def _find_unnamed_axis(roles: Roles, name: str) -> None:
     first, *others = roles.signals
-    if np.isnan(first.values).any() or not np.all(np.diff(first.values) > 0):
+    if len(first.values) < 2 or not np.all(np.diff(first.values) > 0):
         return
     if simplified(first.label) == "x" and len(others) == 1 and is_relaxation(others[0].present):
         roles.axes, roles.signals = {"time": first.as_axis("time", "")}, others
