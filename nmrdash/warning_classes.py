@@ -68,7 +68,7 @@ _CODES = {
     DataQualityWarning: (
         "outliers signal_step clipping magnitude_spectra aliasing apodised noise_not_white "
         "filtered_before file_failed implausible_value implausible_times implausible_b_values "
-        "implausible_diffusion unlike_experiments repeated_axis"
+        "implausible_diffusion unlike_experiments repeated_axis unknown_encoding"
     ),
     FilterWarning: "rank_too_low rank_limit nothing_kept filter_effect",
     ReproducibilityWarning: "differs_from_saved",

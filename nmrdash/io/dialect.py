@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from nmrdash.io.clock import is_stamp
@@ -18,6 +19,7 @@ _UNIT = re.compile(
     re.I,
 )
 _BRACKETED = re.compile(r"[(\[][^()\[\]]*[)\]]")
+_TIME_HEADING = re.compile(r"(?i)time|delay|zeit|temps|tiempo|^(t|te|ti|tau|b)$")
 _SAMPLE_LINES = 40
 
 
@@ -70,7 +72,7 @@ def find_layout(lines: list[str]) -> Layout | None:
     start = above[top] + 1 if header else first
     rows = [index for index in content if index >= start]
     units: list[str] = []
-    if header and rows[0] < first and _is_units(cells_of(lines[rows[0]], delimiter)):
+    if header and rows[0] < first and _is_units(cells_of(lines[rows[0]], delimiter), header):
         units = [unit.strip("()[]") for unit in cells_of(lines[rows.pop(0)], delimiter)]
         units += [""] * len(header)
         header = [
@@ -108,12 +110,14 @@ def _is_remark(line: str, delimiter: str | None) -> bool:
     return alone and re.match(r"[^\W\d]{2}|--|==", cells[0]) is not None and not is_number(cells[0])
 
 
-def _is_units(cells: list[str]) -> bool:
-    """Units that are known or bracketed, or a unit of time beside one that all species share."""
+def _is_units(cells: list[str], header: Sequence[str] = ()) -> bool:
+    """Units that are all known or bracketed, or any words with a unit of time under a time."""
     unknown = [cell for cell in cells if not (_UNIT.fullmatch(cell) or _BRACKETED.fullmatch(cell))]
-    is_shared = len(unknown) > 1 and len(set(unknown)) == 1 and not is_number(unknown[0])
-    has_time = any(re.fullmatch(_TIME_UNIT, cell, re.I) for cell in cells)
-    return any(cells) and (not unknown or (is_shared and has_time))
+    has_time = any(
+        _TIME_HEADING.search(label) and re.fullmatch(rf"[(\[]?({_TIME_UNIT})[)\]]?", cell, re.I)
+        for label, cell in zip(header, cells, strict=False)
+    )
+    return any(cells) and (not unknown or (has_time and not any(map(is_number, unknown))))
 
 
 def _numeric_columns(line: str, delimiter: str | None) -> set[int]:
@@ -152,11 +156,13 @@ def _header(above: list[str], delimiter: str | None, width: int) -> tuple[list[s
             cells = whole if len(whole) == width else cells
         is_setting = _is_comment(above[index]) and re.search("[=:]", line)
         fits = len(cells) == width or (len(cells) > width and delimiter is not None)
-        if _is_units(cells) and not fits:
+        upper = cells_of(above[index - 1], delimiter) if index else []
+        is_units = _is_units(cells, upper if len(upper) >= len(cells) else [])
+        if is_units and not fits:
             continue
         if fits and not is_setting:
             found = (cells, index)
-            if not (_is_units(cells) or any(map(is_number, cells))):
+            if not (is_units or any(map(is_number, cells))):
                 break
         elif found[0] or not (_is_comment(above[index]) or any(map(is_number, cells))):
             break

@@ -30,6 +30,7 @@ GARBLED = (
     "is neither UTF-8 nor Western European, and does not say which code page it is in, so its "
     "names cannot be read. Save it as UTF-8."
 )
+_JUDGED_BYTES = 2**16
 _INVISIBLE = ("\ufeff", "\u200b", "\x1a")
 
 
@@ -42,12 +43,19 @@ def decode(content: bytes) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = content.decode(encoding or "cp1252", errors="replace")
+        fallback = "utf-8" if _is_mostly_utf8(content) else "cp1252"
+        text = content.decode(encoding or fallback, errors="replace")
     for old, new in (_LOOKALIKES | dict.fromkeys(_INVISIBLE, "")).items():
         text = text.replace(old, new)
     if not text.isascii():
         text = _FULL_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
     return unicodedata.normalize("NFC", text.rstrip("\0"))
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """A stray byte, or a cut through a letter, does not make the rest another code page."""
+    letters = re.findall(r"[^\x00-\x7f]", content[:_JUDGED_BYTES].decode(errors="replace"))
+    return 4 * letters.count("\ufffd") < len(letters)
 
 
 def is_garbled(content: bytes) -> bool:
@@ -56,10 +64,10 @@ def is_garbled(content: bytes) -> bool:
         return False
     try:
         content.decode()
-    except UnicodeDecodeError as error:
+    except UnicodeDecodeError:
         # Western words never have three accented letters in a row, or these bytes at all.
         is_foreign = re.search(rb"[\x81-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content)
-        return bool(is_foreign) and error.reason != "unexpected end of data"
+        return bool(is_foreign) and not _is_mostly_utf8(content)
     return False
 
 

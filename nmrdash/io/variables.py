@@ -74,6 +74,8 @@ def interpret(variables: Mapping[str, np.ndarray], name: str, format: str) -> Re
 def on_ppm_axis(spectra: np.ndarray, ppm: np.ndarray, **fields: Any) -> Recording:
     """`[frames, points]` spectra whose file says what they are. `fields` are `Dataset`'s."""
     notes = list(fields.pop("notes", ()))
+    if len(ppm) < 2:
+        raise InputError(f"{fields['name']} holds a spectrum of one point. Export it again.")
     axis = Quantity.named("ppm", ppm)
     samples, extras = on_spectral_axis(spectra, [axis], fields, fields["name"], notes)
     dataset = Dataset(_causal(samples, notes), domain="spectrum", notes=tuple(notes), **fields)

@@ -15,7 +15,7 @@ SEPARATOR = b"\n@@@@"
 
 
 def feed(kind, content, folder):
-    """Read bytes as a file of this kind. Those of Spinsolve are `acqu.par`, then the array."""
+    """Whether bytes are read with no message. Those of Spinsolve are `acqu.par`, then the array."""
     from nmrdash import InputError
     from nmrdash.io.readers import jcamp, spinsolve, table
     from nmrdash.io.summary import describe, summarise
@@ -33,7 +33,8 @@ def feed(kind, content, folder):
                 for part in reader.parts(path)[:3] if kind == "table" else [""]:
                     describe(summarise(reader.read_part(path, part) if part else reader.read(path)))
     except InputError:
-        pass
+        return False
+    return True
 
 
 def seeds(kind, folder):

@@ -263,3 +263,48 @@ WRITERS = {
     "matlab 7.3": lambda folder, fids: _matlab_fids(folder / "a.mat", fids, 7.3),
     "text": lambda folder, fids: csv(folder / "a.csv", fids),
 }
+
+
+def paravision(folder, fids):
+    """A STEAM scan of ParaVision 6, with one FID for each repetition."""
+    frames, points = fids.shape
+    identity = "( 1, 3, 3 )\n1 0 0 0 1 0 0 0 1"
+    acqp = {
+        "ACQ_sw_version": "( 65 )\n<PV 6.0.1>",
+        "ACQ_dim": 1,
+        "ACQ_dim_desc": "( 1 )\nSpectroscopic",
+        "ACQ_size": f"( 1 )\n{2 * points}",
+        "ACQ_phase_factor": 1,
+        "ACQ_word_size": "_32_BIT",
+        "ACQ_grad_matrix": identity,
+        "GO_block_size": "continuous",
+        "GO_raw_data_format": "GO_32BIT_SGN_INT",
+        "BYTORDA": "little",
+        "PULPROG": "( 32 )\n<STEAM.ppg>",
+        "NI": 1,
+        "NR": frames,
+        "SW_h": WIDTH,
+        "BF1": FREQUENCY,
+        "NUCLEUS": "( 8 )\n<1H>",
+    }
+    method = {
+        "Method": "<Bruker:STEAM>",
+        "PVM_EncNReceivers": 1,
+        "PVM_SpecMatrix": f"( 1 )\n{points}",
+        "PVM_DigNp": points,
+        "PVM_SpecSWH": f"( 1 )\n{WIDTH}",
+        "PVM_DigShift": 0,
+        "PVM_EchoTime": 20,
+        "PVM_RepetitionTime": 2500,
+        "PVM_FrqRef": f"( 8 )\n{FREQUENCY} 0 0 0 0 0 0 0",
+        "PVM_FrqWorkOffsetPpm": "( 8 )\n0 0 0 0 0 0 0 0",
+        "PVM_VoxArrSize": "( 1, 3 )\n2 2 2",
+        "PVM_VoxArrPosition": "( 1, 3 )\n0 0 0",
+        "PVM_VoxArrGradOrient": identity,
+    }
+    folder.mkdir()
+    for name, values in (("acqp", acqp), ("method", method)):
+        records = "".join(f"##${key}={value}\n" for key, value in values.items())
+        (folder / name).write_text(f"##TITLE=Parameter List\n##JCAMPDX=4.24\n{records}##END=\n")
+    (folder / "fid").write_bytes(fids.view(float).round().astype("<i4").tobytes())
+    return folder

@@ -252,3 +252,13 @@ def test_a_faulty_species_table_beside_the_data_is_reported(write, tmp_path):
     faults = []
     assert find_species(tmp_path, faults) == ""
     assert len(faults) == 1 and "species.csv, line 2" in faults[0]
+
+
+def test_a_row_of_units_that_are_not_known_is_no_header(write):
+    data = load(write("Time,glucose,lactate\nmin,g per l,nmol/g wet weight\n0,9,1\n2,5,3\n"))
+    assert (data.labels, data.times_s.tolist()) == (("glucose", "lactate"), [0, 120])
+
+
+def test_spellings_of_a_name_and_a_stray_byte_make_no_new_species(write):
+    rows = "t,species,area\n0,Lactât,9\n0,β,1\n1,lactât.,5\n1,β,2\n2,LACTÂT,3\n2,β,3\n"
+    assert load(write(b"# \xff\n" + rows.encode())).labels == ("Lactât", "β")

@@ -265,6 +265,14 @@ def test_scanner_files_open_through_spec2nii(files, measured, tmp_path):
     assert height(brain, 2.0) > 2 * height(brain, 2 * 4.65 - 2.0)
 
 
+def test_a_paravision_scan_opens_with_its_repetitions(tmp_path):
+    pytest.importorskip("spec2nii")
+    data = load(make.paravision(tmp_path / "7", make.signal(3)))
+    assert (data.format, data.sweep_width_hz) == ("paravision", pytest.approx(make.WIDTH))
+    np.testing.assert_allclose(data.samples, make.signal(3), atol=1)
+    assert data.times_s.tolist() == [0, 2.5, 5]
+
+
 def test_a_failed_conversion_says_so(tmp_path):
     pytest.importorskip("spec2nii")
     (tmp_path / "image").write_bytes(bytes(128) + b"DICM")

@@ -13,6 +13,7 @@ from nmrdash import Dataset, InputError
 from nmrdash.io import load, save
 from nmrdash.io.archive import safe_destination
 from nmrdash.io.numerals import decimal_marks, parse
+from tests.io import fuzz
 from tests.io import instruments as make
 
 few = settings(max_examples=8)
@@ -92,3 +93,49 @@ def test_no_name_in_an_archive_leads_out(parts):
     folder = Path(tempfile.gettempdir(), "inside").resolve()
     with contextlib.suppress(InputError):
         assert folder in safe_destination(folder, "".join(parts)).resolve().parents
+
+
+NTUPLES = (
+    "##TITLE=a\n##DATA TYPE=NMR FID\n##SYMBOL=X,R,I,N\n##VAR_DIM=3,3,3,2\n##FIRST=0,0,0,1\n"
+    "##LAST=1,0,0,2\n##FACTOR=1,1,1,1\n##PAGE=N=1\n##DATA TABLE=(X++(R..R))\n0AJ1T\n"
+    "##PAGE=N=2\n##DATA TABLE=(X++(I..I))\n0 4 5 6\n##END=\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("VAR_DIM=3", "VAR_DIM=", "no valid VAR_DIM"),
+        ("FIRST=0", "FIRST=x", "no valid FIRST"),
+        ("FACTOR=1,1", "FACTOR=1,0 ..0", "no valid FACTOR"),
+        ("0AJ1T", "0J1T", "checks of its compressed data"),
+        ("0AJ1T", "0AJ9..T", "checks of its compressed data"),
+        ("0AJ1T", "0AJ1T.5", "checks of its compressed data"),
+        ("4 5 6", "4 5", "unequal length"),
+        ("(R..R)", "(I..I)", "no pages of real values"),
+    ],
+)
+def test_what_the_fuzzer_found_in_jcamp_is_refused_with_its_cause(tmp_path, old, new, cause):
+    (tmp_path / "a.dx").write_text(NTUPLES)
+    assert load(tmp_path / "a.dx").samples.tolist() == [[1 + 4j, 12 + 5j, 23 + 6j]]
+    (tmp_path / "a.dx").write_text(NTUPLES.replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        load(tmp_path / "a.dx")
+
+
+def test_a_prospa_spectrum_of_one_point_is_refused_with_its_cause(tmp_path):
+    folder = make.spinsolve(tmp_path / "a", make.signal(1, 1))
+    with pytest.raises(InputError, match="one point"):
+        load(folder)
+
+
+@pytest.mark.parametrize("kind", ["jcamp", "table", "spinsolve"])
+def test_mutations_of_the_fuzzers_seeds_raise_only_messages(tmp_path, kind):
+    generator, seeds = np.random.default_rng(0), list(fuzz.seeds(kind, tmp_path))
+    (tmp_path / "work").mkdir()
+    outcomes = []
+    for index in generator.integers(len(seeds), size=150):
+        content = np.frombuffer(seeds[index], np.uint8).copy()
+        content[generator.integers(len(content), size=2)] = generator.choice(content, 2)
+        outcomes.append(fuzz.feed(kind, content.tobytes(), tmp_path / "work"))
+    assert 0 < sum(outcomes) < len(outcomes)

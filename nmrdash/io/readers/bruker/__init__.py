@@ -23,14 +23,15 @@ _SPECTRA = ("2rr", "1r")
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    raw = _raw_file(path)
-    if raw and scanners.is_installed() and scanners.recognises(raw.parent, b""):
-        return False
-    return bool(raw or _spectrum_file(path))
+    return bool(_raw_file(path) or _spectrum_file(path))
 
 
 def read(path: Path) -> Recording:
     raw = _raw_file(path)
+    if raw and stored.is_paravision_series(raw):
+        if not scanners.recognises(raw.parent, b""):
+            raise scanners.unreadable(raw.parent.name, "a ParaVision scan", "It has no method file")
+        return scanners.read(raw.parent)
     return _fids(raw, path) if raw else _spectra(_spectrum_file(path) or path)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from nmrdash.errors import InputError
 from nmrdash.io import files, limits
 from nmrdash.io.parameters import Parameters, labelled_records
-from nmrdash.io.readers import scanners
 from nmrdash.io.text import read_text
 
 _BLOCK_BYTES = 1024
@@ -30,6 +29,15 @@ def list_text(folder: Path, direct: Parameters, name: str) -> str | None:
 
 def _dtype(order: float | None, kind: float | None) -> np.dtype:
     return np.dtype((">" if order else "<") + {1: "f4", 2: "f8"}.get(int(kind or 0), "i4"))
+
+
+def is_paravision_series(path: Path) -> bool:
+    """Whether a scanner has put repetitions or receivers into a `fid` that `acqus` calls single."""
+    if path.name.lower() != "fid" or not files.companion(path.parent, "acqp"):
+        return False
+    direct = parameters(path.parent, "acqus")
+    row_bytes = (direct.number("$TD") or 0) * _dtype(0, direct.number("$DTYPA")).itemsize
+    return path.stat().st_size >= 2 * row_bytes
 
 
 def raw_rows(
@@ -60,8 +68,6 @@ def raw_rows(
         planned = int(indirect.number("$TD") or 0) * planes or max(1, size // stride)
         if size == planned * row_bytes and size % stride:
             stride = row_bytes
-    elif size >= 2 * row_bytes and files.companion(folder, "acqp"):
-        raise scanners.unreadable(name, "a ParaVision scan", "Its method file is missing")
     rows = min(planned, (size - row_bytes) // stride + 1)
     limits.check_series(name, rows, length // 2)
     with path.open("rb") as stream:

@@ -7,7 +7,7 @@ import numpy as np
 from nmrdash.errors import InputError
 
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[Ee][-+]?\d+)?")
-_COMPRESSED = re.compile(r"[-+@%A-Za-s][\d.]*|[\d.]+")
+_COMPRESSED = re.compile(r"[-+@%A-Za-s][0-9.]*|[0-9.]+")
 _IS_COMPRESSED = re.compile(r"[@%A-DF-Za-df-s]")
 # Each letter stands for a first digit with its sign.
 _VALUES = dict(zip("ihgfedcba@ABCDEFGHI", map(str, range(-9, 10)), strict=True))
@@ -43,6 +43,12 @@ def check_count(found: int, declared: int, name: str, is_whole: bool) -> None:
         )
 
 
+def _is_valid(letter: str, digits: str) -> bool:
+    if letter in _REPEATS:
+        return "." not in digits and len(digits) < 12
+    return (letter + digits).count(".") < 2 and (letter not in "+-." or digits.strip(".") != "")
+
+
 def _expanded(table: str, count: int, name: str) -> list[float]:
     damaged = InputError(f"{name} fails the checks of its compressed data. Export it again.")
     values: list[float] = []
@@ -52,6 +58,9 @@ def _expanded(table: str, count: int, name: str) -> list[float]:
         is_check = step is not None
         for word in _COMPRESSED.findall(line)[1:]:
             letter, digits = word[0], word[1:]
+            is_relative = letter in _REPEATS or letter in _DIFFERENCES
+            if (is_relative and not values) or not _is_valid(letter, digits):
+                raise damaged
             if letter in _REPEATS:
                 repeats = int(_REPEATS[letter] + digits) - 1
                 if len(values) + repeats > count + 1:

@@ -81,6 +81,15 @@ def ntuples(records: Records, parameters: Parameters) -> Block:
         cells = dict(zip(symbols, source.text(label).split(","), strict=False))
         return cells.get(symbol, "").strip()
 
+    def number(
+        label: str, symbol: str, default: float | None = None, source: Parameters = parameters
+    ) -> float:
+        text = attribute(label, symbol, source)
+        value = Parameters(name, [(label, text)]).number(label) if text else default
+        if value is None:
+            raise InputError(f"{name} gives no valid {label} for {symbol[:20]}. Export it again.")
+        return value
+
     parts: dict[str, list[np.ndarray]] = {}
     pages, page, abscissa, factors = [], "", "", parameters
     ended, count, samples = _is_whole(records), 0, 0
@@ -95,27 +104,34 @@ def ntuples(records: Records, parameters: Parameters) -> Block:
             if not match:
                 raise NotSampledError(name)
             abscissa, ordinate = match.groups()
-            count = int(float(attribute("VAR_DIM", abscissa)))
+            count = int(number("VAR_DIM", abscissa))
             rows = parts.setdefault(ordinate, [])
             limits.check_series(name, len(rows) + 1, count)
             limits.check_shape(name, [(samples := samples + count) // 2])
-            factor = float(attribute("FACTOR", ordinate, factors) or 1)
+            factor = number("FACTOR", ordinate, 1.0, factors)
             rows.append(asdf.ordinates(table, count, name, ended) * factor)
             if ordinate != "I":
                 pages.append(page.upper().partition("="))
+    if len({len(row) for rows in parts.values() for row in rows}) > 1:
+        raise InputError(f"{name} has pages of unequal length. Export it again.")
     imaginary = parts.pop("I", None)
+    if len(parts) != 1:
+        raise InputError(f"{name} has no pages of real values, or several kinds. Export it again.")
+    places = [asdf.numbers(page[2]) for page in pages]
+    if len(places) > 1 and not all(map(len, places)):
+        raise InputError(f"{name} has a page with no number. Export it again.")
     values = np.array(next(iter(parts.values())))
     varied = pages[0][0].strip()
-    planned = 0 if varied == "N" else int(attribute("VAR_DIM", varied) or 0)
+    planned = 0 if varied == "N" else number("VAR_DIM", varied, 0.0)
     if (len(values) < planned and not ended) or len(imaginary or ()) != len(values) * (
-        "I" in symbols
+        "I" in symbols or bool(imaginary)
     ):
         raise InputError(f"{name} lacks some of its pages, so it is cut short. Copy it again.")
     block = Block(
         values + 1j * np.array(imaginary) if imaginary else values,
-        (float(attribute("FIRST", abscissa)), float(attribute("LAST", abscissa))),
+        (number("FIRST", abscissa), number("LAST", abscissa)),
         attribute("UNITS", abscissa).upper(),
-        np.array([asdf.numbers(page[2])[0] for page in pages]) if len(values) > 1 else None,
+        np.array([place[0] for place in places]) if len(values) > 1 else None,
         attribute("UNITS", varied),
     )
     return _recounted(block, count)

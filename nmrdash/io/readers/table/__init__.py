@@ -25,6 +25,7 @@ from nmrdash.io.readers.table.layouts import upright
 from nmrdash.io.recording import Recording
 from nmrdash.io.text import GARBLED, Table, decode, is_garbled, read_bytes, split_table
 from nmrdash.io.variables import interpret
+from nmrdash.reliability import Finding
 
 LAST_RESORT = True
 
@@ -89,7 +90,8 @@ def refusing(error: InputError) -> Callable[[], Recording]:
 
 def _parts(path: Path) -> Parts:
     content = read_bytes(path)
-    notes = [f"{path.name} {GARBLED}"] if is_garbled(content) else []
+    warning = Finding("unknown_encoding", f"{path.name} {GARBLED}", "ok")
+    notes: list[str] = [warning] if is_garbled(content) else []
     return parts_of(decode(content), path.name, notes)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -68,7 +69,8 @@ class Column:
         spellings: dict[str, str] = {}
         names = [""]
         for cell in cells:
-            names.append(spellings.setdefault(cell.casefold(), cell) if cell else names[-1])
+            key = unicodedata.normalize("NFKC", cell).casefold().rstrip(".:")
+            names.append(spellings.setdefault(key, cell.rstrip(".:")) if cell else names[-1])
         return names[1:]
 
     def as_axis(self, kind: str, unit: str) -> Column:
