@@ -153,6 +153,16 @@ def test_the_checkpoint_of_another_study_is_refused(tmp_path, trial, seed):
         montecarlo.run(trial, 9, seed=seed, workers=1, checkpoint=tmp_path / "study")
 
 
+def test_a_write_protected_checkpoint_is_used_and_left_as_it_is(tmp_path):
+    path = tmp_path / "study"
+    montecarlo.run(location(), 5, workers=1, checkpoint=path)
+    path.chmod(0o444)
+    before = path.read_bytes()
+    with pytest.warns(UserWarning, match="write-protected"):
+        longer = montecarlo.run(location(), 9, workers=1, checkpoint=path)
+    assert (longer.draws, path.read_bytes()) == (9, before)
+
+
 def test_other_files_are_not_overwritten(tmp_path):
     (tmp_path / "notes").write_text("my notes " * 200)
     database = sqlite3.connect(tmp_path / "database")

@@ -5,8 +5,9 @@ from __future__ import annotations
 import json
 import os
 import sqlite3
+import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from nmrdash.errors import InputError
 from nmrdash.permissions import is_write_protected
 from nmrdash.studies.montecarlo.draws import Draw
+from nmrdash.warning_classes import NmrdashWarning
 
 _FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"NMRD", "big")
@@ -39,9 +41,7 @@ class Checkpoint:
         self.path = Path(path)
         with self._explained():
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            if self.path.is_file():
-                self._check_existing()
-            self._database = sqlite3.connect(self.path)
+            self._database = self._connect()
         try:
             with self._explained():
                 self._open(json.dumps({"seed": seed, "cells": labels}))
@@ -49,13 +49,21 @@ class Checkpoint:
             self.close()
             raise
 
-    def _check_existing(self) -> None:
+    def _connect(self) -> sqlite3.Connection:
         """SQLite itself would write over a very short file, and to a protected one as root."""
-        if is_write_protected(self.path):
-            raise PermissionError("it is write-protected")
+        if not self.path.is_file():
+            return sqlite3.connect(self.path)
         with self.path.open("rb") as stream:
             if stream.read(len(_SQLITE)) not in (b"", _SQLITE):
                 raise sqlite3.DatabaseError("it is another program's file")
+        if not is_write_protected(self.path):
+            return sqlite3.connect(self.path)
+        text = f"{self.path} is write-protected. Its draws are used, but new ones are not stored."
+        warnings.warn(text, NmrdashWarning, stacklevel=2)
+        copy, address = sqlite3.connect(":memory:"), f"{self.path.resolve().as_uri()}?mode=ro"
+        with closing(sqlite3.connect(address, uri=True)) as stored:
+            stored.backup(copy)
+        return copy
 
     def _open(self, description: str) -> None:
         if not self._one("SELECT count(*) FROM sqlite_master"):
