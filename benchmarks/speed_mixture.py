@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from functools import partial
 
 import numpy as np
 from scipy.optimize import dual_annealing
@@ -10,7 +11,7 @@ from benchmarks.tools import median_seconds, peak_megabytes, table
 from nmrdash.estimation.mixture import quantify
 from nmrdash.estimation.mixture.preparation import prepare
 from nmrdash.estimation.mixture.search import best_amplitudes, search
-from nmrdash.models.mixture import BUTANONE_CYCLOHEXANE, Mixture
+from nmrdash.models.mixture import BUTANONE_CYCLOHEXANE, Group, Mixture, SpeciesTable
 
 PAPER = Mixture(BUTANONE_CYCLOHEXANE, {"butanone": 0.3, "cyclohexane": 0.7})
 DRAWS, SNR, PATIENCE_S = 12, 5.9, 10.0
@@ -76,6 +77,18 @@ def race(seed):
     return seconds, found < min(best, lowest) + SAME, annealed_seconds, lowest < best + SAME
 
 
+def long_table(rows):
+    """Seconds and memory for resolved 1H singlets, five to a species."""
+    owners = np.random.default_rng(0).permutation(rows) % (rows // 5)
+    groups = zip(owners, np.linspace(0.6, 9.4, rows), strict=True)
+    species = SpeciesTable(Group(f"s{n}", ppm, 1, tolerance_ppm=0.02) for n, ppm in groups)
+    amounts = {name: 1 + 0.1 * n for n, name in enumerate(species.species)}
+    axes = {"points": 16384, "sweep_width_hz": 6000, "frequency_mhz": 600, "centre_ppm": 5}
+    truth = Mixture(species, amounts, decay_per_s=4, nucleus="1H", **axes).randomised(0, 0.003)
+    work = partial(quantify, truth.simulate(noise_sd=0.3), species)
+    return [str(rows), f"{median_seconds(work, 1, False):.1f}", f"{peak_megabytes(work):.0f}"]
+
+
 def run() -> str:
     rows = []
     for snr in (30, 9.3, 5.9, 3.0):
@@ -105,8 +118,13 @@ def run() -> str:
 
 {table(["SNR", "Median (s)", "Slowest (s)", "Peak memory (MB)"], rows)}
 
-The search alone at SNR {SNR}, beside SciPy's `dual_annealing` with its default settings. Annealing
-minimises the same posterior through the same compiled line shapes, with the amplitudes solved for.
+Long tables of resolved 1H singlets, five to a species, in 16,384 points:
+
+{table(["Rows", "Seconds", "Peak memory (MB)"], [long_table(rows) for rows in (50, 100, 200)])}
+
+The search of the paper's case alone at SNR {SNR}, beside SciPy's `dual_annealing` with its default
+settings. Annealing minimises the same posterior through the same compiled line shapes, with the
+amplitudes solved for.
 It is stopped the moment it comes within {SAME} of the best known log posterior, which a user could
 not do, or after {PATIENCE_S:g} s.
 

@@ -15,7 +15,14 @@ if TYPE_CHECKING:
     from nmrdash.errors import InputError
     from nmrdash.estimation.filters import Denoised, denoise
     from nmrdash.estimation.fisher import crlb
-    from nmrdash.estimation.mixture import MixtureResult, quantify
+    from nmrdash.estimation.mixture import (
+        MixtureResult,
+        calibrate_excitation,
+        quantify,
+        quantify_over_time,
+        template_groups,
+        template_table,
+    )
     from nmrdash.estimation.pureshift import PureShiftResult, pure_shift
     from nmrdash.estimation.series.comparison import FitComparison
     from nmrdash.estimation.series.fitting import METHODS, compare, fit
@@ -57,7 +64,10 @@ _HOMES = {
     "errors": "InputError",
     "estimation.filters": "Denoised denoise",
     "estimation.fisher": "crlb",
-    "estimation.mixture": "MixtureResult quantify",
+    "estimation.mixture": (
+        "MixtureResult calibrate_excitation quantify quantify_over_time template_groups "
+        "template_table"
+    ),
     "signal.peak_resolution": "propose_peaks",
     "estimation.pureshift": "PureShiftResult pure_shift",
     "estimation.series.comparison": "FitComparison",

@@ -20,19 +20,24 @@ _COLUMNS = {
     "j_hz": ("j_hz", "j", "j_hz (Hz)", "couplings", "coupling", "couplings (Hz)", "coupling (Hz)"),
     "weight": ("weight", "excitation", "excitation weight"),
     "tolerance_ppm": ("tolerance_ppm", "tolerance", "tolerance_ppm (ppm)"),
+    "lines": ("lines", "pattern"),
 }
 COLUMNS = tuple(_COLUMNS)
 _REQUIRED = ("species", "ppm", "intensity")
 _EMPTY = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null")
 _TOTALS = ("total", "totals", "sum")  # a spreadsheet's last row
-_LAYOUT = "The columns are species, ppm, intensity and, optionally, j_hz, weight and tolerance_ppm."
+_LAYOUT = (
+    "The columns are species, ppm, intensity and, optionally, j_hz, weight, tolerance_ppm and "
+    "lines."
+)
 
 
 def read_species(path: str | os.PathLike[str]) -> SpeciesTable:
     """Read a species table: one row for each group of equivalent nuclei.
 
     The columns are `species`, `ppm`, `intensity` (nuclei in the group) and, optionally, `j_hz`
-    (couplings, separated by spaces), `weight` (excitation profile) and `tolerance_ppm`.
+    (couplings, separated by spaces), `weight` (excitation profile), `tolerance_ppm` and `lines`
+    (a measured pattern, as `offset:share` in Hz, separated by spaces).
     """
     return parse_species(read_bytes(path), Path(path).name)
 
@@ -139,6 +144,7 @@ def _group(table: Table, line: int, species: str, cells: dict[str, str]) -> Grou
     given = {field: cell for field, cell in cells.items() if cell.casefold() not in _EMPTY}
     couplings = re.split(r"\s*[;,]\s+|[\s;]+", re.sub(r"(?i)hz", "", given.get("j_hz", "")).strip())
     tolerance = given.get("tolerance_ppm")
+    pairs = [word.partition(":")[::2] for word in given.get("lines", "").lstrip("'").split()]
     return Group(
         species,
         number("ppm", cells["ppm"]),
@@ -146,6 +152,7 @@ def _group(table: Table, line: int, species: str, cells: dict[str, str]) -> Grou
         tuple(number("j_hz", word) for word in couplings if word),
         number("weight", given.get("weight", "1")),
         number("tolerance_ppm", tolerance) if tolerance else None,
+        tuple((number("line's offset", hz), number("line's share", share)) for hz, share in pairs),
     )
 
 
@@ -159,6 +166,7 @@ def species_text(table: SpeciesTable) -> str:
             " ".join(f"{coupling:.10g}" for coupling in reversed(group.j_hz)),
             f"{group.weight:.10g}" if group.weight != 1 else "",
             f"{group.tolerance_ppm:.10g}" if group.tolerance_ppm else "",
+            " ".join(f"{hz:.10g}:{share:.10g}" for hz, share in group.lines),
         ]
         for group in table.groups
     ]

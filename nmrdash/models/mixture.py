@@ -15,6 +15,7 @@ from nmrdash.models.line_kernels import oscillations
 
 MAX_GROUPS = 200
 MAX_COUPLINGS = 10
+MAX_LINES = 400
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Group:
         j_hz: First-order couplings to spin-½ neighbours. A triplet gives its coupling twice.
         weight: How strongly the pulse excites this group, relative to the others.
         tolerance_ppm: How far this group may lie from `ppm`, if not as far as the others.
+        lines: In place of `j_hz`, any pattern, as pairs of an offset (Hz) and a share.
     """
 
     species: str
@@ -34,6 +36,7 @@ class Group:
     j_hz: tuple[float, ...] = ()
     weight: float = 1.0
     tolerance_ppm: float | None = None
+    lines: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "j_hz", tuple(sorted((abs(j) for j in self.j_hz if j), key=abs)))
@@ -47,6 +50,14 @@ class Group:
                 raise InputError(f"{field} is {value:g}; give a positive number.")
         if len(self.j_hz) > MAX_COUPLINGS or not all(map(math.isfinite, self.j_hz)):
             raise InputError(f"j_hz takes up to {MAX_COUPLINGS} finite couplings in Hz.")
+        object.__setattr__(
+            self, "lines", tuple(sorted((float(a), float(b)) for a, b in self.lines))
+        )
+        is_valid = all(math.isfinite(hz) and 0 < share < math.inf for hz, share in self.lines)
+        if len(self.lines) > MAX_LINES or not is_valid or (self.lines and self.j_hz):
+            raise InputError(
+                f"lines takes up to {MAX_LINES} offsets in Hz with positive shares, and no j_hz."
+            )
 
     @property
     def label(self) -> str:
@@ -54,6 +65,9 @@ class Group:
 
     def multiplet(self) -> tuple[np.ndarray, np.ndarray]:
         """`[lines]` offsets from the centre (Hz), and `[lines]` shares that sum to 1."""
+        if self.lines:
+            offsets, shares = np.transpose(self.lines)
+            return offsets, shares / shares.sum()
         offsets = np.zeros(1)
         for coupling in self.j_hz:
             offsets = np.concatenate([offsets - coupling / 2, offsets + coupling / 2])

@@ -25,6 +25,8 @@ _KAISER_BETA, _LEAKAGE = 14, 1e-11
 _WEAKEST_WINDOW = 0.02
 # A smaller fall of the log variance changes errors by under 4%, and may be a line's tail.
 _LEAST_FALL = 0.15
+# What fades is a crowd of lines, if between them the spectrum lies this many times lower.
+_RESOLVED = 3
 # Zero filling: the log variance falls by over 9 within two blocks, after a fall of under 3.
 _CLIFF, _SLOPE = 9, 3
 # The quietest frames are used: this many at most, and for a quick estimate this many samples.
@@ -64,6 +66,9 @@ def estimate_noise(fids: np.ndarray, quick: bool = False) -> NoiseLevel:
     window, sd = _noise_window(fids[first])
     if window[-1] != 1 and len(quiet) >= 4:
         window, sd = _noise_window(_without_signal(fids[quiet]))
+    elif window[-1] != 1 and _resolved_level(fids[first, : len(window)] / window) < sd / _RESOLVED:
+        points = np.flatnonzero(column_power(fids))[-1] + 1
+        window, sd = np.ones(points), _resolved_level(fids[first, points // 2 : points])
     return NoiseLevel(sd, window, bool(len(window) < fids.shape[1] or window[-1] != 1))
 
 
@@ -112,6 +117,11 @@ def column_power(values: np.ndarray) -> np.ndarray:
     parts = np.ascontiguousarray(values).view(values.real.dtype)
     squares = np.einsum("jn,jn->n", parts, parts)
     return squares[::2] + squares[1::2]
+
+
+def _resolved_level(fids: np.ndarray) -> float:
+    """The noise SD from one long block, in which lines that fill a short block stand apart."""
+    return float(np.sqrt(noise_floor(_tapered_power(fids).ravel()) / 2))
 
 
 def _without_signal(fids: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from pathlib import Path
 import nmrdash
 from nmrdash.io.species import species_text
 from nmrdash.models.mixture import butanone_mixture
-from tests.browser.figures import figure, type_in_cell
+from tests.browser.figures import click, type_in_cell
 
 
 def percent(page):
@@ -40,8 +40,12 @@ def test_sliders_table_upload_and_report(dashboard, tmp_path):
     page.get_by_text("My data").click()
     page.get_by_label("Data files").set_input_files(tmp_path / "sample.npz")
     page.get_by_text("List the species to begin").wait_for()
-    figure(page, "Spectrum").or_(figure(page, "Spectra")).wait_for()
+    page.get_by_label("Species", exact=True).fill("picked")
+    page.keyboard.press("Enter")
+    click(page, "Spectrum", 206.3)
+    page.get_by_text("intervals: picked 100").wait_for()
     page.get_by_label("Open a table").set_input_files(tmp_path / "table.csv")
+    page.get_by_text("intervals: butanone").wait_for()
     assert abs(percent(page) - 80) < 1
     page.get_by_role("tab", name="Fit").click()
     with page.expect_download() as download:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+import nmrdash
 from nmrdash.cli import main
 from nmrdash.ui.mixture import MixturePage
 
@@ -107,3 +108,51 @@ def test_the_page_agrees_with_the_command_on_a_file(files):
     assert "bad.csv, line 2" in page.editor.messages.text
     assert [page.found.result.fractions[HOSTILE].value] == fractions(run("a.npz", "--json"))
     assert reproduced(page) == page.found.result.fractions
+
+
+def test_templates_a_calibration_and_a_course_for_fit(files):
+    times = np.arange(4096) / 4000
+    lines = np.exp(np.outer(2j * np.pi * 400 * (np.array([1.0, 6.5, 8.0]) - 5) - 6, times))
+    left = np.exp(-np.arange(6) / 3)
+    amounts = {"a": [1, 0], "b": [0, 1], "known": [1, 1], "run": np.c_[left, 1 - left]}
+    metadata = {"sweep_width_hz": 4000, "frequency_mhz": 400, "centre_ppm": 5, "nucleus": "1H"}
+    for name, each in amounts.items():
+        fids = np.atleast_2d(each) @ [[3, 1, 0], [0, 0, 2]] @ lines
+        noise = np.random.default_rng(0).normal(0, 0.02, (len(fids), 8192)).view(complex)
+        np.savez(name, fid=fids + noise, times_s=10.0 * np.arange(len(fids)), **metadata)
+    options = "--template a=a.npz --protons a=4 --template b=b.npz --protons b=2@8"
+    known = "--calibrate known.npz --known a=1 --known b=1"
+    outputs = "--over-time course.csv --save-species made.csv"
+    done = CliRunner().invoke(main, f"mixture run.npz {options} {known} {outputs}")
+    assert done.exit_code == 0, done.output
+    course = nmrdash.load("course.csv")
+    assert course.samples == pytest.approx(amounts["run"], abs=0.03)
+    assert [round(row.intensity) for row in nmrdash.read_species("made.csv").groups] == [1, 3, 2]
+    fitted = CliRunner().invoke(main, "fit course.csv --model decay --json")
+    parameters = json.loads(fitted.stdout.splitlines()[0])["parameters"]
+    assert any(each["value"] == pytest.approx(30, rel=0.05) for each in parameters.values())
+    for wrong, message in [
+        ("", "Give --species"),
+        ("--template a=a.npz", "--protons for a"),
+        (f"{options} --csv a.npz", "input"),
+    ]:
+        refused = CliRunner().invoke(main, f"mixture run.npz --frame 1 {wrong}")
+        assert (refused.exit_code, message in refused.output) == (2, True)
+
+
+def test_a_table_is_built_by_clicking(files):
+    page = MixturePage()
+    page.loader.open("a.npz")
+    page.picker.toggle(31.2)
+    assert not page.state.own_table
+    for name, nuclei, ppm in [
+        ("x", 1, 31.2),
+        ("x", 2, 168),
+        ("z", 1, 77),
+        ("z", 1, 77),
+        ("y", 1, 77),
+    ]:
+        page.picker.choice.param.update(species=name, nuclei=nuclei)
+        page.picker.toggle(ppm)
+    fractions = {name: each.value for name, each in page.found.result.fractions.items()}
+    assert fractions == pytest.approx({"x": 0.25, "y": 0.75}, abs=0.01)

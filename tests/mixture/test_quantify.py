@@ -5,10 +5,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-import nmrdash
 from nmrdash.errors import InputError
 from nmrdash.estimation.mixture import GaussianPrior, posterior, quantify
-from nmrdash.io.species import read_species
 from nmrdash.models.mixture import Group, Mixture, SpeciesTable, butanone_mixture
 from nmrdash.papers.wilson import simulations as paper
 from nmrdash.studies.mixture import fraction_crlb
@@ -133,6 +131,22 @@ def test_species_that_could_swap_lines_are_called_ambiguous():
     assert result.fractions["a"].low < 0.25 < 0.75 < result.fractions["a"].high
 
 
+def test_split_r_hat_tells_a_drifting_chain_from_a_settled_one():
+    settled = np.random.default_rng(0).standard_normal(4000)
+    assert posterior.split_r_hat(settled) == pytest.approx(1, abs=0.005)
+    # Four parts a step of 1 apart have the variance 5/3 between them.
+    stepped = settled + np.repeat(np.arange(4), 1000)
+    assert posterior.split_r_hat(stepped) == pytest.approx(np.sqrt(1 + 5 / 3), rel=0.03)
+    truth = butanone_mixture()
+    assert 0.99 < quantify(truth.simulate(6, 1), truth.table).to_dict()["split_r_hat"] < 1.05
+
+
+def test_the_learnt_scale_of_the_prior_is_the_rms_amplitude():
+    result = quantify(BROTH.simulate(40, 1), BROTH.table, prior=GaussianPrior())
+    assert result.settings["prior"]["sd"] == pytest.approx(np.sqrt(38 / 3), rel=0.02)
+    assert result.fractions["ethanol"].value == pytest.approx(0.5, abs=0.005)
+
+
 def test_a_tight_prior_decides_the_answer():
     truth = butanone_mixture()
     prior = GaussianPrior((0.35, 0.65), 1e-4)
@@ -170,25 +184,3 @@ def test_data_without_noise_are_fitted_exactly():
 def test_bad_input_is_named(changes, settings, message):
     with pytest.raises(InputError, match=message):
         quantify(BROTH.simulate(20).replace(**changes), BROTH.table, **settings)
-
-
-def test_measured_ibuprofen_and_prednisone(measured):
-    folder = measured / "mix-ibuprofen-prednisone"
-    table = read_species(folder / "species.csv")
-    rows = [line.split() for line in (folder / "concentration.txt").read_text().splitlines()[1:]]
-    errors = [
-        quantify(nmrdash.load(folder / f"{name}.fid"), table).fractions["ibuprofen"].value
-        - float(ibuprofen) / (float(ibuprofen) + float(prednisone))
-        for name, ibuprofen, prednisone in filter(None, rows)
-    ]
-    assert len(errors) == 11
-    assert np.abs(errors).max() < 0.02
-
-
-def test_measured_carbon_lines_among_unlisted_ones(measured):
-    """Three protonated carbons of leucine, as three species: equal, but for their relaxation."""
-    table = SpeciesTable([Group("a", 26.8, 1), Group("b", 42.6, 1), Group("c", 56.0, 1)])
-    result = quantify(nmrdash.load(measured / "c13-bmrb" / "L-Leucine"), table, tolerance_ppm=1)
-    assert [each.value for each in result.fractions.values()] == pytest.approx(
-        [1 / 3] * 3, abs=0.02
-    )

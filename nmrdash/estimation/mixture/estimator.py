@@ -1,4 +1,4 @@
-"""Quantify a mixture: search, refine, sample, weigh the evidence, and say what to beware of."""
+"""Quantify a mixture: choose the ideal or the measured path, and make a result of its estimate."""
 
 from __future__ import annotations
 
@@ -14,33 +14,26 @@ import numpy as np
 from nmrdash.blas import one_blas_thread
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.estimation.mixture import diagnosis, posterior
-from nmrdash.estimation.mixture.evidence import log10_bayes_factor
-from nmrdash.estimation.mixture.fourier import fourier_estimate
+from nmrdash.estimation.mixture import posterior
+from nmrdash.estimation.mixture.estimate import Estimate
+from nmrdash.estimation.mixture.ideal import ideal_estimate, is_affordable
+from nmrdash.estimation.mixture.measured import measured_estimate
 from nmrdash.estimation.mixture.preparation import default_tolerance_ppm, prepare, single_fid
-from nmrdash.estimation.mixture.problem import LOCATED_SNR, GaussianPrior, Problem
-from nmrdash.estimation.mixture.refine import Solution, solve
-from nmrdash.estimation.mixture.result import (
-    PROBABLE,
-    Draws,
-    Evidence,
-    GroupFit,
-    Interval,
-    MixtureResult,
-)
+from nmrdash.estimation.mixture.problem import GaussianPrior, Problem
+from nmrdash.estimation.mixture.refine import solve
+from nmrdash.estimation.mixture.result import PROBABLE, Evidence, GroupFit, Interval, MixtureResult
 from nmrdash.models.mixture import Group, Mixture, SpeciesTable
 from nmrdash.reliability import Finding
 from nmrdash.warning_classes import warns
 
 INTERVALS = ("integrated", "conditional")
 WIDTHS = ("auto", "shared", "per-group")
-# Where there are unlisted lines, some are too faint to fit. For the evidence they count as noise.
-FAINT_LINES = 1.2
-AREA_ERROR = 0.01  # what a measured group's area is good to, until its siblings say otherwise
 # With fewer independent draws, a 95% interval has under one of them beyond each end.
 _FEWEST_DRAWS = 40
-# A line under this share of the tallest unlisted one may be a part of that.
-_SPECK = 0.02
+_HIGHEST_R_HAT = 1.1  # as in Gelman et al., "Bayesian Data Analysis"
+_WIDER = 4
+# The share of the measured posterior, on each side, that an ideal fit must stay out of.
+_AGREEMENT = 0.001
 
 
 @contextlib.contextmanager
@@ -71,7 +64,8 @@ def quantify(
         interval: "integrated" over frequencies, phase, delay and decay; or "conditional" on their
             best values, as in Wilson et al., which is too narrow at low SNR.
         widths: One line width "shared" by all, one "per-group", or as the evidence says: "auto".
-        prior: On the amplitudes; flat by default.
+            Lines that are not ideal always have their own.
+        prior: On the amplitudes; flat by default. `GaussianPrior()` learns its scale.
         standard: A listed species and its known concentration, whose unit the others' take.
         frame: Which frame of a series, counted from 1.
         seed: Of the sampler. The same seed gives the same result.
@@ -81,63 +75,31 @@ def quantify(
     _load_kernels()
     started = time.perf_counter()
     tolerance = default_tolerance_ppm(dataset, table) if tolerance_ppm is None else tolerance_ppm
-    problem, noise_sd, tapered = prepare(dataset, fid, table, tolerance, prior)
-    solution = solve(problem, widths)
-    warnings = []
-    if tolerance_ppm is None and tolerance < 1 and not _surely_found(problem, solution):
-        wider = prepare(dataset, fid, table, 4 * tolerance, prior)[0]
-        other = solve(wider, widths)
-        if _surely_found(wider, other):
-            problem, solution, tolerance = wider, other, 4 * tolerance
-            warnings.append(
-                Finding(
-                    "tolerance_widened",
-                    f"The groups were not within {tolerance / 4:g} ppm of the table, so the "
-                    f"tolerance was widened to {tolerance:g} ppm. Check the referencing and the "
-                    "shifts found.",
-                )
-            )
-    values, names = solution.fit.values, table.species
-    variances = posterior.region_variances(problem, values)
-    doubted = variances * (FAINT_LINES if solution.backgrounds else 1.0)
-    factors = np.array([log10_bayes_factor(problem, values, s, doubted) for s in range(len(names))])
-    detected = factors >= PROBABLE
 
-    generator = np.random.default_rng(seed)
-    draws = {"conditional": Draws(posterior.conditional_draws(problem, values, generator))}
-    states, effective = values[None], float(posterior.DRAWS)
-    if interval == "integrated":
-        states, effective = posterior.settled_draws(problem, values, generator)
-        amplitudes = states[:, problem.amplitude] * _scatter(problem, solution, generator)
-        alternatives = [factor for _, factor in diagnosis.rival_assignments(problem, solution)]
-        if detected.any() and not detected.all():
-            alternatives.append(detected.astype(float))
-        draws[interval] = Draws(amplitudes, tuple(alternatives))
+    def run(tolerance: float, prior: GaussianPrior | None) -> tuple[Estimate, float, bool]:
+        problem, noise_sd, tapered = prepare(dataset, fid, table, tolerance, prior)
+        return _estimate(problem, interval, widths, seed), noise_sd, tapered
 
-    warnings += diagnosis.assignment_warnings(problem, solution, states, detected)
-    warnings += diagnosis.model_warnings(problem, values, variances)
+    (found, noise_sd, tapered), warnings = run(tolerance, prior), []
+    may_widen = tolerance_ppm is None and tolerance < 1 and not found.is_sure
+    if may_widen and (wider := run(_WIDER * tolerance, prior)[0]).is_sure:
+        warnings.append(_widened(tolerance))
+        found, tolerance = wider, _WIDER * tolerance
+    notes = list(dataset.notes)
+    if prior is not None and prior.sd is None:
+        amplitudes = noise_sd * found.draws[interval].amplitudes
+        prior = GaussianPrior(prior.mean, posterior.learnt_scale(amplitudes, prior.mean))
+        notes.append(f"The prior's SD was learnt from the data: {prior.sd:.4g}.")
+        found = run(tolerance, prior)[0]
     if tapered:
-        warnings.append(
-            Finding(
-                "apodised",
-                "The noise fades along the FID, as after apodisation or zero filling. The "
-                "intervals use its level at the start, and are approximate. Raw data give better "
-                "ones.",
-            )
-        )
-    if effective < _FEWEST_DRAWS:
-        warnings.append(
-            Finding(
-                "few_draws",
-                f"The posterior rests on only about {effective:.0f} independent draws, so the "
-                "intervals are rough. Narrow the tolerance, or list fewer undetected species.",
-            )
-        )
-    best = _best_mixture(dataset, problem, values, noise_sd)
-    conventional = fourier_estimate(fid, best, noise_sd)
-    fourier = np.outer(conventional.errors, [0, -2, 2]) + conventional.fractions[:, None]
-    chosen = draws[interval]
-    limits = np.quantile(chosen.amplitudes / chosen.amplitudes.sum(axis=1)[:, None], 0.95, axis=0)
+        notes.append("The noise fades along the FID, as after apodisation. That was undone.")
+
+    names, chosen, detected = table.species, found.draws[interval], found.log10_factors >= PROBABLE
+    fractions = np.column_stack([chosen.fractions(index) for index in range(len(names))])
+    r_hat = max(map(posterior.split_r_hat, fractions.T))
+    warnings += [*found.warnings, *_sampler_warnings(found.effective_draws, r_hat)]
+    fourier = np.outer(found.fourier.errors, [0, -2, 2]) + found.fourier.fractions[:, None]
+    limits, draws = np.quantile(fractions, 0.95, axis=0), found.draws
     intervals = {
         key: {name: each.interval(index) for index, name in enumerate(names)}
         for key, each in draws.items()
@@ -169,8 +131,8 @@ def quantify(
                 )
             )
 
-    snr = problem.snr(values)
-    shown = snr[detected[problem.species_index] & (problem.intensities > 0)]
+    groups = _group_fits(dataset, table, found.groups)
+    shown = [group.snr for group in groups if np.isfinite(group.ppm)]
     return MixtureResult(
         name=dataset.name,
         origin=dataset.origin,
@@ -189,21 +151,69 @@ def quantify(
         fourier={name: Interval(*row) for name, row in zip(names, fourier.tolist(), strict=True)},
         concentrations=concentrations,
         evidence={
-            name: Evidence(float(factors[i]), float(limits[i])) for i, name in enumerate(names)
+            name: Evidence(float(factor), float(limit))
+            for name, factor, limit in zip(names, found.log10_factors, limits, strict=True)
         },
-        groups=_group_fits(problem, values, states, best, detected),
-        best=best,
+        groups=groups,
+        best=_best_mixture(dataset, found.problem, found.solution.fit.values, noise_sd),
         noise_sd=noise_sd,
-        snr=float(shown.min()) if len(shown) else math.nan,
-        fourier_snr=conventional.snr,
-        effective_draws=effective,
+        snr=min(shown, default=math.nan),
+        fourier_snr=found.fourier.snr,
+        effective_draws=found.effective_draws,
+        split_r_hat=r_hat,
         warnings=tuple(warnings),
-        notes=(*dataset.notes, *diagnosis.model_notes(problem, solution)),
+        notes=(*notes, *found.notes),
         seconds=time.perf_counter() - started,
         _draws=draws,
-        _problem=problem,
-        _solution=solution,
+        _problem=found.problem,
+        _solution=found.solution,
+        _spectra=found.spectra,
     )
+
+
+def _estimate(problem: Problem, interval: str, widths: str, seed: int) -> Estimate:
+    """By the ideal model if that leaves only noise near the listed groups, and else as measured."""
+    generator, is_tried = np.random.default_rng(seed), is_affordable(problem)
+    if is_tried and not problem.crowded and (solution := solve(problem, widths)).is_ideal:
+        return ideal_estimate(problem, solution, interval, generator)
+    measured, unlisted = measured_estimate(problem, generator)
+    problem.set_background(np.empty((0, 2)) if unlisted is None else unlisted)
+    if is_tried and unlisted is not None and (solution := solve(problem, widths)).is_ideal:
+        ideal = ideal_estimate(problem, solution, interval, generator)
+        if _agree(ideal, measured):
+            return ideal
+    return measured
+
+
+def _agree(ideal: Estimate, measured: Estimate) -> bool:
+    """A shape that is not ideal may bias the fit, though it leaves no trace in the residual."""
+    amplitudes, draws = ideal.solution.fit.values, measured.draws["integrated"].amplitudes
+    found = np.flatnonzero(measured.log10_factors >= PROBABLE)
+    if len(found) < 2:
+        return True
+    fractions = draws[:, found] / draws[:, found].sum(axis=1, keepdims=True)
+    low, high = np.quantile(fractions, [_AGREEMENT, 1 - _AGREEMENT], axis=0)
+    fitted = amplitudes[found] / max(amplitudes[found].sum(), 1e-300)
+    return bool(((low <= fitted) & (fitted <= high)).all())
+
+
+def _widened(tolerance: float) -> Finding:
+    return Finding(
+        "tolerance_widened",
+        f"The groups were not within {tolerance:g} ppm of the table, so the tolerance was widened "
+        f"to {_WIDER * tolerance:g} ppm. Check the referencing and the shifts found.",
+    )
+
+
+def _sampler_warnings(effective: float, r_hat: float) -> list[Finding]:
+    if effective >= _FEWEST_DRAWS and r_hat <= _HIGHEST_R_HAT:
+        return []
+    text = (
+        f"The posterior rests on only about {effective:.0f} independent draws (split-R̂ "
+        f"{r_hat:.2f}), so the intervals are rough. Narrow the tolerance, or list fewer "
+        "undetected species."
+    )
+    return [Finding("few_draws", text)]
 
 
 @functools.cache
@@ -230,34 +240,6 @@ def _check_choices(
         raise InputError(f"The standard's concentration is {standard[1]:g}; it must be positive.")
 
 
-def _surely_found(problem: Problem, solution: Solution) -> bool:
-    """Whether some species has a clear line for every group, and is no speck among other lines."""
-    snr = problem.snr(solution.fit.values)
-    tallest = max((each.snr.max(initial=0) for each in solution.backgrounds), default=0)
-    return bool((problem.membership @ (snr < max(LOCATED_SNR, _SPECK * tallest)) == 0).any())
-
-
-def _scatter(problem: Problem, solution: Solution, generator: np.random.Generator) -> np.ndarray:
-    """`[draws, species]` factors for errors that noise does not explain; ones for ideal data.
-
-    The groups of a species should give the same concentration. Their spread, pooled over the
-    species, measures the error of one group's area, and gives Student's t.
-    """
-    shape, released = (posterior.DRAWS, problem.species), problem.free[problem.own_gain]
-    if not (released.any() or any(each.corrections for each in solution.backgrounds)):
-        return np.ones(shape)
-    values = solution.fit.values
-    counts = problem.membership @ (problem.snr(values) > LOCATED_SNR)
-    squares = problem.membership @ values[problem.own_gain] ** 2
-    freedoms = np.maximum(counts - 1, 0)
-    # A variance prior with 3 degrees of freedom.
-    freedom = freedoms.sum() + 3
-    pooled = (squares.sum() + 3 * AREA_ERROR**2) / freedom
-    variance = np.maximum(pooled, squares / np.maximum(freedoms, 1)) / np.maximum(counts, 1)
-    stretch = freedom / generator.chisquare(freedom, (posterior.DRAWS, 1))
-    return np.exp(np.sqrt(variance * stretch) * generator.standard_normal(shape))
-
-
 def _best_mixture(dataset: Dataset, problem: Problem, values: np.ndarray, unit: float) -> Mixture:
     amplitudes = unit * np.maximum(values[problem.amplitude], 1e-12)
     return Mixture(
@@ -275,16 +257,9 @@ def _best_mixture(dataset: Dataset, problem: Problem, values: np.ndarray, unit: 
     )
 
 
-def _group_fits(
-    problem: Problem, values: np.ndarray, states: np.ndarray, best: Mixture, detected: np.ndarray
-) -> tuple[GroupFit, ...]:
-    """Groups that were not seen have no shift, width or gain."""
-    spread = np.ptp(states[:, problem.hz], axis=0)
-    sd = np.where(spread > 0, states[:, problem.hz].std(axis=0) / best.frequency_mhz, np.nan)
-    seen = np.where(detected[problem.species_index] & (problem.intensities > 0), 1.0, np.nan)
-    widths, gains = problem.decays(values) / np.pi, 1 + values[problem.own_gain]
-    columns = [seen * best.shifts_ppm, seen * sd, seen * widths, problem.snr(values), seen * gains]
+def _group_fits(dataset: Dataset, table: SpeciesTable, found: np.ndarray) -> tuple[GroupFit, ...]:
+    frequency = dataset.require("frequency_mhz")
     return tuple(
-        GroupFit(group.species, group.ppm, *row)
-        for group, row in zip(problem.table.groups, np.transpose(columns).tolist(), strict=True)
+        GroupFit(group.species, group.ppm, float(dataset.to_ppm(hz)), sd / frequency, *rest)
+        for group, (hz, sd, *rest) in zip(table.groups, found.tolist(), strict=True)
     )

@@ -24,7 +24,7 @@ def log10_bayes_factor(
     was given, the amplitude is uniform up to that of the whole mixture. `variances` is
     `[regions]`.
     """
-    groups = np.flatnonzero((problem.species_index == species) & (problem.intensities > 0))
+    groups = np.flatnonzero(problem.species_index == species)
     scans, noise = scan(problem, values, groups), variances[problem.homes[groups]]
     sd = sum(each.energy.max() / v for each, v in zip(scans, noise, strict=True)) ** -0.5
     amplitudes, log_prior = _amplitude_grid(problem, values, species, sd)

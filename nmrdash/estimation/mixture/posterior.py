@@ -14,6 +14,7 @@ DRAWS = 4000
 _BURN_IN = 200  # draws
 # This many independent draws give a median to a seventh of its standard error.
 _ENOUGH_DRAWS = 80
+_PARTS = 4
 # A swap that costs this many noise variances has a posterior weight below 10⁻⁶.
 _RULED_OUT = 30
 # From this many standard errors above zero, the posterior of an amplitude is taken as Gaussian.
@@ -32,9 +33,7 @@ def region_variances(problem: Problem, values: np.ndarray) -> np.ndarray:
     for index, region in enumerate(problem.regions):
         freedom = max(len(region.bins) - len(region.background), 1)
         variance = np.sum(np.abs(residual[region.span]) ** 2) / (2 * freedom)
-        # Measured noise is not quite level, so a spectrum with a background needs less proof.
-        margin = 1.5 / freedom**0.5 if len(region.background) else 0.05 + 3.5 / freedom**0.5
-        if variance > 1 + margin:
+        if variance > 1.05 + 3.5 / freedom**0.5:
             variances[index] = variance
     return variances
 
@@ -73,7 +72,7 @@ def _gaussian_draws(
     """
     variances = region_variances(problem, values)
     snr = problem.snr(values) / np.sqrt(variances[problem.homes])
-    if snr[problem.intensities > 0].min() < 2 * LOCATED_SNR:
+    if snr.min() < 2 * LOCATED_SNR:
         return None
     hz, cost = values[problem.hz], problem.cost(values)
     widths = np.hypot(problem.decays(values), 2 / problem.duration_s) / np.pi
@@ -118,7 +117,6 @@ def integrated_draws(
     landings = [_landing_odds(problem, values, group, each) for group, each in enumerate(scans)]
     target = _target(problem, values, scans, landings)
     weak = (problem.snr(values) < 2 * LOCATED_SNR) & problem.free[problem.hz]
-    weak &= problem.intensities > 0
     faint = np.count_nonzero(weak & (problem.snr(values) < LOCATED_SNR))
     steps = np.count_nonzero(_sampled(problem)) // 2 + np.count_nonzero(weak) // 2 + 2 * faint
     # Crowded spectra make each step dearer, and their strong lines need few.
@@ -136,6 +134,21 @@ def effective_size(series: np.ndarray) -> float:
     correlation = fft.irfft(np.abs(fft.rfft(centred, 2 * len(series))) ** 2)[: len(series)]
     correlation /= correlation[0]
     return len(series) / max(2 * correlation[: np.argmax(correlation < _UNCORRELATED)].sum() - 1, 1)
+
+
+def split_r_hat(series: np.ndarray) -> float:
+    """Gelman and Rubin's R̂ of a `[draws]` chain cut into parts: 1 if they all sample alike."""
+    parts = series[: len(series) // _PARTS * _PARTS].reshape(_PARTS, -1)
+    within, between = parts.var(axis=1, ddof=1).mean(), parts.mean(axis=1).var(ddof=1)
+    return float(np.sqrt(1 - 1 / parts.shape[1] + between / within)) if within else 1.0
+
+
+def learnt_scale(amplitudes: np.ndarray, mean: float | tuple[float, ...]) -> float:
+    """The SD of a Gaussian prior that makes flat-prior `[draws, species]` most likely."""
+    squares, variances = (amplitudes.mean(axis=0) - mean) ** 2, amplitudes.var(axis=0)
+    scales = np.sqrt(np.mean(squares + variances)) * np.geomspace(0.03, 3, 400)
+    totals = scales[:, None] ** 2 + variances
+    return float(scales[np.argmin(np.sum(squares / totals + np.log(totals), axis=1))])
 
 
 def _sampled(problem: Problem) -> np.ndarray:
@@ -234,7 +247,7 @@ def _moves(
     generator: np.random.Generator,
 ) -> Moves:
     directions, step_odds = _directions(problem, values)
-    mobile = problem.free[problem.hz] & (problem.intensities > 0)
+    mobile = problem.free[problem.hz]
     pairs = np.array([pair for pair in rivals(problem) if mobile[list(pair)].all()], int)
     pairs = pairs.reshape(-1, 2)
     odds = np.r_[step_odds, mobile * np.where(weak, 4, 0.3), np.full(len(pairs), 0.2)]

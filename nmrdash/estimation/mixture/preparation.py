@@ -15,7 +15,6 @@ from nmrdash.signal.fids import as_fids
 from nmrdash.signal.noise import estimate_noise
 
 MIN_POINTS = 128
-MAX_BINS = 60_000
 # The noise is taken to be at least the tallest peak over this, which keeps clean data fittable.
 _DYNAMIC_RANGE = 1e5
 _TOLERANCES_PPM = {"1H": 0.05, "2H": 0.05, "13C": 3.0, "15N": 3.0, "19F": 0.5, "31P": 0.5}
@@ -49,6 +48,16 @@ def single_fid(dataset: Dataset, frame: int | None) -> np.ndarray:
     return fid
 
 
+def whitened(fid: np.ndarray) -> tuple[np.ndarray, float, bool]:
+    """The FID in units of its noise SD, that SD, and whether a window was undone."""
+    noise, height = estimate_noise(fid[None]), np.abs(fft.fft(fid, norm="ortho")).max()
+    noise_sd = max(noise.sd, float(height) / _DYNAMIC_RANGE)
+    tapered = noise.fades and noise.sd == noise_sd
+    if tapered and len(noise.window) >= MIN_POINTS:
+        fid = fid[: len(noise.window)] / noise.window
+    return fid / noise_sd, noise_sd, tapered
+
+
 def prepare(
     dataset: Dataset,
     fid: np.ndarray,
@@ -56,7 +65,7 @@ def prepare(
     tolerance_ppm: float,
     prior: GaussianPrior | None = None,
 ) -> tuple[Problem, float, bool]:
-    """The problem, the noise SD that is its unit, and whether the FID was found to be tapered."""
+    """The problem, the noise SD that is its unit, and whether a window was undone."""
     if not (math.isfinite(tolerance_ppm) and tolerance_ppm > 0):
         raise InputError(f"The tolerance is {tolerance_ppm:g} ppm; give a positive number.")
     sweep, frequency = dataset.require("sweep_width_hz"), dataset.require("frequency_mhz")
@@ -69,30 +78,21 @@ def prepare(
             f"{dataset.to_ppm(sweep / 2):.4g} ppm{unknown}. Remove the row, or correct the axis "
             "with centre_ppm=."
         )
-    noise, height = estimate_noise(fid[None]), np.abs(fft.fft(fid, norm="ortho")).max()
-    noise_sd = max(noise.sd, float(height) / _DYNAMIC_RANGE)
-    tapered = noise.fades and noise.sd == noise_sd
+    fid, noise_sd, tapered = whitened(fid)
     tolerances = np.array([group.tolerance_ppm or tolerance_ppm for group in table.groups])
     tolerance_hz = np.minimum(tolerances * frequency, sweep)
-    problem = Problem(
-        fid / noise_sd, sweep, table, table_hz, tolerance_hz, _scaled(prior, table, noise_sd)
-    )
-    if len(problem.bins) > MAX_BINS:
-        raise InputError(
-            f"The tolerances span {len(problem.bins)} spectral points, and the limit is "
-            f"{MAX_BINS}. Narrow the tolerance, or list fewer groups."
-        )
+    problem = Problem(fid, sweep, table, table_hz, tolerance_hz, _scaled(prior, table, noise_sd))
     return problem, noise_sd, tapered
 
 
 def _scaled(prior: GaussianPrior | None, table: SpeciesTable, unit: float) -> GaussianPrior | None:
     if prior is None:
         return None
-    mean, sd = np.atleast_1d(prior.mean), np.atleast_1d(prior.sd)
+    mean, sd = np.atleast_1d(prior.mean), np.atleast_1d(1.0 if prior.sd is None else prior.sd)
     fits = {len(mean), len(sd)} <= {1, len(table.species)}
     if not (fits and np.isfinite(np.r_[mean, sd]).all() and sd.min() > 0 and mean.min() >= 0):
         raise InputError(
             "The prior needs a mean of zero or more and a positive SD: one of each, or one for "
             f"each of the {len(table.species)} species."
         )
-    return GaussianPrior(tuple(mean / unit), tuple(sd / unit))
+    return None if prior.sd is None else GaussianPrior(tuple(mean / unit), tuple(sd / unit))

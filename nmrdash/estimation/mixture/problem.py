@@ -13,13 +13,14 @@ from nmrdash.estimation.mixture.spectrum import Bins
 from nmrdash.estimation.solver import Evaluation, minimise
 from nmrdash.models.mixture import SpeciesTable
 from nmrdash.signal.peak_detection import tallest_line
-from nmrdash.signal.regions import region_mask, without
+from nmrdash.signal.regions import orthonormal, polynomials, region_mask, without
 
 MARGIN_WIDTHS = 15  # of spectrum kept on each side of where a group may lie
 MAX_DELAY_DWELLS = 8
 LOCATED_SNR = 6.0  # noise alone hardly ever reaches this
 # An unlisted line has this SNR, and this many times that of the listed lines' tails.
 _CLEAR_SNR, _ABOVE_TAILS = 7, 2
+_BASELINE_TERMS = 4
 # A fit ends within this chi-squared, and this share of its misfit, of the optimum.
 _TOLERANCE, _SHARE_OF_MISFIT = 0.05, 2e-3
 
@@ -28,11 +29,12 @@ _TOLERANCE, _SHARE_OF_MISFIT = 0.05, 2e-3
 class GaussianPrior:
     """A prior on amplitudes, cut off at zero: one `mean` and `sd`, or one for each species.
 
-    The unit is that of the FID's samples, for each nucleus.
+    The unit is that of the FID's samples, for each nucleus. An `sd` of `None` is learnt from the
+    data, by maximising the marginal likelihood.
     """
 
-    mean: float | tuple[float, ...]
-    sd: float | tuple[float, ...]
+    mean: float | tuple[float, ...] = 0.0
+    sd: float | tuple[float, ...] | None = None
 
 
 class Products(NamedTuple):
@@ -88,14 +90,14 @@ class Problem:
         self.line_offsets, self.line_shares = np.concatenate(self.multiplets, axis=1)
         self.edge_hz = np.maximum(0.03 * tolerance_hz, 0.5 / self.duration_s)
         self.reach_hz = tolerance_hz + 3 * self.edge_hz
-        # Groups that may not lie under another line, because nothing else shows their species.
-        self.exposed = np.zeros(self.groups, bool)
+        self.extent_hz = self.reach_hz + [np.abs(offsets).max() for offsets, _ in self.multiplets]
+        self.unlisted_hz: list[float] = []
         self._choose_regions()
         self._lay_out_parameters(prior)
 
     def _choose_regions(self) -> None:
         points, split = len(self.fid), len(self.line_group) > self.groups
-        extent = self.reach_hz + [offsets[-1] for offsets, _ in self.multiplets]
+        extent = self.extent_hz
         hz = (np.arange(points) - points // 2) / self.duration_s
         inside = region_mask(hz, self.table_hz - extent, self.table_hz + extent)
         self.first_decay, heights = tallest_line(self.fid, self.duration_s, inside, split)
@@ -143,6 +145,24 @@ class Problem:
         ]
         for index, sd in sds:
             self.precision[index] = sd**-2
+
+    def set_background(self, lines: np.ndarray) -> None:
+        """Project out a smooth baseline and unlisted `[lines, 2]` of a frequency and a decay.
+
+        The lines may depart from those to second order.
+        """
+        self.unlisted_hz = lines[:, 0].tolist()
+        for region in self.regions:
+            bins = region.bins
+            hz, decays = lines[(bins.hz[0] < lines[:, 0]) & (lines[:, 0] < bins.hz[-1])].T
+            rows = [polynomials(len(bins), _BASELINE_TERMS)]
+            if len(hz):
+                rows += [*bins.lines(hz, decays), bins.lines(hz, 1.2 * decays)[1]]
+            region.background, region.hidden = orthonormal(np.vstack(rows)), {}
+
+    @property
+    def has_background(self) -> bool:
+        return any(len(region.background) for region in self.regions)
 
     def start(self) -> np.ndarray:
         """Every group at its table value, and no signal."""
@@ -218,7 +238,7 @@ class Problem:
 
     def project(self, vectors: np.ndarray) -> np.ndarray:
         """`[..., bins]` vectors less whatever the background can explain."""
-        if not any(len(region.background) for region in self.regions):
+        if not self.has_background:
             return vectors
         parts = [without(vectors[..., region.span], region.background) for region in self.regions]
         return np.concatenate(parts, axis=-1)

@@ -20,7 +20,6 @@ class Region:
     lines: np.ndarray
     background: np.ndarray
     hidden: dict[tuple[int, int], np.ndarray] = field(default_factory=dict)  # kept by `scan`
-    skirts: np.ndarray | None = None  # [cells] where a tall line's poor shape could pass for a line
 
 
 def split_regions(

@@ -88,27 +88,40 @@ class Curves(NamedTuple):
 class Draws:
     """`[draws, species]` amplitudes, and what else their intervals must reach.
 
-    `alternatives` are `[species]` factors: another assignment, or a species not there at all.
+    Attributes:
+        alternatives: `[species]` factors: another assignment, or a species not there at all.
+        centre: `[species]` the amplitudes to quote, if not the medians. Where it is zero, the draws
+            are only a limit, which widens the other species' intervals.
     """
 
     amplitudes: np.ndarray
     alternatives: tuple[np.ndarray, ...] = ()
+    centre: np.ndarray | None = None
+
+    def fractions(self, species: int) -> np.ndarray:
+        """`[draws]`."""
+        return self._ratios(self.amplitudes, species, None)
+
+    def _ratios(self, amplitudes: np.ndarray, species: int, per: int | None) -> np.ndarray:
+        counted = np.ones(amplitudes.shape[-1]) if self.centre is None else np.sign(self.centre)
+        counted[species] = 1
+        below = amplitudes @ counted if per is None else amplitudes[..., per]
+        return amplitudes[..., species] / np.maximum(below, 1e-300 + 1e-15 * amplitudes.max())
 
     def interval(self, species: int, per: int | None = None, scale: float = 1.0) -> Interval:
         """One species' amplitude over another's, or by default over the total."""
-
-        def quantiles(amplitudes: np.ndarray) -> np.ndarray:
-            below = amplitudes.sum(axis=1) if per is None else amplitudes[:, per]
-            ratios = scale * amplitudes[:, species] / np.maximum(below, 1e-300 + 1e-15 * top)
-            return np.quantile(ratios, [0.5, 0.025, 0.975])
-
-        top = self.amplitudes.max()
-        found = np.array([quantiles(self.amplitudes * each) for each in (1, *self.alternatives)])
-        high = found[:, 2].max()
-        unbounded = per is not None and any(each[per] == 0 for each in self.alternatives)
-        return Interval(
-            float(found[0, 0]), float(found[:, 1].min()), np.inf if unbounded else float(high)
-        )
+        ratios = [self._ratios(self.amplitudes * f, species, per) for f in (1, *self.alternatives)]
+        if self.centre is not None and per is None:
+            ratios.append(self.amplitudes[:, species] / self.amplitudes.sum(axis=1))
+        values, lows, highs = scale * np.quantile(ratios, [0.5, 0.025, 0.975], axis=1)
+        value, low, high = float(values[0]), float(lows.min()), float(highs.max())
+        zeros = [*self.alternatives]
+        if self.centre is not None:
+            zeros.append(self.centre)
+            if per is None or self.centre[per]:
+                value = scale * float(self._ratios(self.centre, species, per))
+        unbounded = per is not None and any(each[per] == 0 for each in zeros)
+        return Interval(value, min(low, value), np.inf if unbounded else max(high, value))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,7 +130,7 @@ class MixtureResult(Result):
 
     Attributes:
         name, origin: Those of the data set.
-        fractions: Mole fractions among the listed species: posterior medians and 95% intervals.
+        fractions: Mole fractions among the listed species: estimates and 95% intervals.
         conditional: The same with frequencies, phase, delay and decay held at their best values.
         fourier: The conventional estimate, with twice its nominal error.
         concentrations: In the unit of the internal standard's; empty without one.
@@ -125,6 +138,7 @@ class MixtureResult(Result):
         snr: The matched-filter SNR of the weakest group that was detected.
         fourier_snr: The weakest species' window sum over the SD of one spectral point.
         effective_draws: How many independent draws the least settled fraction rests on.
+        split_r_hat: The largest R̂ of a fraction's draws, cut into four parts; near 1 if settled.
     """
 
     _view_name = "mixture.MixtureView"
@@ -147,14 +161,24 @@ class MixtureResult(Result):
     notes: tuple[str, ...]
     seconds: float
     origin: Origin | None = field(default=None, kw_only=True)
+    split_r_hat: float = field(default=np.nan, kw_only=True)
     _draws: dict[str, Draws] = field(kw_only=True)
     _problem: Problem = field(kw_only=True)
     _solution: Solution = field(kw_only=True)
+    _spectra: Curves | None = field(default=None, kw_only=True)
 
     def _index(self, species: str) -> int:
         if species not in self.table.species:
             raise InputError(f"{species!r} is not one of {', '.join(self.table.species)}.")
         return self.table.species.index(species)
+
+    @property
+    def amplitudes(self) -> dict[str, float]:
+        """The signal of one nucleus of each species, in the FID's units. Zero if not detected."""
+        return {
+            name: self.best.amplitudes[name] if evidence.verdict != "not detected" else 0.0
+            for name, evidence in self.evidence.items()
+        }
 
     def ratio(self, species: str, per: str) -> Interval:
         """The molar ratio of two species."""
@@ -164,10 +188,8 @@ class MixtureResult(Result):
 
     def draws(self, species: str, *, conditional: bool = False) -> np.ndarray:
         """`[draws]` a species' mole fraction, drawn from the posterior."""
-        amplitudes = self._draws[
-            "conditional" if conditional else self.settings["interval"]
-        ].amplitudes
-        return amplitudes[:, self._index(species)] / amplitudes.sum(axis=1)
+        kind = "conditional" if conditional else self.settings["interval"]
+        return self._draws[kind].fractions(self._index(species))
 
     def fids(self) -> Curves:
         """The complex FID and that of the listed groups, against time (s)."""
@@ -176,8 +198,12 @@ class MixtureResult(Result):
 
     def spectra(self) -> Curves:
         """The phased real spectrum and its fit, background included, against shift (ppm)."""
-        problem, best, fids = self._problem, self.best, self.fids()
-        crowded = bool(self._solution.backgrounds)
+        problem, best = self._problem, self.best
+        if self._spectra is not None:
+            hz, data, fit = self._spectra
+            ppm = best.centre_ppm + hz / best.frequency_mhz
+            return Curves(ppm, self.noise_sd * data, self.noise_sd * fit)
+        fids, crowded = self.fids(), problem.has_background
         size = best.points if crowded or best.points > 8192 else 2 * best.points
         data, fit = fft.fft([fids.data, fids.fit], size) / best.points**0.5
         if crowded:
@@ -240,10 +266,12 @@ class MixtureResult(Result):
         record["groups"] = [group._asdict() for group in self.groups]
         record |= {"phase_rad": self.best.phase_rad, "delay_s": self.best.delay_s}
         plain = (
+            "amplitudes",
             "noise_sd",
             "snr",
             "fourier_snr",
             "effective_draws",
+            "split_r_hat",
             "reliability",
             "warnings",
             "warning_codes",

@@ -11,7 +11,6 @@ from nmrdash.estimation.mixture.regions import Region
 from nmrdash.signal.phase import resultants
 from nmrdash.signal.regions import orthonormal, without
 
-HIDDEN = 0.25  # the share of a group's energy below which another line hides it
 # From this concentration up the lines fix the phase to 17°, and no other is tried.
 _PHASE_IS_KNOWN = 12
 
@@ -80,7 +79,7 @@ def _residual_and_tangents(
         for species in np.unique(species_index[near])
         if 2 * np.sum(local[species_index == species] ** 2)
         > np.sum(sizes[problem.species_index == species] ** 2)
-        and sizes[(problem.species_index == species) & (problem.intensities > 0)].all()
+        and sizes[problem.species_index == species].all()
     ]
     rows = np.vstack([*amplitudes, 1j * shapes[near], 1j * timed[near], timed[near]])
     tangents = orthonormal(without(rows, region.background).view(float))
@@ -106,11 +105,6 @@ def _scan_group(
     unwind = np.exp(-1j * (values[problem.phase] + slope * hz))
     energy = visible - np.sum((products[1:] * unwind).real ** 2, axis=0)
     log_prior = -problem.shift_prior(hz, group)[0]
-    covered = visible < HIDDEN * whole
-    if region.skirts is not None:
-        covered |= region.skirts[cells]
-    if problem.exposed[group] and not covered.all():
-        log_prior[covered] = -np.inf
     gain = problem.intensities[group] * (1 + values[problem.own_gain[group]])
     match = gain * products[0] * np.exp(-1j * values[problem.own_phase[group]])
     return Scan(hz, match, gain**2 * np.maximum(energy, 1e-3 * whole), log_prior)

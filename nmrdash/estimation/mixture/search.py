@@ -28,14 +28,13 @@ _KEPT_SHARE = 0.8
 
 def search(problem: Problem) -> Fit:
     """The best optimum of a spectrum that holds nothing but the listed groups."""
-    everything = np.ones(problem.groups, bool)
-    best = improve(problem, _build(problem, problem.start()), everything)
+    best = improve(problem, _build(problem, problem.start()))
     if problem.snr(best.values).max() < _SHOWS_WIDTH:
         # No line is tall enough to have shown its width.
         for change in (-1.2, 1.2):
             start = problem.start()
             start[problem.log_decay] += change
-            other = improve(problem, _build(problem, start), everything)
+            other = improve(problem, _build(problem, start))
             best = min(best, other, key=lambda fit: fit.cost)
     return best
 
@@ -56,13 +55,13 @@ def _build(problem: Problem, values: np.ndarray) -> Fit:
     return fit
 
 
-def improve(problem: Problem, fit: Fit, movable: np.ndarray) -> Fit:
-    """Move the `[groups]` that are `movable` until no move finds a better optimum."""
+def improve(problem: Problem, fit: Fit) -> Fit:
+    """Move species and groups until no move finds a better optimum."""
     tried = [fit.values]
     for _ in range(MAX_ROUNDS):
         before = fit.cost
         for move in (_move_species, _swap_neighbours, _move_groups):
-            for start in move(problem, fit.values, movable):
+            for start in move(problem, fit.values):
                 if not _is_known(problem, start, tried):
                     other = problem.polish(start)
                     tried += [start, other.values]
@@ -93,7 +92,7 @@ def _shortlist(full: Scan) -> Scan:
 
 def _placements(problem: Problem, values: np.ndarray, species: int) -> list[np.ndarray]:
     """The best few joint choices of a species' amplitude, frequencies, phase and delay."""
-    groups = np.flatnonzero((problem.species_index == species) & (problem.intensities > 0))
+    groups = np.flatnonzero(problem.species_index == species)
     scans = [_shortlist(each) for each in scan(problem, values, groups)]
     grid = phasings(problem, values, groups)
     alone = np.array([abs(each.match[0]) / each.energy[0] for each in scans])
@@ -119,25 +118,22 @@ def _placements(problem: Problem, values: np.ndarray, species: int) -> list[np.n
     return starts
 
 
-def _move_species(
-    problem: Problem, values: np.ndarray, movable: np.ndarray
-) -> Iterator[np.ndarray]:
+def _move_species(problem: Problem, values: np.ndarray) -> Iterator[np.ndarray]:
     for species in range(problem.species):
-        if movable[problem.species_index == species].all():
-            yield from _placements(problem, values, species)
+        yield from _placements(problem, values, species)
 
 
-def _move_groups(problem: Problem, values: np.ndarray, movable: np.ndarray) -> Iterator[np.ndarray]:
+def _move_groups(problem: Problem, values: np.ndarray) -> Iterator[np.ndarray]:
     """Each clear group in turn. Faint ones hardly disturb each other, so they move together."""
     snr = problem.snr(values)
-    for group in np.flatnonzero(movable & (snr >= LOCATED_SNR)).tolist():
-        yield rescanned(problem, values, group)
-    for group in np.flatnonzero(movable & (snr > 0) & (snr < LOCATED_SNR)).tolist():
-        values = rescanned(problem, values, group)
+    for group in np.flatnonzero(snr >= LOCATED_SNR).tolist():
+        yield _rescanned(problem, values, group)
+    for group in np.flatnonzero((snr > 0) & (snr < LOCATED_SNR)).tolist():
+        values = _rescanned(problem, values, group)
     yield values
 
 
-def rescanned(problem: Problem, values: np.ndarray, group: int) -> np.ndarray:
+def _rescanned(problem: Problem, values: np.ndarray, group: int) -> np.ndarray:
     """One group at its best frequency, with amplitude, phase and delay as they are."""
     (each,) = scan(problem, values, np.array([group]))
     slope = 2 * np.pi * problem.dwell_s * values[[problem.delay]]
@@ -152,19 +148,17 @@ def rivals(problem: Problem) -> list[tuple[int, int]]:
     lower, upper = problem.lower[problem.hz], problem.upper[problem.hz]
     return [
         (one, other)
-        for one, other in itertools.combinations(np.flatnonzero(problem.intensities).tolist(), 2)
+        for one, other in itertools.combinations(range(problem.groups), 2)
         if lower[one] < upper[other] and lower[other] < upper[one]
     ]
 
 
-def _swap_neighbours(
-    problem: Problem, values: np.ndarray, movable: np.ndarray
-) -> Iterator[np.ndarray]:
+def _swap_neighbours(problem: Problem, values: np.ndarray) -> Iterator[np.ndarray]:
     snr, cost = problem.snr(values), problem.cost(values)
     for one, other in rivals(problem):
         if max(snr[one], snr[other]) < LOCATED_SNR - 2:
             continue
-        for start in _exchanges(problem, values, [one, other], movable):
+        for start in _exchanges(problem, values, [one, other]):
             start[problem.amplitude] = best_amplitudes(problem, start)
             # An exchange that ruins the fit is not worth polishing.
             if problem.cost(start) < cost + _RUINOUS + _RUINOUS_SHARE * (
@@ -173,20 +167,16 @@ def _swap_neighbours(
                 yield start
 
 
-def _exchanges(
-    problem: Problem, values: np.ndarray, pair: list[int], movable: np.ndarray
-) -> Iterator[np.ndarray]:
+def _exchanges(problem: Problem, values: np.ndarray, pair: list[int]) -> Iterator[np.ndarray]:
     """Two groups mirrored about their centre of mass, swapped, or one in the other's place."""
     index, sizes = problem.hz[pair], problem.sizes(values)[pair]
     hz, lower, upper = values[index], problem.lower[index], problem.upper[index]
-    if not (movable[pair].any() and sizes.any()):
+    if not sizes.any():
         return
     if np.ptp(hz) < 2 * problem.decays(values)[pair].max() / np.pi + 1 / problem.duration_s:
         start = values.copy()
         start[index] = np.clip(2 * np.average(hz, weights=sizes) - hz, lower, upper)
         yield start
-    if not movable[pair].all():
-        return
     allowed = (lower <= hz[::-1]) & (hz[::-1] <= upper)
     if allowed.all():
         start = values.copy()
@@ -201,7 +191,7 @@ def _exchanges(
                 start[problem.species_index[pair[taker]]]
                 > _KEPT_SHARE * values[problem.species_index[pair[taker]]]
             ):
-                yield rescanned(problem, start, pair[evicted])
+                yield _rescanned(problem, start, pair[evicted])
 
 
 def amplitude_posterior(

@@ -97,7 +97,8 @@ def posterior_figure(result: MixtureResult, species: str, truth: Mixture | None 
     tallest = 0.0
     for method, values in draws.items():
         axis, density = _density(values)
-        tallest = max(tallest, density.max())
+        # A far narrower conditional curve is cut off, or it would flatten the first.
+        tallest = min(max(tallest, density.max()), 3 * tallest or np.inf)
         color, label = COLORS[method], LABELS[method]
         layers.append(plots.Line(axis, density, color, label, dash=method == "conditional"))
         if method == result.settings["interval"]:

@@ -14,9 +14,17 @@ from nmrdash.ui import kit
 from nmrdash.ui.kit.style import styled
 from nmrdash.ui.mixture.state import MixtureState
 
-_HEADINGS = ("Species", "Shift (ppm)", "Nuclei", "J (Hz)", "Excitation", "Tolerance (ppm)")
+_HEADINGS = (
+    "Species",
+    "Shift (ppm)",
+    "Nuclei",
+    "J (Hz)",
+    "Excitation",
+    "Tolerance (ppm)",
+    "Pattern",
+)
 _HINT = (
-    "One row for each group of equivalent nuclei; the last three columns are optional. Separate "
+    "One row for each group of equivalent nuclei; the last four columns are optional. Separate "
     "couplings by spaces: a triplet is “7 7”. Lines that are not listed do no harm."
 )
 

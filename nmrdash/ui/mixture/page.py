@@ -10,16 +10,17 @@ from nmrdash.io.species import read_species, species_text
 from nmrdash.models.mixture import SpeciesTable
 from nmrdash.plots import Figure
 from nmrdash.results.mixture import Quantification, figures, repeats
-from nmrdash.results.views.dataset import DatasetView
 from nmrdash.studies import montecarlo
 from nmrdash.studies.mixture import mixture_trial
 from nmrdash.ui import kit
 from nmrdash.ui.loader import Loader
 from nmrdash.ui.mixture.editor import SpeciesEditor
+from nmrdash.ui.mixture.picker import GroupPicker, Proposals, proposals
 from nmrdash.ui.mixture.samples import Samples
 from nmrdash.ui.mixture.state import FITTED_BY, MixtureState
 
 FIT, SPECIES, REPEATS, PINNED = range(4)
+_SHOWN_BY = ["source", "dataset", "own_table", "tab"]
 _INTERVALS = {
     "integrated": "Averages over every shift, phase, delay and decay that the data allow",
     "conditional": "Takes the best ones as certain, as Wilson et al. do",
@@ -27,8 +28,9 @@ _INTERVALS = {
 
 
 class _Scene(NamedTuple):
-    found: Quantification
+    found: Quantification | None
     figures: list[Figure]
+    proposals: Proposals | None
 
 
 def _figures(state: MixtureState, found: Quantification) -> list[Figure]:
@@ -42,6 +44,11 @@ def _figures(state: MixtureState, found: Quantification) -> list[Figure]:
         figures.profile_figure(result, group if state.along == "shift" else state.along, truth),
         figures.composition_figure(result, truth),
     ]
+
+
+def _is_picking(state: MixtureState) -> bool:
+    has_data = not state.simulated and state.dataset is not None
+    return has_data and (not state.ready or state.tab == SPECIES)
 
 
 def _repeat(state: MixtureState, report: kit.Report) -> montecarlo.Study:
@@ -67,6 +74,7 @@ class MixturePage(kit.Page):
         self.found: Quantification | None = None
         self.study: montecarlo.Study | None = None
         self._latest: tuple[list[Any], Quantification] | None = None
+        self._proposed: tuple[tuple[Any, int], Proposals] | None = None
         self.loader = Loader(
             ["frequency_mhz", "sweep_width_hz", "centre_ppm"],
             page=self,
@@ -78,7 +86,8 @@ class MixturePage(kit.Page):
         self.loader.param.watch(self._loaded, "dataset")
         self.editor = SpeciesEditor(self.state)
         self.headline, self.remarks, self.code = kit.Text(), kit.Messages(), kit.CodeBox()
-        self.warnings, self.preview = kit.Messages(), kit.Plot()
+        self.warnings, self.picker = kit.Messages(), GroupPicker(self.state)
+        self.preview = self.picker.plot
         self.plots = kit.Plots(6, height="clamp(160px, 50vh - 212px, 400px)")
         self.composition, self.groups = kit.Table("Composition"), kit.Table("Groups")
         self.draws, self.accuracy = kit.Plots(1, height="280px"), kit.Table("Summary")
@@ -92,7 +101,7 @@ class MixturePage(kit.Page):
         return self.layout(self._sidebar(), self._main())
 
     def _when(self, condition: Callable[[MixtureState], object], *items: Any) -> Any:
-        return self.shown_when(kit.stack(*items), condition, on=["source", "dataset", "own_table"])
+        return self.shown_when(kit.stack(*items), condition, on=_SHOWN_BY)
 
     def _sidebar(self) -> list[Any]:
         state = self.state
@@ -158,29 +167,31 @@ class MixturePage(kit.Page):
             ),
             "Pinned": self.pins,
         }
-        preview = self._when(lambda s: s.dataset is not None and not s.ready, self.preview)
+        preview = self._when(_is_picking, self.picker)
         return [self.headline, self.warnings, preview, self.tabs(tabs)]
 
     def _download(self, label: str, name: str, write: Callable[[Quantification], str]) -> Any:
         return kit.download(label, name, lambda: write(self.found) if self.found else None)
 
-    def _compute(self, state: MixtureState) -> _Scene | Figure | None:
-        """In a worker thread. A change of view draws the last fit again.
-
-        Until there are species to fit, it gives the spectrum alone.
-        """
+    def _compute(self, state: MixtureState) -> _Scene:
+        """In a worker thread. A change of view draws the last fit again."""
+        proposed, key = None, (state.dataset, state.frame)
+        if _is_picking(state):
+            if self._proposed is None or self._proposed[0] != key:
+                self._proposed = key, proposals(*key)
+            proposed = self._proposed[1]
         if not state.ready:
-            return state.dataset and DatasetView(state.dataset).first_figure(state.frame)
+            return _Scene(None, [], proposed)
         if self._latest is None or self._latest[0] != state.inputs():
             self._latest = state.inputs(), state.quantify()
         found = self._latest[1]
-        return _Scene(found, _figures(state, found) if state.tab == FIT else [])
+        return _Scene(found, _figures(state, found) if state.tab == FIT else [], proposed)
 
-    def _draw(self, scene: _Scene | Figure | None) -> None:
-        self.found = scene.found if isinstance(scene, _Scene) else None
-        if not isinstance(scene, _Scene):
-            if scene:
-                self.preview.show_figure(scene)
+    def _draw(self, scene: _Scene) -> None:
+        self.found = scene.found
+        if scene.proposals:
+            self.picker.show(scene.proposals)
+        if scene.found is None:
             needs = "Open an FID" if self.state.dataset is None else "List the species"
             self.headline.show(f"{needs} to begin. The species go in the “Species table” tab.")
             self.plots.show([])
