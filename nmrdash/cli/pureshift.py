@@ -63,11 +63,18 @@ def _output_options(function: Any) -> Any:
 @click.option("--remove", metavar="N,N", help="Take out lines, by their numbers in --lines.")
 @click.option("--broadening-hz", default=0.0, help="Line broadening of the spectra written.")
 @click.option(
+    "--protons", metavar="N[@PPM]", help="Integrals in protons: so many in all, or at that shift."
+)
+@click.option(
+    "--overlay", metavar="PATH", help="A PSYCHE experiment or FID to draw over the result."
+)
+@click.option(
     "--psyche",
     "drop_points",
     type=int,
     metavar="DROPPED",
-    help="PATH is a PSYCHE interferogram with this many drop points: only join it, into --fid.",
+    help="The drop points of the PSYCHE interferogram in --overlay (default: 4). Without that, "
+    "PATH is one, and is only joined, into --fid.",
 )
 @_output_options
 @click.option("--out", metavar="FOLDER", help="Write all of these into a folder.")
@@ -82,6 +89,8 @@ def command(
     order: str | None,
     remove: str | None,
     broadening_hz: float,
+    protons: str | None,
+    overlay: str | None,
     drop_points: int | None,
     out: str | None,
     indirect_sweep_width_hz: float | None,
@@ -104,7 +113,10 @@ def command(
         raise InputError("--broadening-hz must lie between 0 and 1000.")
     limits = [typed.number_range(text, "--region") for text in (*regions, *more_regions)]
     removed = typed.numbers(remove, "--remove").tolist() if remove else []
-    guard, names = Guard([path], force=force), {key: name for key, (name, _) in _OUTPUTS.items()}
+    guard, names = (
+        Guard([path, overlay] if overlay else [path], force=force),
+        {key: name for key, (name, _) in _OUTPUTS.items()},
+    )
     files = output_files({key: options.pop(key) for key in names}, out, names, guard)
     changes = {"indirect_sweep_width_hz": indirect_sweep_width_hz}
     changes = {name: value for name, value in changes.items() if value is not None}
@@ -112,13 +124,19 @@ def command(
     if "fid" in files:
         check_format(files["fid"])
     guard.prepare((file, _KINDS.get(key, "text")) for key, file in files.items())
-    if drop_points is not None:
+    if drop_points is not None and not overlay:
         _join_psyche(path, dataset, drop_points, files, guard, as_json)
         return
 
+    reference = typed.nuclei(protons, "--protons") if protons else None
+    psyche = load(overlay) if overlay else None
     count = int(order) if order and order.isdecimal() else order
     result = pure_shift(dataset, limits, order=count, progress=_Progress(), **options)
     result = result.without(removed) if removed else result
+    if reference:
+        result = result.in_protons(*reference)
+    if psyche:
+        result = result.overlaid(psyche, 4 if drop_points is None else drop_points)
     if as_json:
         print_json({"file": path, **result.to_dict()})
     else:

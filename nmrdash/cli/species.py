@@ -106,7 +106,5 @@ def _named(texts: tuple[str, ...], option: str) -> dict[str, str]:
 
 
 def _template(name: str, path: str, protons: str, metadata: Mapping[str, Any]) -> tuple[Group, ...]:
-    count, _, ppm = protons.partition("@")
-    at_ppm = typed.number(ppm, "The shift of --protons") if ppm else None
-    dataset = Source(path, metadata).load()
-    return template_groups(dataset, name, typed.number(count, "--protons"), at_ppm=at_ppm)
+    count, at_ppm = typed.nuclei(protons, "--protons")
+    return template_groups(Source(path, metadata).load(), name, count, at_ppm=at_ppm)

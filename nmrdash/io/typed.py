@@ -88,3 +88,9 @@ def switch(text: str) -> bool | str:
     """The value of a model's option: true, false or a word."""
     word = text.lower()
     return {"true": True, "yes": True, "false": False, "no": False}.get(word, word)
+
+
+def nuclei(text: str, what: str) -> tuple[float, float | None]:
+    """`N`, or `N@PPM`: how many nuclei, and the shift of their multiplet if they are not all."""
+    count, _, ppm = text.partition("@")
+    return number(count, what), number(ppm, f"The shift of {what}") if ppm.strip() else None

@@ -24,6 +24,12 @@ class Envelope(NamedTuple):
         inner = lasting_s * np.r_[0, np.geomspace(_FIRST_KNOT, 1, knots)]
         return cls(np.pad(inner, _DEGREE, "edge"), np.zeros(knots + _DEGREE - 1, complex))
 
+    @classmethod
+    def even(cls, lasting_s: float, knots: int) -> Envelope:
+        """Flat, with knots at equal steps: for a shape with ripples that last."""
+        inner = np.linspace(0, lasting_s, knots + 1)
+        return cls(np.pad(inner, _DEGREE, "edge"), np.zeros(knots + _DEGREE - 1, complex))
+
     def basis(self, times_s: np.ndarray) -> np.ndarray:
         """`[coefficients, times]`; each is zero at time zero."""
         within = np.minimum(times_s, self.knots_s[-1])

@@ -25,6 +25,8 @@ _KAISER_BETA, _LEAKAGE = 14, 1e-11
 _WEAKEST_WINDOW = 0.02
 # A smaller fall of the log variance changes errors by under 4%, and may be a line's tail.
 _LEAST_FALL = 0.15
+# Across frames, lines that have not decayed can mimic a fall of the log variance by this much.
+_LEAST_FALL_ACROSS = 1.0
 # What fades is a crowd of lines, if between them the spectrum lies this many times lower.
 _RESOLVED = 3
 # Zero filling: the log variance falls by over 9 within two blocks, after a fall of under 3.
@@ -86,6 +88,30 @@ def frame_noise(fids: np.ndarray) -> tuple[np.ndarray, float]:
     power = _tapered_power(late).reshape(len(fids), -1)
     levels = _trimmed_mean(power, noise_floor(power)) / 2
     return levels, _QUANTILE_ERROR / np.sqrt(_QUANTILE * power.shape[1] + 1)
+
+
+def level_along(variances: np.ndarray, error: float) -> np.ndarray | None:
+    """`[usable frames]` the relative noise level, if `frame_noise` shows a window across frames."""
+    if not variances.all():
+        return None
+    logs, place = np.log(variances), np.linspace(0.5, -0.5, len(variances))
+    later = slice(len(logs) // 3, None)
+    centred = place[later] - place[later].mean()
+    chance = normal_limit(DETECTION_FALSE_ALARM) * error / np.linalg.norm(centred)
+    if centred @ logs[later] / (centred @ centred) < max(chance, _LEAST_FALL_ACROSS):
+        return None
+    usable = max(int(np.sum(variances > _WEAKEST_WINDOW**2 * variances[0])), len(logs) // 3, 6)
+    return _smooth_window(logs[:usable], 1, usable, error, offset=0)[0]
+
+
+def rises(fids: np.ndarray, least_variance: float) -> bool:
+    """Whether the noise starts far lower than it goes on. Signal could only raise the start."""
+    length = max(fids.shape[1] // 16, FEWEST_POINTS)
+    blocks = fids[:_FRAMES_USED, :length], fids[:_FRAMES_USED, 4 * length :][:, :length]
+    if blocks[1].shape[1] < length:
+        return False
+    start, later = (noise_floor(_tapered_power(block).ravel()) for block in blocks)
+    return bool(max(start, least_variance) < later / _RESOLVED**2)
 
 
 def noise_colour(fids: np.ndarray) -> np.ndarray | None:
@@ -196,10 +222,10 @@ def _taper(length: int) -> np.ndarray:
 
 
 def _smooth_window(
-    logs: np.ndarray, length: int, points: int, error: float
+    logs: np.ndarray, length: int, points: int, error: float, offset: float = 0.5
 ) -> tuple[np.ndarray, float]:
     """The polynomial of lowest degree through the logarithms: 1 is exponential, 2 Gaussian."""
-    centres = (np.arange(len(logs)) + 0.5) * length / points
+    centres = (np.arange(len(logs)) + offset) * length / points
     for degree in range(min(1, len(logs) - 1), min(len(logs), 6)):
         coefficients = np.polyfit(centres, logs, degree)
         misfit = np.sum((np.polyval(coefficients, centres) - logs) ** 2) / error**2

@@ -19,7 +19,7 @@ _SOLVENTS = {
 }
 _HEAVY_WATER_PPM = 4.79
 # Referencing moves a solvent's line this far. Water also moves with temperature and solutes.
-_FIXED_PPM, _WATER_PPM = 0.035, 0.13
+_FIXED_PPM, _WATER_PPM = 0.05, 0.13
 
 
 class SolventLine(NamedTuple):

@@ -8,7 +8,7 @@ from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, F1, Lines
 
 _MOST_COUPLINGS = 7
 _SIGMAS = 3.0
-_NAMES = {1: "d", 2: "t", 3: "q", 4: "quint", 5: "sext", 6: "sept", 7: "oct"}
+NAMES = {1: "d", 2: "t", 3: "q", 4: "quint", 5: "sext", 6: "sept", 7: "oct"}
 # Roofing changes the logarithm of an amplitude by up to this.
 _ROOFING = 0.45
 # Lines within this many widths trade their amplitudes.
@@ -91,4 +91,4 @@ def _fitted(
     solver = (np.linalg.pinv(design * weights[:, None]) * weights)[:-1]
     values = solver @ f1_hz
     errors = np.sqrt(np.abs(np.diag(solver @ covariance @ solver.T)))
-    return "".join(_NAMES[len(members)] for members in sets), values, errors
+    return "".join(NAMES[len(members)] for members in sets), values, errors

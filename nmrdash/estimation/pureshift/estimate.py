@@ -9,14 +9,22 @@ import numpy as np
 from nmrdash.blas import one_blas_thread
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
-from nmrdash.estimation.pureshift.region_fit import RegionFit, RegionFitter
-from nmrdash.estimation.pureshift.regions import SignalProfile, checked_regions, signal_profile
+from nmrdash.estimation.pureshift.apodisation import without_windows
+from nmrdash.estimation.pureshift.region_fit import RegionFit, RegionFitter, Span
+from nmrdash.estimation.pureshift.regions import (
+    REACH_HZ,
+    SignalProfile,
+    checked_regions,
+    signal_profile,
+)
 from nmrdash.estimation.pureshift.result import PureShiftResult
 from nmrdash.estimation.pureshift.settings import Settings
 from nmrdash.estimation.pureshift.tilt import sweep_widths
 from nmrdash.warning_classes import warns
 
 Progress = Callable[[PureShiftResult, Sequence[tuple[float, float]]], None]
+# The line shape is learnt from this many regions, those with the tallest lines.
+_PILOTS = 4
 
 
 @warns
@@ -55,40 +63,53 @@ def pure_shift(
     dataset.require("frequency_mhz")
     asked = checked_regions(dataset, regions)
     with one_blas_thread:
-        found = signal_profile(dataset)
-        plan = _plan(dataset, found, asked, whole=order is not None)
-        fitter = RegionFitter(dataset, settings, found)
+        restored = without_windows(dataset)
+        found = signal_profile(restored)
+        pieces = _pieces(restored, found)
+        plan = _plan(pieces, asked, whole=order is not None)
+        fitter = RegionFitter(restored, settings, found)
         fits: list[RegionFit] = []
 
         def so_far() -> PureShiftResult:
-            seconds = time.perf_counter() - started
-            return PureShiftResult(dataset, settings, tuple(fits), found.noise_sd, seconds)
+            done = tuple(fits), found.noise_sd, time.perf_counter() - started
+            return PureShiftResult(dataset, settings, *done, restored=restored)
 
-        for index, limits in enumerate(plan):
-            left = [(dataset.to_ppm(low), dataset.to_ppm(high)) for low, high in plan[index:]]
+        def height(span: Span) -> float:
+            return found.profile[slice(*np.searchsorted(restored.offsets_hz, span))].max(initial=0)
+
+        for index, (span, limits) in enumerate(plan):
+            left = [tuple(dataset.to_ppm(np.array(ends)).tolist()) for _, ends in plan[index:]]
             check = partial(progress, so_far(), left) if progress else lambda: None
             check()
-            fits.append(fitter.fit(limits, check))
+            if index == 0 and order is None:
+                first = max((span for span, _ in plan), key=height)
+                fitter.learn_envelope(first, sorted(pieces, key=height)[-_PILOTS:], check)
+            fits.append(fitter.fit(span, limits, check))
     # Grouping is part of the estimate, and of its time.
     so_far().multiplets  # noqa: B018
     return so_far()
 
 
-def _plan(
-    dataset: Dataset, found: SignalProfile, asked: np.ndarray, whole: bool
-) -> list[tuple[float, float]]:
-    """The limits (Hz) of each piece to fit. With `whole`, the regions asked for are not cut."""
+def _pieces(dataset: Dataset, found: SignalProfile) -> list[Span]:
+    """The limits (Hz) of the stretches of signal in the whole spectrum."""
     offsets = dataset.offsets_hz
     edges = np.append(offsets, offsets[-1] + found.bin_hz).tolist()
+    return [(edges[start], edges[stop]) for start, stop in found.signal_regions()]
+
+
+def _plan(pieces: list[Span], asked: np.ndarray, whole: bool) -> list[tuple[Span, Span]]:
+    """Each stretch to fit (Hz), and the limits of what it reports.
+
+    The stretches follow the signal and not the regions asked for, so that where those end changes
+    no line. With `whole`, or where there is no signal, the regions are fitted as they are.
+    """
     if not len(asked):
-        return [
-            (edges[start], edges[stop]) for start, stop in found.signal_regions((0, len(offsets)))
-        ]
+        return [(piece, piece) for piece in pieces]
     plan = []
     for low, high in asked.tolist():
-        start, stop = np.searchsorted(offsets, [low, high]).tolist()
-        for first, last in [(start, stop)] if whole else found.pieces((start, stop)):
-            plan.append(
-                (low if first == start else edges[first], high if last == stop else edges[last])
-            )
+        met = [] if whole else [piece for piece in pieces if piece[0] < high and low < piece[1]]
+        for piece in met or [(low, high)]:
+            start = low if piece[0] - REACH_HZ < low and piece == [*met, piece][0] else piece[0]
+            stop = high if high < piece[1] + REACH_HZ and piece == [piece, *met][-1] else piece[1]
+            plan.append((piece, (start, stop)))
     return plan

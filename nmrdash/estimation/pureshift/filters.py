@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
-from nmrdash.models.line_kernels import line_spectra, twiddles
+from nmrdash.models.line_kernels import line_spectra, oscillations, twiddles
+from nmrdash.signal.envelope import Envelope
 from nmrdash.signal.regions import tapered_fid
 
 FILTERS = ("exact", "super-gaussian", "rectangular")
 _STEEPNESS = 40
 _CUT_RATIO = 1.1
+_OVERSAMPLING = 3
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Band:
         baseline: `[bins, terms]` smooth shapes that stand for the tails of lines
             outside the band. They are free in every row.
         margin: The bins at each end that lie outside the region of interest.
+        envelope: The shape in t2 that all lines share, if they are not Lorentzian.
     """
 
     spectra: np.ndarray
@@ -44,6 +48,7 @@ class Band:
     gain: float
     baseline: np.ndarray
     margin: int
+    envelope: Envelope | None = None
 
     @property
     def bin_hz(self) -> float:
@@ -58,7 +63,22 @@ class Band:
         poles = 2j * np.pi * (f2_hz - self.centre_hz) - decay2
         weights = np.full(count, self.gain * np.sqrt(self.points), complex)
         axis = self._twiddles, self.points, dwell
-        return line_spectra(poles, weights, np.arange(count), count, powers, *axis)
+        shapes = line_spectra(poles, weights, np.arange(count), count, powers, *axis)
+        if self.envelope is not None:
+            times, departure = self._departure
+            waves = oscillations(f2_hz - self.hz[0], decay2, len(times), 1 / times[1])
+            fids = waves * (departure * times ** np.arange(powers)[:, None, None])
+            fids[..., 0] += fids[..., -1]
+            shapes += fft.fft(fids[..., :-1])[..., : len(self.hz)]
+        return shapes
+
+    @cached_property
+    def _departure(self) -> tuple[np.ndarray, np.ndarray]:
+        """A slow time axis, and `e(t) − 1` weighted by the trapezoid rule. It starts at zero."""
+        steps = min(fft.next_fast_len(_OVERSAMPLING * len(self.hz)), self.points)
+        times, weight = np.linspace(0, 1 / self.bin_hz, steps + 1), self.points / steps
+        weights = self.gain * np.r_[np.full(steps, weight), (weight - 1) / 2]
+        return times, weights * (self.envelope(times) - 1 if self.envelope else 0)
 
     @cached_property
     def _twiddles(self) -> np.ndarray:

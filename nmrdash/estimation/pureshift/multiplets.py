@@ -1,20 +1,24 @@
 """The lines and multiplets that a result reports, with their errors."""
 
+import itertools
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from nmrdash.dataset import Dataset
+from nmrdash.estimation.pureshift.coupling_tree import best_tree
 from nmrdash.estimation.pureshift.couplings import find_couplings
 from nmrdash.estimation.pureshift.grouping import group_lines, shift_covariance
 from nmrdash.estimation.pureshift.region_fit import RegionFit
 from nmrdash.estimation.pureshift.tilt import resolution_hz
-from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, DECAY2, F1, F2, PHASE
+from nmrdash.models.jresolved.lines import AMPLITUDE, DECAY1, DECAY2, F1, F2, PHASE, Lines
 
 BY_HAND = "removed by hand"
 # A chi-squared this many of its SDs above its mean is no chance.
 _CHANCE_ERRORS = 5
+# Negative lines cancel most of an artefact in the first increment, and little of a multiplet.
+_LEAST_SHOWN = 0.5
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Line:
         number: Names it within one result, for `PureShiftResult.without`.
         phase_rad: Counted from the phase that its region shares.
         excluded: Why it is in no multiplet: "not first order", "negative", "too broad",
-            "undetermined" or "removed by hand". `None` for the line of a multiplet.
+            "undetermined", "cancelled" or "removed by hand". `None` for the line of a multiplet.
     """
 
     number: int
@@ -51,6 +55,8 @@ class Multiplet:
         pattern: Such as "s", "dd" or "t"; "m" if no set of couplings gives these lines.
         couplings_hz: One for each letter of the pattern, falling. Their signs are not known.
         integral: The sum of the lines' amplitudes, in the units of the samples.
+        label: "13C satellite", "water", "reference" or a solvent's name; `None` for the sample's.
+        protons: The integral in protons, once `PureShiftResult.in_protons` has set the scale.
     """
 
     shift_ppm: float
@@ -63,6 +69,8 @@ class Multiplet:
     integral_stderr: float
     width_hz: float
     lines: tuple[Line, ...]
+    label: str | None = None
+    protons: float | None = None
 
 
 def assign(
@@ -103,6 +111,10 @@ def assign(
     usable = np.flatnonzero(reasons == "")
     groups = group_lines(lines[usable], _part(fit.covariance, usable), bins_hz, threshold_hz)
     members = [usable[group] for group in groups]
+    shown = _shares_in_first_fid(lines, members, reasons != "too broad", 1 / bins_hz[1])
+    for indices in itertools.compress(members, shown < _LEAST_SHOWN):
+        reasons[indices] = "cancelled"
+    members = list(itertools.compress(members, shown >= _LEAST_SHOWN))
     multiplets = [
         _multiplet(fit, indices, tuple(line(index, None) for index in indices), dataset)
         for indices in members
@@ -113,6 +125,16 @@ def assign(
         for index in loose.tolist()
         if owned(lines.shift_hz[index])
     ]
+
+
+def _shares_in_first_fid(
+    lines: Lines, members: list[np.ndarray], counted: np.ndarray, duration_s: float
+) -> np.ndarray:
+    """`[multiplets]` how much of each the 1D spectrum of all lines holds: 1, or more by overlap."""
+    poles = 2j * np.pi * lines.f2_hz - lines.values[DECAY2]
+    sums, sizes = poles.conj()[:, None] + poles, lines.complex_amplitude
+    gram = (sizes.conj()[:, None] * sizes * np.expm1(sums * duration_s) / sums).real
+    return np.array([gram[own][:, counted].sum() / gram[own][:, own].sum() for own in members])
 
 
 def _part(covariance: np.ndarray, indices: np.ndarray) -> np.ndarray:
@@ -135,6 +157,8 @@ def _multiplet(
         variance *= scatter / freedom
     width_hz = float(np.median(lines.width_hz))
     pattern, couplings, errors = find_couplings(lines, covariance)
+    if pattern == "m":
+        pattern, couplings, errors = best_tree(lines, covariance, 1 / resolution_hz(dataset)[0])
     return Multiplet(
         shift_ppm=float(dataset.to_ppm(shift_hz)),
         shift_hz=shift_hz,

@@ -41,14 +41,14 @@ class SignalProfile:
     strengths: np.ndarray
     bin_hz: float
 
-    def signal_regions(self, within: Bins) -> list[Bins]:
+    def signal_regions(self) -> list[Bins]:
         """The stretches of signal, cut between multiplets into pieces that are quick to fit."""
         reach = int(np.ceil(3 + 6 / self.bin_hz))
         longest = max(round(_LONGEST_HZ / self.bin_hz), 24)
         valleys = moving_mean(np.sqrt(self.profile), 2 * round(1 / self.bin_hz) + 1)
-        found = runs(self._signal()[within[0] : within[1]], reach)
+        found = runs(self._signal(), reach)
         regions: list[Bins] = []
-        for start, stop in ((within[0] + first, within[0] + last) for first, last in found):
+        for start, stop in found:
             near = regions and (start - regions[-1][1]) * self.bin_hz < REACH_HZ
             if near and stop - regions[-1][0] <= longest:
                 start = regions.pop()[0]
@@ -72,11 +72,6 @@ class SignalProfile:
                 around = slice(max(top - reach, 0), top + reach + 1)
                 signal[around] |= profile[around] > max(profile[top] / _FLANK_RANGE, 1)
         return signal
-
-    def pieces(self, region: Bins) -> list[Bins]:
-        """A region as it is if it is narrow, or else its stretches of signal."""
-        narrow = (region[1] - region[0]) * self.bin_hz <= _SLACK * _LONGEST_HZ
-        return [region] if narrow else self.signal_regions(region)
 
 
 def signal_profile(dataset: Dataset) -> SignalProfile:

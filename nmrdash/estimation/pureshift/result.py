@@ -13,10 +13,13 @@ from scipy.fft import next_fast_len
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+from nmrdash.estimation.pureshift.cost import OUT_OF_PHASE
+from nmrdash.estimation.pureshift.labels import in_protons, labelled
 from nmrdash.estimation.pureshift.multiplets import BY_HAND, Line, Multiplet, assign
+from nmrdash.estimation.pureshift.psyche import absorption, psyche_fid
 from nmrdash.estimation.pureshift.region_fit import RegionFit
 from nmrdash.estimation.pureshift.settings import Settings
-from nmrdash.models.jresolved import Lines
+from nmrdash.models.jresolved.lines import DECAY2, PHASE, Lines
 from nmrdash.reliability import Finding
 from nmrdash.serialise import to_plain
 from nmrdash.signal.phase import linear_phase, phase_factors, phasors
@@ -27,6 +30,7 @@ from nmrdash.version import __version__
 _PHASE_FLOOR_RAD = 0.03
 _FORMAT_VERSION = 1
 _STEP_HZ = 0.16
+_DECAYED = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +41,9 @@ class PureShiftResult(Result):
         regions: The fit of each region, in rising order.
         noise_sd: In one real component of one sample.
         removed: The numbers of the lines that the user took out.
+        restored: See `fitted`.
+        reference: The protons and the shift that were given to `in_protons`.
+        psyche: The 1D FID that was given to `overlaid`.
     """
 
     _view_name = "pureshift.PureShiftView"
@@ -47,6 +54,14 @@ class PureShiftResult(Result):
     noise_sd: float
     seconds: float
     removed: tuple[int, ...] = ()
+    restored: Dataset | None = None
+    reference: tuple[float, float | None] | None = None
+    psyche: Dataset | None = None
+
+    @property
+    def fitted(self) -> Dataset:
+        """The data as they were fitted, with any apodisation undone."""
+        return self.restored or self.dataset
 
     @cached_property
     def _groupings(self) -> list[tuple[list[Multiplet], list[Line]]]:
@@ -56,16 +71,17 @@ class PureShiftResult(Result):
             removed = tuple(n for n in self.removed if number <= n < number + len(fit.lines))
             if removed not in fit.groupings:
                 threshold_hz = self.settings.threshold_hz
-                fit.groupings[removed] = assign(fit, self.dataset, number, removed, threshold_hz)
+                fit.groupings[removed] = assign(fit, self.fitted, number, removed, threshold_hz)
             groupings.append(fit.groupings[removed])
             number += len(fit.lines)
         return groupings
 
-    @property
+    @cached_property
     def multiplets(self) -> tuple[Multiplet, ...]:
         """In rising order of shift."""
         found = (multiplet for multiplets, _ in self._groupings for multiplet in multiplets)
-        return tuple(sorted(found, key=lambda multiplet: multiplet.shift_hz))
+        ordered = labelled(sorted(found, key=lambda multiplet: multiplet.shift_hz), self.dataset)
+        return in_protons(ordered, *self.reference) if self.reference else ordered
 
     @property
     def lines(self) -> tuple[Line, ...]:
@@ -90,6 +106,27 @@ class PureShiftResult(Result):
             raise InputError(f"There is no line {min(unknown):g}. See the table of lines.")
         return dataclasses.replace(self, removed=tuple(sorted(map(int, numbers))))
 
+    def in_protons(self, protons: float, at_ppm: float | None = None) -> PureShiftResult:
+        """Give each multiplet its `protons`: so many in that at a shift, or in all the sample's."""
+        if not 0 < protons < np.inf:
+            raise InputError(f"The protons are {protons:g}; give a positive number.")
+        result = dataclasses.replace(self, reference=(protons, at_ppm))
+        result.multiplets  # noqa: B018  (A shift with no multiplet is refused now.)
+        return result
+
+    def overlaid(self, psyche: Dataset, drop_points: int = 4) -> PureShiftResult:
+        """With a measured pure-shift spectrum to compare with: an interferogram, or one FID."""
+        joined = psyche_fid(psyche, drop_points) if psyche.frames > 1 else psyche
+        result = dataclasses.replace(self, psyche=joined)
+        result.psyche_spectrum()
+        return result
+
+    def psyche_spectrum(self, *, broadening_hz: float = 0.0) -> np.ndarray:
+        """That of `overlaid` on this result's axis, phased automatically. NaN beyond its sweep."""
+        if self.psyche is None:
+            raise InputError("There is no PSYCHE spectrum. Give one to overlaid().")
+        return np.interp(self.ppm, *absorption(self.psyche, broadening_hz), np.nan, np.nan)
+
     @cached_property
     def phase(self) -> tuple[float, float]:
         """The data's phase at the centre (rad), and the delay (s) that makes it vary."""
@@ -104,7 +141,7 @@ class PureShiftResult(Result):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        found = []
+        found = [note for note in self.fitted.warnings if note.code == "apodised"]
         groups = zip(self.regions, self._groupings, strict=True)
         occupied = [fit for fit, (multiplets, _) in groups if multiplets]
         if poor := [fit for fit in self.regions if fit.is_poor]:
@@ -137,7 +174,12 @@ class PureShiftResult(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        found = list(self.dataset.notes)
+        found = [note for note in self.fitted.notes if getattr(note, "code", "") != "apodised"]
+        if any(fit.envelope for fit in self.regions):
+            found.append(
+                "The lines share a shape in t2 that is not Lorentzian. It was fitted, and is left "
+                "out of the pure-shift spectrum."
+            )
         if self.dataset.centre_ppm is None:
             found.append("The data have no reference, so 0 ppm is the centre of the spectrum.")
         if not self.lines and not self.excluded:
@@ -176,24 +218,52 @@ class PureShiftResult(Result):
 
     def spectrum(self, *, broadening_hz: float = 0.0) -> np.ndarray:
         """The pure-shift absorption spectrum. A line's area (over Hz) is its amplitude."""
-        return self._drawn(_model(self.lines), broadening_hz)
-
-    def multiplet_spectrum(self, *multiplets: Multiplet, broadening_hz: float = 0.0) -> np.ndarray:
-        """These multiplets as they stand in the 1D spectrum, free of their neighbours."""
-        lines = [line for multiplet in multiplets for line in multiplet.lines]
-        return self._drawn(_model(lines, coupled=True), broadening_hz)
-
-    def first_spectrum(self, *, broadening_hz: float = 0.0) -> np.ndarray:
-        """The ordinary 1D spectrum, from the first increment, phased automatically."""
-        phase, delay_s = self.phase
-        turn = phase_factors(self.dataset.to_hz(self.ppm), phase, delay_s)
-        return (self._transform(self.dataset.samples[0], broadening_hz) * turn).real
-
-    def _drawn(self, lines: Lines, broadening_hz: float) -> np.ndarray:
-        fid = lines.pure_shift_signal(len(self.ppm), self.dataset.require("sweep_width_hz"))
+        sweep_width_hz = self.dataset.require("sweep_width_hz")
+        fid = _model(self.lines).pure_shift_signal(len(self.ppm), sweep_width_hz)
         # The model goes on where the data end; fading it out keeps a sharp line from ringing.
         fade = np.minimum(1, np.linspace(2, 0, len(fid)))
         return self._transform(fid * np.sin(np.pi / 2 * fade) ** 2, broadening_hz).real
+
+    def multiplet_spectrum(self, *multiplets: Multiplet, broadening_hz: float = 0.0) -> np.ndarray:
+        """These multiplets as they stand in the 1D spectrum, free of their neighbours."""
+        sweep, points = self.dataset.require("sweep_width_hz"), self.fitted.points
+        model = _model([line for found in multiplets for line in found.lines], coupled=True)
+        model.values[PHASE] = [self._own_phase(m, line) for m in multiplets for line in m.lines]
+        # A line that outlasts the FID ends with it, or it would tower over the 1D spectrum.
+        is_cut = self._outlasts(model.values[DECAY2])
+        fid = model[~is_cut].pure_shift_signal(len(self.ppm), sweep)
+        fid[:points] += model[is_cut].pure_shift_signal(points, sweep) * self._taper
+        if envelope := next((fit.envelope for fit in self.regions), None):
+            fid *= envelope(np.arange(len(fid)) / sweep)
+        return self._transform(fid, broadening_hz).real
+
+    def first_spectrum(self, *, broadening_hz: float = 0.0) -> np.ndarray:
+        """The ordinary 1D spectrum, from the first increment, phased automatically."""
+        turn = phase_factors(self.dataset.to_hz(self.ppm), *self.phase)
+        return (self._transform(self.fitted.samples[0] * self._taper, broadening_hz) * turn).real
+
+    def _own_phase(self, found: Multiplet, line: Line) -> float:
+        """In the 1D spectrum, for such as a saturated solvent; zero for a line that is in phase."""
+        fit = min(
+            self.regions,
+            key=lambda f: max(f.limits_hz[0] - found.shift_hz, found.shift_hz - f.limits_hz[1]),
+        )
+        turn = np.exp(1j * (fit.phase_rad + line.phase_rad)) * phase_factors(
+            line.f2_hz, *self.phase
+        )
+        return float(np.angle(turn)) if abs(np.angle(turn)) > OUT_OF_PHASE else 0.0
+
+    def _outlasts(self, decays: np.ndarray) -> np.ndarray:
+        return (
+            np.exp(-decays * self.fitted.points / self.fitted.require("sweep_width_hz")) > _DECAYED
+        )
+
+    @cached_property
+    def _taper(self) -> np.ndarray:
+        """`[points]` fades the end of the FID, if lines that outlast it would ring."""
+        rings = self._outlasts(np.array([line.decay2_per_s for line in self.lines])).any()
+        fade = np.minimum(1, np.linspace(4, 0, self.fitted.points))
+        return np.sin(np.pi / 2 * fade) ** 2 if rings else np.ones(len(fade))
 
     def _transform(self, fid: np.ndarray, broadening_hz: float) -> np.ndarray:
         dwell = 1 / self.dataset.require("sweep_width_hz")
@@ -216,6 +286,7 @@ class PureShiftResult(Result):
             "multiplets": [dataclasses.asdict(multiplet) for multiplet in self.multiplets],
             "excluded": [dataclasses.asdict(line) for line in self.excluded],
             "removed": self.removed,
+            "reference": self.reference,
             "regions": regions,
             "noise_sd": self.noise_sd,
             "phase_rad": self.phase[0],
@@ -236,7 +307,9 @@ class PureShiftResult(Result):
         for found in reversed(self.multiplets):
             couplings = ", ".join(f"{hz:.2f}" for hz in found.couplings_hz)
             kind = f"{found.pattern}, J = {couplings} Hz" if couplings else found.pattern
-            rows.append(f"  {found.shift_ppm:z.4f} ppm ({kind}), integral {found.integral:.3g}")
+            size = f"{found.protons:.2f} H" if found.protons else f"integral {found.integral:.3g}"
+            parts = [f"  {found.shift_ppm:z.4f} ppm ({kind})", size, found.label]
+            rows.append(", ".join(filter(None, parts)))
         return "\n".join([*rows, *(f"Warning: {warning}" for warning in self.warnings)])
 
 

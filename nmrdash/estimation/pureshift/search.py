@@ -36,6 +36,8 @@ _ROUGH, _TOWERING = 30.0, 0.1
 _CORRELATED_BINS = 4.0
 # Weights whose logarithms move by less than this are not worth a refit.
 _SAME_WEIGHTS = 0.25
+# Among much narrower ones, a line broader than this only mends the baseline.
+_WIDEST_HZ = 15.0
 
 
 class Search:
@@ -55,6 +57,7 @@ class Search:
         """Start from `order` lines and never exceed them, or choose the order."""
         most = self.most = MOST_LINES if order is None else order
         lines = refine(self.cost, self.start(order), 1.0, 8, self.exact).lines
+        lines = _upright(self.cost, lines)
         self._reweigh(lines)
         if self.cost.noise_sd.max() > _ROUGH:
             lines = self._tallest()
@@ -67,8 +70,8 @@ class Search:
                 lines = grow(best.lines) if len(best.lines) < most else best.lines
                 if len(lines) > len(best.lines):
                     trial = self._settle(self._needed(lines, 0.0, most), best.value - self.price)
-                    best = min(best, trial, key=self._length)
-            gained = self._length(before) - self._length(best)
+                    best = min(best, trial, key=self.length)
+            gained = self.length(before) - self.length(best)
             if self._delay(best.lines) | self._reweigh(best.lines):
                 best = self._settle(best.lines)
             elif gained < self.price:
@@ -77,7 +80,8 @@ class Search:
             self.cost, _upright(self.cost, self._thinned(best).lines), 0.02, 60, self.exact
         )
 
-    def _length(self, state: Refined) -> float:
+    def length(self, state: Refined) -> float:
+        """The description length."""
         return state.value + self.price * np.sum(2 - in_phase(state.lines))
 
     def _delay(self, lines: Lines) -> bool:
@@ -136,7 +140,7 @@ class Search:
         values[PHASE] = common_phase(best.lines)
         lines = refine(self.cost, Lines(values), 2.0, 8, self.exact).lines
         trial = self._settle(self._needed(self._with_splits(lines), 0.0, self.most))
-        return min(trial, best, key=self._length)
+        return min(trial, best, key=self.length)
 
     def _tallest(self) -> Lines:
         """The few lines that tower over all t1 noise, each with the phase that it asks for.
@@ -217,11 +221,25 @@ class Search:
         return best
 
 
+def widest_hz(band: Band, lines: Lines) -> float:
+    """The width beyond which a line cannot be told from the baseline."""
+    narrow_hz = np.quantile(lines.width_hz, 0.25) if len(lines) else 0.0
+    return float(min(np.ptp(band.hz) / 4, max(_WIDEST_HZ, 5 * narrow_hz)))
+
+
 def _upright(cost: Cost, lines: Lines) -> Lines:
-    """Turn the common phase by 180° if that makes most of the signal positive."""
-    tied = in_phase(lines)
+    """Turn the common phase by 180° if that makes most narrow lines' signal positive.
+
+    What is broad in either dimension, or lies at the ends of the band, is baseline and has no vote.
+    """
+    if not len(lines):
+        return lines
+    tied, band = in_phase(lines), cost.band
+    is_line = lines.width_hz <= widest_hz(band, lines)
+    is_line &= lines.values[DECAY1] / np.pi <= band.sweep_widths_hz[0] / 4
+    is_line &= (band.hz[1] < lines.f2_hz) & (lines.f2_hz < band.hz[-2])
     sizes = lines.amplitude * np.sqrt(cost.overlaps(lines)[0].diagonal().real)
-    if sizes[tied].sum() >= 0:
+    if sizes[tied & is_line].sum() >= 0:
         return lines
     values = lines.values.copy()
     values[AMPLITUDE, tied] *= -1

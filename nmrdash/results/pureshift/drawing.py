@@ -160,6 +160,21 @@ class Drawing:
                 plots.Line(ppm, 0.9 * _scaled(first), offset=1, series=_TRACES[1]),
                 plots.Line(ppm, pure, plots.FIT, offset=2, series=_TRACES[2]),
             ]
+        if result and result.psyche is not None:
+            shown = self._shown(result.ppm)
+            measured = np.nan_to_num(
+                result.psyche_spectrum(broadening_hz=self.broadening_hz)[shown]
+            )
+            layers.append(
+                plots.Line(
+                    result.ppm[shown],
+                    1.2 * _scaled(measured),
+                    plots.BOUND,
+                    "PSYCHE",
+                    offset=2,
+                    width=1,
+                )
+            )
         if self.true_ppm:
             layers.append(plots.Rule(self.true_ppm, label="true shifts", alpha=0.4))
         caption = "One sharp line for each multiplet. Each trace is scaled to its own top."
@@ -181,7 +196,7 @@ class Drawing:
     def residual(self) -> plots.Figure:
         layers = []
         if self.result and self.result.regions:
-            dataset = self.result.dataset
+            dataset = self.result.fitted
             sweep1, sweep2 = sweep_widths(dataset)
             ppm = dataset.to_ppm(dataset.offsets_hz)
             sizes = np.full(dataset.samples.shape, np.nan, np.float32)

@@ -93,6 +93,8 @@ def script(result: PureShiftResult, loading: str) -> str:
     lines = ["import nmrdash", loading, f"result = nmrdash.pure_shift(data{arguments})"]
     if result.removed:
         lines.append(f"result = result.without({list(result.removed)})")
+    if result.reference:
+        lines.append(f"result = result.in_protons{result.reference!r}")
     return "\n".join([*lines, "print(result)\n"])
 
 

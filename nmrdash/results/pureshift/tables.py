@@ -15,6 +15,7 @@ def multiplet_table(result: PureShiftResult) -> Table:
     columns = ["multiplet", "shift_ppm", "shift_stderr_ppm", "pattern", "lines", "width_hz"]
     columns += ["integral", "integral_stderr"]
     columns += [f"j{n}_{part}" for n in range(1, most + 1) for part in ("hz", "stderr_hz")]
+    columns += ["protons", "label"]
     rows = [
         [
             number,
@@ -27,6 +28,8 @@ def multiplet_table(result: PureShiftResult) -> Table:
             found.integral_stderr,
             *np.column_stack([found.couplings_hz, found.coupling_stderr_hz]).ravel().tolist(),
             *[None] * (2 * (most - len(found.couplings_hz))),
+            found.protons,
+            found.label,
         ]
         for number, found in numbered(result)
     ]
@@ -48,6 +51,8 @@ def spectrum_table(result: PureShiftResult, *, broadening_hz: float = 0.0) -> Ta
         "first_increment": result.first_spectrum(broadening_hz=broadening_hz),
         "tilted": np.interp(result.ppm, result.dataset.to_ppm(hz), tilted / (tilted.max() or 1)),
     }
+    if result.psyche is not None:
+        columns["psyche"] = result.psyche_spectrum(broadening_hz=broadening_hz)
     return Table(list(columns), np.column_stack(list(columns.values()))[::-1].tolist())
 
 
@@ -63,13 +68,15 @@ def multiplet_summary(result: PureShiftResult) -> Table:
             plus_minus(found.shift_ppm, _stderr_ppm(result, found)),
             found.pattern,
             ", ".join(map(plus_minus, found.couplings_hz, found.coupling_stderr_hz)),
-            plus_minus(found.integral, found.integral_stderr),
+            plus_minus(*_size(found)),
             len(found.lines),
+            found.label or "",
         ]
         for number, found in numbered(result)
     ]
+    size = "Protons" if result.reference else "Integral"
     return Table(
-        ["Multiplet", "Shift (ppm)", "Pattern", "Couplings (Hz)", "Integral", "Lines"],
+        ["Multiplet", "Shift (ppm)", "Pattern", "Couplings (Hz)", size, "Lines", "Label"],
         rows,
         "Multiplets",
         "Values with their standard errors. The pattern is m where no set of couplings gives "
@@ -116,6 +123,11 @@ def region_summary(result: PureShiftResult, waiting: Sequence[tuple[float, float
         "Regions",
         "A residual of 1 means that only noise is left.",
     )
+
+
+def _size(found: Multiplet) -> tuple[float, float]:
+    scale = 1.0 if found.protons is None else found.protons / found.integral
+    return scale * found.integral, scale * found.integral_stderr
 
 
 def _stderr_ppm(result: PureShiftResult, multiplet: Multiplet) -> float:

@@ -72,8 +72,7 @@ class GroupPicker(kit.Component):
         self._shown, layers = found, list(found.figure.layers)
         if found.groups:
             ppm, listed = np.array([group.ppm for group in found.groups]), self._listed()
-            homes = [(row.species, self._at(row)) for row in listed]
-            homes = [(name, index) for name, index in homes if index is not None]
+            homes = [(row.species, i) for row in listed if (i := self._at(row)) is not None]
             used = np.isin(np.arange(len(ppm)), [index for _, index in homes])
             # Each species is named once, at its tallest multiplet.
             named = dict(sorted(homes, key=lambda home: found.heights[home[1]]))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from nmrdash.estimation.pureshift import PureShiftResult, pure_shift
+from nmrdash.io import typed
 from nmrdash.io.tables import Table
 from nmrdash.models.jresolved import parse_spins
 from nmrdash.plots import Figure
@@ -54,7 +55,12 @@ def is_current(found: Estimate, state: PureShiftState) -> bool:
 
 def compose(backdrop: Backdrop, found: Estimate | None, state: PureShiftState) -> Scene:
     if found and not found.waiting and is_current(found, state):
-        found = found._replace(result=found.result.without(state.removed_lines()))
+        edited = found.result.without(state.removed_lines())
+        if state.protons.strip():
+            edited = edited.in_protons(*typed.nuclei(state.protons, "the protons"))
+        if state.psyche is not None and not state.simulated:
+            edited = edited.overlaid(state.psyche, state.drop_points)
+        found = found._replace(result=edited)
     result, waiting = (found.result, found.waiting) if found else (None, ())
     spins = parse_spins(state.spins) if state.source == "simulation" else ()
     figures, summaries, code = {}, {}, ""

@@ -7,6 +7,7 @@ import panel as pn
 
 from nmrdash.ui import kit
 from nmrdash.ui.kit.style import styled
+from nmrdash.ui.loader import Loader
 
 
 def sidebar(page: Any, job: kit.Job, step: Callable[[int], None]) -> list[Any]:
@@ -53,13 +54,27 @@ def sidebar(page: Any, job: kit.Job, step: Callable[[int], None]) -> list[Any]:
             box("regions", "automatic"),
             box("order", "automatic"),
             box("removed", "none"),
+            box("protons", "plain integrals"),
             automatic,
             job,
         ),
         kit.section("Region on show", steps, box("shown", "all"), *page.controls("broadening_hz")),
+        page.shown_when(_psyche(page), lambda s: s.source == "file", on=["source"]),
         kit.section(
             "The paper's options",
             *page.controls("filter", "hessian", "phase_penalty", "threshold_hz"),
             folded=True,
         ),
     ]
+
+
+def _psyche(page: Any) -> Any:
+    """A second loader, which is made only when it is asked for."""
+
+    def reveal() -> None:
+        loader = Loader(("frequency_mhz", "sweep_width_hz"))
+        loader.param.watch(lambda event: setattr(page.state, "psyche", event.new), "dataset")
+        place[:] = [kit.section("PSYCHE to lay over it", loader, *page.controls("drop_points"))]
+
+    place = kit.stack(kit.button("Compare with PSYCHE", reveal))
+    return place

@@ -20,7 +20,7 @@ Span = tuple[float, float]
 _SIMULATION = ("example", "spins", "strong_coupling", "frequency_mhz", "width_hz", "increments")
 DATA = ("source", "dataset", *_SIMULATION, "snr", "seed")
 ESTIMATE = ("regions", "order", "filter", "hessian", "phase_penalty", "threshold_hz")
-VIEW = ("shown", "broadening_hz", "removed")
+VIEW = ("shown", "broadening_hz", "removed", "protons", "psyche", "drop_points")
 _MOST_REGIONS = 50
 
 
@@ -78,6 +78,9 @@ class PureShiftState(kit.DataState):
     broadening_hz = param.Number(
         0.0, bounds=(0, 100), softbounds=(0, 5), step=0.1, label="Line broadening (Hz)"
     )
+    protons = param.String("", label="Protons, as N or N@PPM")
+    psyche = param.ClassSelector(class_=Dataset, default=None)
+    drop_points = param.Integer(4, bounds=(0, None), label="Its drop points")
     # Last, so that a link restores it after the settings that reset it.
     removed = param.String("", label="Lines removed by hand")
 
