@@ -52,10 +52,10 @@ class ReproducibilityWarning(NmrdashWarning):
 
 _CODES = {
     ConvergenceWarning: "not_converged few_draws failed_draws",
-    IdentifiabilityWarning: "not_identifiable at_bound overlap window_overlap",
+    IdentifiabilityWarning: "not_identifiable at_bound overlap window_overlap too_few_subjects",
     MisfitWarning: (
         "line_shape model_misfit scatter_ignored estimators_disagree groups_disagree "
-        "not_first_order error_above_bound"
+        "not_first_order error_above_bound common_disagrees"
     ),
     AssumptionWarning: (
         "fixed_value_contradicted prior_conflict flip_angle_contradicted lag_suspected"
@@ -68,7 +68,8 @@ _CODES = {
     DataQualityWarning: (
         "outliers signal_step clipping magnitude_spectra aliasing apodised noise_not_white "
         "filtered_before file_failed implausible_value implausible_times implausible_b_values "
-        "implausible_diffusion unlike_experiments repeated_axis unknown_encoding"
+        "implausible_diffusion unlike_experiments repeated_axis unknown_encoding fit_left_out "
+        "fits_to_check"
     ),
     FilterWarning: "rank_too_low rank_limit nothing_kept filter_effect",
     ReproducibilityWarning: "differs_from_saved",

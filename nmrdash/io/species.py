@@ -10,6 +10,7 @@ import unicodedata
 from pathlib import Path
 
 from nmrdash.errors import InputError
+from nmrdash.io.headed import headed_table
 from nmrdash.io.text import GARBLED, Table, decode, is_garbled, read_bytes, split_table
 from nmrdash.models.mixture import MAX_GROUPS, Group, SpeciesTable
 
@@ -97,35 +98,13 @@ def _name(cell: str) -> str:
 
 
 def _split(text: str, name: str) -> Table:
-    """Go by the header where there is one, so that no faulty row can pass for a title or remark."""
-    lines = text.split("\n")
-    for index, line in enumerate(lines[:100]):
-        for delimiter in ("\t", ";", "|", ",", None):
-            cells = Table(name, (), (), [line.lstrip("#% ")], [0], delimiter).rows[0]
-            probe = Table(name, tuple(cells), (), [], [], delimiter)
-            if sum(probe.column(*_COLUMNS[field]) is not None for field in _REQUIRED) < 2:
-                continue
-            body = [at for at in range(index + 1, len(lines)) if _is_row(lines[at], line)]
-            while body and _is_footer(lines[body[-1]], delimiter):
-                body.pop()
-            rows, numbers = [lines[at] for at in body], [at + 1 for at in body]
-            return Table(name, tuple(cells), tuple(lines[:index]), rows, numbers, delimiter)
+    def is_header(probe: Table) -> bool:
+        return sum(probe.column(*_COLUMNS[field]) is not None for field in _REQUIRED) >= 2
+
     try:
-        return split_table(text, name)
+        return headed_table(text, name, is_header) or split_table(text, name)
     except InputError as error:
         raise InputError(f"{error} {_LAYOUT}") from None
-
-
-def _is_row(line: str, header: str) -> bool:
-    """Not empty, a comment, a rule, a row of units or the header again."""
-    words = set(re.findall(r"\w+", line.casefold())) - {"ppm", "hz"}
-    return bool(words) and line != header and not line.lstrip(' \t"').startswith(("#", "%", "//"))
-
-
-def _is_footer(line: str, delimiter: str | None) -> bool:
-    """A remark of several words in one cell, with nothing like a shift in it."""
-    one_cell = delimiter is None or delimiter not in line.strip().strip(delimiter)
-    return one_cell and len(line.split()) > 2 and not re.search(r"\s-?\d+[.,]\d+\s", line)
 
 
 def _group(table: Table, line: int, species: str, cells: dict[str, str]) -> Group:

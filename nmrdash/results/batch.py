@@ -114,15 +114,23 @@ def fit_files(
     `workers` is a number of processes, `"dask"` or a Dask scheduler. By default the local cores
     are used once the first files have shown that the rest will take a while.
     """
-    # A worker knows only the built-in models, so a user's own travel with the task.
-    own = {name: m for name, m in MODELS.items() if not m.__module__.startswith("nmrdash.")}
 
     def fit(source: Source) -> Fits:
-        _register(own)
         return fit_file(source, analysis, methods, flips_deg=flips_deg, **settings)
 
-    outcomes = run_batch(fit, sources_of(paths), workers)
+    outcomes = run_batch(with_own_models(fit), sources_of(paths), workers)
     return Batch(sorted(outcomes, key=lambda outcome: outcome.index))
+
+
+def with_own_models(function: Callable[[Source], Any]) -> Callable[[Source], Any]:
+    """A worker knows only the built-in models, so a user's own travel with the task."""
+    own = {name: m for name, m in MODELS.items() if not m.__module__.startswith("nmrdash.")}
+
+    def task(source: Source) -> Any:
+        _register(own)
+        return function(source)
+
+    return task
 
 
 def _register(models: dict[str, Any]) -> None:

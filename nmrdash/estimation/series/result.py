@@ -24,7 +24,7 @@ from nmrdash.models.labels import Label, parameter_label
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
 from nmrdash.models.temporal import TemporalModel
-from nmrdash.models.temporal.acquisition import gain_name
+from nmrdash.models.temporal.acquisition import AcquiredModel, gain_name
 from nmrdash.serialise import to_plain
 from nmrdash.signal.phase import phase_factors
 from nmrdash.verbs import Result
@@ -109,6 +109,12 @@ class FitResult(Result):
     def is_read_as_modelled(self) -> bool:
         """Whether `curves` are those of `model` alone, with no lag, gain or flip-angle factor."""
         return self._estimation.model.is_plain
+
+    @property
+    def temporal(self) -> tuple[AcquiredModel, ParameterSet]:
+        """The model as it was read, and its parameters at the estimate, less any inputs."""
+        model = self._estimation.model
+        return model, self._estimation.parameters.within(model.rate_parameters())
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self.parameters:

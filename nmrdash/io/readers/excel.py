@@ -46,11 +46,16 @@ def parts(path: Path) -> list[str]:
     return list(_parts(path))
 
 
-def _parts(path: Path) -> Parts:
+def sheet_texts(path: Path) -> dict[str, str]:
+    """Each sheet as delimited text, by its title."""
     with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
         is_old = stream.read(len(_OLD)) == _OLD
         sheets = _old_sheets(path) if is_old else _sheets(stream, path.name)
-        texts = {title: _text(rows, path.name) for title, rows in sheets}
+        return {title: _text(rows, path.name) for title, rows in sheets}
+
+
+def _parts(path: Path) -> Parts:
+    texts = sheet_texts(path)
     tables = {title: text for title, text in texts.items() if find_layout(text.split("\n"))}
     if not tables:
         raise InputError(

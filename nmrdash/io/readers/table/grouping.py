@@ -40,6 +40,14 @@ def label_columns(roles: Roles) -> tuple[Column | None, list[Column]]:
     chosen = min(species, key=lambda column: column.is_filled, default=None)
     # A second name for the species, such as its number, separates nothing more.
     subjects = [column for column in found if column is not chosen and not _follows(column, chosen)]
+    # A subject's group separates nothing either, but a study needs it in the experiment's name.
+    subjects += [
+        column
+        for column in candidates
+        if column not in found
+        and headings.is_group(column.label)
+        and any(_follows(column, subject) for subject in subjects)
+    ]
     return chosen, sorted(subjects, key=lambda column: column.place)
 
 

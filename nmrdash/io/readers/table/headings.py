@@ -45,6 +45,10 @@ def is_subject(label: str) -> bool:
     return _SUBJECT.fullmatch(_stem(label)) is not None
 
 
+def is_group(label: str) -> bool:
+    return _GROUP.fullmatch(_stem(label)) is not None
+
+
 def is_species_label(label: str) -> bool:
     return _SPECIES.fullmatch(_stem(label)) is not None
 
