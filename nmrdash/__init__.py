@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from nmrdash.errors import InputError
     from nmrdash.estimation.filters import Denoised, denoise
     from nmrdash.estimation.fisher import crlb
+    from nmrdash.estimation.maps import MapResult, fit_map
     from nmrdash.estimation.mixture import (
         MixtureResult,
         calibrate_excitation,
@@ -27,7 +28,9 @@ if TYPE_CHECKING:
     from nmrdash.estimation.series.comparison import FitComparison
     from nmrdash.estimation.series.fitting import METHODS, compare, fit
     from nmrdash.estimation.series.result import FitResult
+    from nmrdash.images import ImageSeries
     from nmrdash.io import load, save
+    from nmrdash.io.images import load_images
     from nmrdash.io.saved import open_analysis
     from nmrdash.io.species import read_species
     from nmrdash.models import (
@@ -42,6 +45,7 @@ if TYPE_CHECKING:
     )
     from nmrdash.models.mixture import Group, Mixture, SpeciesTable
     from nmrdash.results import Fits, fit_file, fit_files
+    from nmrdash.results.group import GroupStudy, Member, fit_group, open_study
     from nmrdash.signal.peak_resolution import propose_peaks
     from nmrdash.studies import design, montecarlo
     from nmrdash.studies.denoising import would_filtering_help
@@ -80,6 +84,10 @@ _HOMES = {
     "models.mixture": "Group Mixture SpeciesTable",
     "studies.denoising": "would_filtering_help",
     "ui.kit": "notebook",
+    "results.group": "GroupStudy Member fit_group open_study",
+    "estimation.maps": "MapResult fit_map",
+    "images": "ImageSeries",
+    "io.images": "load_images",
     "results": "Fits fit_file fit_files",
     "warning_classes": (
         "NmrdashWarning AssignmentWarning AssumptionWarning ConvergenceWarning DataQualityWarning "

@@ -138,7 +138,7 @@ def _only(signals: list[Quantity], name: str) -> Quantity:
     if len(signals) > 1:
         raise InputError(
             f"{name}: any of {', '.join(one.label for one in signals[:6])} could be the data. "
-            "Save only one of them, or call it fid or spectra."
+            "Save only one of them, or call it fid or spectra. Images are for nmrdash map."
         )
     return signals[0]
 
@@ -186,7 +186,7 @@ def _oriented(signal: Quantity, axes: list[Quantity], name: str, notes: list[str
     if values.ndim > 2:
         raise InputError(
             f"{name}: {signal.label} has shape {values.shape}. Combine the coils or choose a "
-            "voxel, and save frames × points."
+            "voxel, and save frames × points; or give images to nmrdash map."
         )
     values = np.atleast_2d(values)
     if len(values) > 1 and _is_transposed(values, axes, signal.label == "fid"):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from nmrdash.plots.decimate import shrink
 from nmrdash.plots.layers import ColorScale, Element, Layer, Style, View
-from nmrdash.plots.palette import DATA, DIVERGING, SEQUENTIAL
+from nmrdash.plots.palette import DATA, DIVERGING, GREY, SEQUENTIAL
 
 _MOST_COLUMNS, _MOST_ROWS = 768, 256
 
@@ -44,7 +44,8 @@ def _edges(centres: np.ndarray, log: bool) -> np.ndarray:
 class Image(Layer):
     """Coloured cells, evenly spaced on the plot's axes, and a colour bar titled `label`.
 
-    A diverging scale is centred on 0, or on 1 if it is logarithmic. NaN is left blank.
+    A diverging scale is centred on 0, or on 1 if it is logarithmic. NaN is left blank. A `grey`
+    image has no colour bar, and is for lying beneath another.
     """
 
     x: ArrayLike
@@ -55,16 +56,28 @@ class Image(Layer):
     diverging: bool = False
     log: bool = False
     limits: tuple[float, float] | None = None
+    grey: bool = False
+    alpha: float = 1.0
 
     def elements(self, view: View) -> list[Element]:
         x, y, z = _in_view(self.x, self.y, self.z, view)
         low, high = map(float, self.limits or self._limits())
-        palette = DIVERGING if self.diverging else SEQUENTIAL
+        palette = GREY if self.grey else DIVERGING if self.diverging else SEQUENTIAL
         columns = {"x": _edges(x, view.log_x), "y": _edges(y, view.log_y)}
         columns["image"] = _shrunk(z) if view.decimate else z
         scale = ColorScale(palette, low, high, self.log, self.label)
         is_wide = np.size(self.x) > _MOST_COLUMNS
-        return [Element("Image", columns, Style(DATA), "", self.label, is_wide, scale)]
+        return [
+            Element(
+                "Image",
+                columns,
+                Style(DATA, self.alpha),
+                "",
+                self.label or "image" * self.grey,
+                is_wide,
+                scale,
+            )
+        ]
 
     def _limits(self) -> tuple[float, float]:
         values = np.asarray(self.z)[np.isfinite(self.z)]

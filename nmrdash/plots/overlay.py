@@ -11,6 +11,7 @@ import numpy as np
 
 from nmrdash.plots.layers import Element
 from nmrdash.plots.look import Look
+from nmrdash.plots.palette import GREY
 
 rendering = threading.RLock()
 """HoloViews keeps the options of all objects in one registry, as Matplotlib does its settings."""
@@ -140,7 +141,8 @@ def color_options(element: Element) -> dict[str, Any]:
         "cmap": list(palette),
         "clim": (low, high),
         "logz": log,
-        "colorbar": True,
+        "colorbar": palette != GREY,
+        "alpha": element.style.alpha,
         "clabel": title,
     }
 

@@ -49,6 +49,7 @@ def _blend(stops: str, count: int) -> tuple[str, ...]:
 SEQUENTIAL = _blend(
     "440154 472c7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725", 64
 )  # Viridis.
+GREY = _blend("000000 ffffff", 64)
 DIVERGING = _blend("2166ac 67a9cf f7f7f7 ef8a62 b2182b", 65)
 
 

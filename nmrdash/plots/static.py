@@ -104,8 +104,10 @@ def _draw(look: Look, elements: Sequence[Element], titled: bool) -> Figure:
             _label_decades(axis, *look.limits(name, elements))
     if len("".join(look.ticks("x"))) > _LEGEND_LETTERS * 0.7:
         axes.tick_params("x", labelrotation=35, labelrotation_mode="xtick")
-    if scale := next((element.scale for element in elements if element.scale), None):
-        bar = figure.colorbar((axes.images or axes.collections)[0], label=scale.title, aspect=25)
+    if scale := next((element.scale for element in elements[::-1] if element.scale), None):
+        bar = figure.colorbar(
+            axes.images[-1] if axes.images else axes.collections[0], label=scale.title, aspect=25
+        )
         if scale.log:
             _label_decades(bar.ax.yaxis, scale.low, scale.high)
     if entries := {element.label: _handle(element) for element in elements if element.label}:

@@ -24,10 +24,13 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def read(path: Path) -> Recording:
+    return interpret(variables_of(path), path.name, "matlab")
+
+
+def variables_of(path: Path) -> dict[str, np.ndarray]:
     with path.open("rb") as stream:
         head = stream.read(520)
-    variables = _read_hdf5(path) if _HDF5 in (head[:8], head[512:]) else _read_classic(path, head)
-    return interpret(variables, path.name, "matlab")
+    return _read_hdf5(path) if _HDF5 in (head[:8], head[512:]) else _read_classic(path, head)
 
 
 def _read_classic(path: Path, head: bytes) -> dict[str, np.ndarray]:

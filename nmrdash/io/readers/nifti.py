@@ -1,4 +1,4 @@
-"""NIfTI-MRS of a single voxel, compressed or not."""
+"""NIfTI-MRS, compressed or not."""
 
 import gzip
 import json
@@ -42,8 +42,19 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def read(path: Path) -> Recording:
-    name = path.name
-    data, dwell_s, header = _contents(path)
+    image = open_image(path)
+    _contents(path, image)
+    if math.prod(image.shape[:3]) > 1:
+        raise InputError(
+            f"{path.name} holds {' × '.join(map(str, image.shape[:3]))} voxels. Give it to nmrdash "
+            "map, or extract one voxel as a file of its own."
+        )
+    return read_voxel(path, image, np.asarray(image.dataobj)[0, 0, 0])
+
+
+def read_voxel(path: Path, image: Any, data: np.ndarray) -> Recording:
+    """`data` is `[points, ...]`, one voxel of the image."""
+    name, (dwell_s, header) = path.name, _contents(path, image)
     notes: list[str] = []
     # Each higher dimension that has more than one entry, by its number in the standard.
     tags = {
@@ -100,8 +111,8 @@ def _doubts(key: str, seconds: Any, is_axis: bool = True) -> list[Finding]:
     return plausibility.of_delay(_TIMES[key], seconds, plausibility.LONGEST_IN_VIVO, is_axis)
 
 
-def _contents(path: Path) -> tuple[np.ndarray, float, dict[str, Any]]:
-    """`[points, ...]` the voxel's data, the dwell time in seconds, and the MRS header."""
+def open_image(path: Path) -> Any:
+    """A nibabel image, after a check of the size that its header declares."""
     import nibabel
 
     with path.open("rb") as file:
@@ -111,13 +122,6 @@ def _contents(path: Path) -> tuple[np.ndarray, float, dict[str, Any]]:
         kind: Any = nibabel.Nifti2Image if start[4:7] == b"n+2" else nibabel.Nifti1Image
         basic = kind.header_class(start[: kind.header_class.sizeof_hdr], check=False)
         shape, dtype = basic.get_data_shape(), basic.get_data_dtype()
-        if len(shape) < 4 or dtype.kind != "c":
-            raise InputError(f"{path.name} is a NIfTI image, not MRS. Convert with spec2nii.")
-        if math.prod(shape[:3]) > 1:
-            raise InputError(
-                f"{path.name} holds {' × '.join(map(str, shape[:3]))} voxels. Extract one, or "
-                "the mean of a region, as a file of its own."
-            )
         limits.check_shape(path.name, shape)
         size = int(basic["vox_offset"]) + math.prod(shape) * dtype.itemsize
         limits.check_size(path.name, size, limits.UNPACKED_BYTES, "unpacks to")
@@ -125,7 +129,20 @@ def _contents(path: Path) -> tuple[np.ndarray, float, dict[str, Any]]:
         content = stream.read(max(size, 0))
     if len(content) < size:
         raise InputError(f"{path.name} is cut short. Copy it again.")
-    image = kind.from_bytes(content)
+    return kind.from_bytes(content)
+
+
+def is_spectroscopic(image: Any) -> bool:
+    return any(each.get_code() == NIFTI_EXTENSION_CODE for each in image.header.extensions)
+
+
+def _contents(path: Path, image: Any) -> tuple[float, dict[str, Any]]:
+    """The dwell time in seconds, and the MRS header."""
+    if image.ndim < 4 or image.get_data_dtype().kind != "c":
+        raise InputError(
+            f"{path.name} is a NIfTI image, not MRS. Convert a spectrum with spec2nii, or give "
+            "images to nmrdash map."
+        )
     texts = [
         extension.get_content()
         for extension in image.header.extensions
@@ -135,7 +152,7 @@ def _contents(path: Path) -> tuple[np.ndarray, float, dict[str, Any]]:
         raise InputError(f"{path.name} has no MRS header extension. Convert with spec2nii.")
     seconds = {"msec": 1e-3, "usec": 1e-6}.get(image.header.get_xyzt_units()[1], 1.0)
     dwell_s = float(image.header["pixdim"][4]) * seconds
-    return np.asarray(image.dataobj)[0, 0, 0], dwell_s, json.loads(texts[0].rstrip(b"\0"))
+    return dwell_s, json.loads(texts[0].rstrip(b"\0"))
 
 
 def _centre_ppm(header: dict[str, Any], nucleus: str | None, notes: list[str]) -> float | None:

@@ -29,12 +29,19 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def read(path: Path) -> Recording:
+    variables = variables_of(path)
+    if "format_version" in variables:
+        return Recording(_saved_dataset(variables, path.name), is_exact=True)
+    return interpret(variables, path.name, "npz" if zipfile.is_zipfile(path) else "npy")
+
+
+def variables_of(path: Path) -> dict[str, np.ndarray]:
     with path.open("rb") as stream:
         if stream.read(len(_NPY)) == _NPY:
             array = _array(stream, path.stat().st_size, path.name)
             if array is None:
                 raise _pickled(path.name)
-            return interpret({"data": array}, path.name, "npy")
+            return {"data": array}
     with zipfile.ZipFile(path) as file:
         variables = {}
         for member in archive.checked_members(file, path.name):
@@ -44,9 +51,7 @@ def read(path: Path) -> Recording:
             if array is None:
                 raise _pickled(f"{path.name}: {key}")
             variables[key] = array
-    if "format_version" in variables:
-        return Recording(_saved_dataset(variables, path.name), is_exact=True)
-    return interpret(variables, path.name, "npz")
+    return variables
 
 
 def _pickled(name: str) -> InputError:

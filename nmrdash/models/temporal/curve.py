@@ -52,6 +52,11 @@ class CurveModel(TemporalModel):
         index = [[order.index(self._name(a.name, s)) for s in self.species] for a in arguments]
         return list(named.values()), np.array(index)
 
+    @property
+    def places(self) -> np.ndarray:
+        """`[arguments + 1, species]` where in the values each species has its own, and its size."""
+        return self._layout[1]
+
     def meaningless_without(self, species: str) -> list[str]:
         return [self._name(a.name, species) for a in self.arguments() if a.name not in self.shared]
 
