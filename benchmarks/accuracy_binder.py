@@ -117,7 +117,7 @@ def run() -> str:
 JupyterLab on one core under a URL prefix. Chromium ran each lesson and moved its first slider. It
 then opened each page through Jupyter's proxy, moved a slider, and ran a job of each tab for 8 s.
 The figures are the peak of the summed resident memory of Jupyter, the kernel and the dashboard,
-whose one process serves all five pages in turn. Binder allows 2 GB.
+whose one process serves the pages above in turn. Binder allows 2 GB.
 
 {table(["Lesson or page", "Peak memory (MB)"], rows)}
 

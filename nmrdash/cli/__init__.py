@@ -14,6 +14,8 @@ COMMANDS = (
     "serve",
     "info",
     "fit",
+    "group",
+    "map",
     "crlb",
     "design",
     "denoise",

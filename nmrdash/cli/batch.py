@@ -61,13 +61,14 @@ class Run:
     """One batch, as a `with` block that holds the work and the writing of its outputs.
 
     Only the work can be interrupted. At its end the block names the failures and sets the exit
-    status.
+    status. One that `is_preliminary` does so only if it was interrupted: a later one tries again.
     """
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self._sources = sources
         self._outcomes: dict[int, Outcome] = {}
         self._shown = 0
+        self.is_preliminary = False
         self._interruption: KeyboardInterrupt | None = None
         self._stack = ExitStack()
 
@@ -78,12 +79,16 @@ class Run:
 
     def __exit__(self, kind: type | None, *_: Any) -> None:
         with self._stack:
-            if kind is None:
+            if kind is None and (self._interruption or not self.is_preliminary):
                 self._finish()
 
     @property
     def successes(self) -> list[Outcome]:
-        return [outcome for _, outcome in sorted(self._outcomes.items()) if outcome.error is None]
+        return [outcome for outcome in self.outcomes if outcome.error is None]
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return [outcome for _, outcome in sorted(self._outcomes.items())]
 
     @property
     def gaps(self) -> Gaps:
@@ -127,7 +132,11 @@ class Run:
         failed = [outcome for _, outcome in sorted(self._outcomes.items()) if outcome.error]
         _name_failures(failed, planned)
         if self._interruption:
-            rest = "The results are partial." if self.successes else "Nothing was written."
+            rest = (
+                "The results are partial."
+                if self.successes and not self.is_preliminary
+                else "Nothing was written."
+            )
             click.echo(f"Stopped after {len(self._outcomes)} of {planned} files. {rest}", err=True)
             raise click.exceptions.Exit(exit_status(self._interruption))
         if failed:

@@ -1,5 +1,6 @@
 """`nmrdash fit`: series of spectra in, parameters with their errors out."""
 
+import dataclasses
 import functools
 import os
 import shlex
@@ -11,7 +12,7 @@ import click
 
 from nmrdash.cli import batch
 from nmrdash.cli.common import json_option, metadata_options, output_files, print_json
-from nmrdash.cli.fit_options import analysis_options
+from nmrdash.cli.fit_options import analysis_options, sorted_options
 from nmrdash.cli.fit_outputs import (
     output_options,
     saved_files,
@@ -70,14 +71,8 @@ def command(
     nmrdash fit t1/1 --model recovery --peak water=4.7 --report t1.html
     """
     wanted = {key: options.pop(key) for key in FILE_NAMES}
-    settings = {name: value for name, value in options.items() if value is not None}
-    changes: dict[str, Any] = {
-        name: settings.pop(name) for name in ("times_s", "b_values_s_m2") if name in settings
-    }
-    if "times_s" in changes and metadata["tr_s"] is not None:
-        raise InputError("--times and --tr both set the frames' times. Give one of them.")
-    frames = settings.pop("frames", None)
-    sources = sources_of(Source(path, metadata, changes, frames) for path in paths)
+    settings, reading = sorted_options(options, metadata)
+    sources = sources_of(dataclasses.replace(reading, path=path) for path in paths)
     guard = Guard((source.path for source in sources), [like], force=force)
     files = output_files(wanted, out, FILE_NAMES, guard)
     if suggest:

@@ -13,6 +13,7 @@ from nmrdash.models.analysis import PHASINGS, Peak
 from nmrdash.models.lines import LINE_SHAPES
 from nmrdash.models.presets import PRESETS
 from nmrdash.models.temporal import MODELS
+from nmrdash.results.source import Source
 
 _PEAK = re.compile(
     r"(?P<name>.+?)=(?P<at>[^=]+?)\s*(?P<unit>ppm|hz)?\s*(?P<j>(,\s*j=[^,=]+)*)", re.I
@@ -191,3 +192,16 @@ def analysis_options(function: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_OPTIONS):
         function = option(function)
     return function
+
+
+def sorted_options(
+    options: dict[str, Any], metadata: dict[str, Any]
+) -> tuple[dict[str, Any], Source]:
+    """Those that were given: the settings of the fit, and how to read a file, with no path yet."""
+    settings = {name: value for name, value in options.items() if value is not None}
+    changes: dict[str, Any] = {
+        name: settings.pop(name) for name in ("times_s", "b_values_s_m2") if name in settings
+    }
+    if "times_s" in changes and metadata["tr_s"] is not None:
+        raise InputError("--times and --tr both set the frames' times. Give one of them.")
+    return settings, Source("", metadata, changes, settings.pop("frames", None))

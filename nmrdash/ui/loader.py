@@ -137,6 +137,10 @@ class Loader(kit.Component):
         else:
             self._open(DataFile(self._root / path, self._root))
 
+    def open_within(self, path: Path, root: Path, remark: str = "") -> None:
+        """Open a file of a folder that someone else keeps, and that reading may not leave."""
+        self._open(DataFile(path, root, remark=remark))
+
     def _open_upload(self, upload: Upload) -> None:
         self._open(DataFile(upload.path, upload.root, upload))
 

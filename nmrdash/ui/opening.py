@@ -40,6 +40,7 @@ class DataFile:
         species: The text of a species table that came with it.
         metadata: What was typed for each member.
         species_faults: What is wrong with any species table that could not be read.
+        remark: Where to run a script that loads it, if not in the usual place.
     """
 
     path: Path
@@ -50,6 +51,7 @@ class DataFile:
     metadata: dict[str, dict[str, Any]] = field(default_factory=dict)
     held: dict[str, Opened] = field(default_factory=dict)
     species_faults: list[str] = field(default_factory=list)
+    remark: str = ""
 
     def __post_init__(self) -> None:
         self.name = self.path.name
@@ -99,7 +101,7 @@ class DataFile:
             return str(path), ""
         relative = path.relative_to(self.root).as_posix()
         if self.upload is None:
-            return relative, "Run this in the server's data folder."
+            return relative, self.remark or "Run this in the server's data folder."
         what = "the uploaded files, and no others" if self.path == self.root else self.path.name
         return relative, f"Run this in the folder that holds {what}."
 

@@ -11,7 +11,7 @@ import param
 from nmrdash.errors import InputError
 from nmrdash.io import files
 from nmrdash.io.upload import Upload
-from nmrdash.ui import kit
+from nmrdash.ui import kit, settings
 from nmrdash.ui.kit.style import asset, styled
 
 _PROMPT, _UP = "Choose…", "↑ Back"
@@ -107,3 +107,14 @@ class FolderBrowser(kit.Component):
     def _choose(self, event: Any) -> None:
         if path := self._paths.get(event.new):
             (self._list if path.is_dir() else self._on_choice)(path)
+
+
+def sources(
+    on_choice: Callable[[Path, Path, Upload | None], object],
+    on_error: Callable[[InputError], object],
+) -> list[Any]:
+    """A drop zone, and the data folder if there is one. `on_choice(path, root, upload)`."""
+    zone = DropZone(lambda upload: on_choice(upload.path, upload.root, upload), on_error)
+    if (root := settings.data_dir()) is None:
+        return [zone]
+    return [zone, FolderBrowser(root, lambda path: on_choice(path, root, None), on_error)]

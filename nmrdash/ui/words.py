@@ -13,6 +13,10 @@ _CONTROLS = {
     "b_values_s_m2=": "the b-values, under “Frames”",
     "lags_s=": "the lags, under “Frames”",
     "moving=True": "“Let the lines move”, under “Fit options”",
+    "axes=": "the box “Axes”",
+    "variables=": "the box “Arrays”",
+    "magnitude=False": "another “Noise”",
+    "noise_sd=": "the box “Noise SD”",
     "peaks=": "the table “Peaks”",
     "preset=": "“Peak preset”",
 }

@@ -6,4 +6,5 @@ SLIDERS = {
     "denoise": ("SNR", 8, 40),
     "mixture": ("SNR", 8, 40),
     "pureshift": ("SNR", 20, 40),
+    "maps": ("SNR of lactate", 4, 20),
 }

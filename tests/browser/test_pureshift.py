@@ -8,10 +8,10 @@ from nmrdash.models.jresolved import JResolvedExperiment, parse_spins
 from tests.browser.figures import click, drag
 
 SLIDERS = {
-    "SNR": (0.2, 200, 20),
-    "Line width": (0.4, 6, 1.6),
-    "Field": (60, 900, 500),
-    "t1 increments": (128, 8, 24),
+    "SNR": (0.2, 20),
+    "Line width": (6, 1.6),
+    "Field": (60, 500),
+    "t1 increments": (8, 24),
     "Line broadening": (5, 0),
     "Phase penalty": (0, 4),
     "Grouping threshold": (3, 0),

@@ -12,12 +12,13 @@ def test_rat_kidneys_in_one_batch(measured, fit, tmp_path):
     folder = measured / "rat-kidney-pyruvate"
     with (folder / "reference.csv").open() as stream:
         reference = {row["file"]: float(row["k_lactate"]) for row in csv.DictReader(stream)}
-    records = fit(f"{RAT_OPTIONS} --json --workers 1 --out", tmp_path, folder).records
+    records = fit(f"{RAT_OPTIONS} --json --workers 1", folder).records
     assert len(records) == 8
     for record in records:
         room = {"hml": 0.2, "auc": 0.1}[record["method"]]
         expected = pytest.approx(reference[Path(record["file"]).name], rel=room)
         assert record["parameters"]["k_lactate"]["value"] == expected
+    fit(f"{RAT_OPTIONS} --save", tmp_path / "rat1-shot1.nmrdash", folder / "rat1-shot1.mat")
     again = fit("--json", tmp_path / "rat1-shot1.nmrdash").records
     assert [r["parameters"] for r in again] == [r["parameters"] for r in records[:2]]
 

@@ -10,6 +10,7 @@ from nmrdash.results import Fits
 from nmrdash.results.tables import sensitivity_table, verdict_table
 from nmrdash.ui import kit
 from nmrdash.ui.kinetics import repeats, scene, sidebar, summary
+from nmrdash.ui.kinetics.group import GroupTab
 from nmrdash.ui.kinetics.own_data import OwnData
 from nmrdash.ui.kinetics.state import KineticsState
 
@@ -43,7 +44,7 @@ class KineticsPage(kit.Page):
         self.verdicts = kit.Table("Checks", "A “no” that moves the answer has a warning above.")
         self.assumptions = kit.Table("Assumptions")
         self.pins = kit.Pins(lambda: summary.pins(self.headline.fitted), self.memory)
-        self.repeats = repeats.RepeatsView()
+        self.repeats, self.group = repeats.RepeatsView(), GroupTab(self, self.loader)
         self.monte_carlo = self.job("Run Monte Carlo", repeats.run, self._draw_repeats)
         self._repeated = (self.state.source, self.state.active.inputs())
         self.state.param.watch(self._follow_repeats, list(self.state.param))
@@ -106,7 +107,8 @@ class KineticsPage(kit.Page):
             kit.grid(*self.controls("draws"), self.monte_carlo, columns=2),
             *self.repeats.parts(),
         )
-        tabs = self.tabs(dict(zip(scene.TABS, (fit, details, monte_carlo, self.pins), strict=True)))
+        contents = fit, details, monte_carlo, self.pins, self.group.view
+        tabs = self.tabs(dict(zip(scene.TABS, contents, strict=True)))
         notes = self.shown_when(self.notes, lambda s: s.tab <= scene.DETAILS, on=["tab"])
         example = kit.stack(
             kit.Text("No file at hand? Save the simulation as one, and drop that."),

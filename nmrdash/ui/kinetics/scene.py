@@ -11,8 +11,8 @@ from nmrdash.ui.kinetics.figures import SpectraView
 from nmrdash.ui.kinetics.settings import Fitted
 from nmrdash.ui.kinetics.state import KineticsState
 
-TABS = ("Fit", "Details and downloads", "Monte Carlo", "Pinned")
-FIT, DETAILS, REPEATS, PINNED = range(4)
+TABS = ("Fit", "Details and downloads", "Monte Carlo", "Pinned", "Group")
+FIT, DETAILS, REPEATS, PINNED, GROUP = range(5)
 
 # Wide enough for every separation, so that the axis holds still while lactate moves.
 _SIMULATED_WINDOW_HZ = (-400.0, 480.0)

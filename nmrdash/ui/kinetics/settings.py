@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import param
 
@@ -14,8 +14,6 @@ from nmrdash.estimation.series.result import FitResult
 from nmrdash.models import Experiment
 from nmrdash.results import Fits
 from nmrdash.ui import kit
-
-Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +69,6 @@ class FitSettings(kit.PageState):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        self._latest: dict[str, tuple[dict[str, Any], Any]] = {}
         self.param.watch(self._keep_shown_among_methods, "shown")
         self.param.watch(self._keep_shown_among_methods, "methods")
 
@@ -105,10 +102,3 @@ class FitSettings(kit.PageState):
         """`prepare()`, which is not repeated for other estimators or another rank."""
         inputs = {k: v for k, v in self.inputs().items() if k not in ("methods", "rank")}
         return self.kept("search", inputs, prepare)
-
-    def kept(self, name: str, inputs: dict[str, Any], make: Callable[[], Kept]) -> Kept:
-        """`make()`, unless the last thing of this name was made from the same `inputs`."""
-        known, made = self._latest.get(name, ({}, None))
-        if known != inputs:
-            self._latest[name] = known, made = inputs, make()
-        return made

@@ -85,6 +85,7 @@ class Canvas:
         *,
         on_tap: Callable[[float, float], object] | None = None,
         on_select: Callable[[float, float], object] | None = None,
+        on_box: Callable[[float, float, float, float], object] | None = None,
         selecting: bool = False,
     ) -> None:
         with rendering:
@@ -108,9 +109,9 @@ class Canvas:
         figure.center = list(figure.ygrid)  # Each grid costs the browser a style pass in a repaint.
         for axis in figure.axis:
             axis.axis_label_standoff = 2
-        self._add_tools(on_tap, on_select, selecting)
+        self._add_tools(on_tap, on_box or on_select, "xy" if on_box else "x", selecting)
 
-    def _add_tools(self, on_tap: Any, on_select: Any, selecting: bool) -> None:
+    def _add_tools(self, on_tap: Any, on_select: Any, axes: str, selecting: bool) -> None:
         figure, zoom = self.figure, models.BoxZoomTool(dimensions="auto")
         wheel = models.WheelZoomTool(dimensions="width", modifiers="ctrl", visible=False)
         figure.tools = [tool for tool in figure.tools if isinstance(tool, models.HoverTool)]
@@ -128,11 +129,13 @@ class Canvas:
             figure.on_event(events.Tap, lambda event: on_tap(event.x, event.y))
         if on_select:
             select = models.BoxSelectTool(
-                dimensions="width", renderers=[], description="Select a region"
+                dimensions="width" if axes == "x" else "both",
+                renderers=[],
+                description="Select a region",
             )
             figure.add_tools(select)
             figure.toolbar.active_drag = select if selecting else zoom
-            figure.on_event(events.SelectionGeometry, partial(_selected, on_select))
+            figure.on_event(events.SelectionGeometry, partial(_selected, on_select, axes))
 
     def places(self, look: Look, elements: Sequence[Element]) -> list[int] | None:
         """The renderer for each element, in their order; `None` if this figure cannot show them."""
@@ -170,9 +173,9 @@ class Canvas:
                 set_ticks(self.figure, look, name, marks)
 
 
-def _selected(on_select: Callable[[float, float], object], event: Any) -> None:
+def _selected(on_select: Callable[..., object], axes: str, event: Any) -> None:
     if event.final and event.geometry["x0"] != event.geometry["x1"]:
-        on_select(*sorted((event.geometry["x0"], event.geometry["x1"])))
+        on_select(*(end for a in axes for end in sorted(event.geometry[a + n] for n in "01")))
 
 
 def _restyle(renderer: Any, element: Element, look: Look) -> None:

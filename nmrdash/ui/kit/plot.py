@@ -30,7 +30,8 @@ class Plot(Component):
 
     `look` takes the attributes of `Look`. Dragging zooms, and the zoom survives new data.
     With `on_select(x_low, x_high)` it can select instead, and does so at first if `selecting`.
-    `on_tap(x, y)` receives clicks. A plot that is `linked` to another zooms along x with it.
+    `on_box(x_low, x_high, y_low, y_high)` selects along both axes. `on_tap(x, y)` receives clicks.
+    A plot that is `linked` to another zooms along x with it.
     The CSS variable `--plot-height` of a container overrides the look's height.
     """
 
@@ -41,6 +42,7 @@ class Plot(Component):
         *,
         on_tap: Callable[[float, float], object] | None = None,
         on_select: Callable[[float, float], object] | None = None,
+        on_box: Callable[[float, float, float, float], object] | None = None,
         selecting: bool = True,
         linked: "Plot | None" = None,
         **look: Any,
@@ -51,7 +53,12 @@ class Plot(Component):
         self._x: Axis = linked._x if linked else Axis()
         self._y, self._leads = Axis(), linked is None
         self._canvas: Canvas | None = None
-        self._gestures = {"on_tap": on_tap, "on_select": on_select, "selecting": selecting}
+        self._gestures = {
+            "on_tap": on_tap,
+            "on_select": on_select,
+            "on_box": on_box,
+            "selecting": selecting,
+        }
         self._detailed_in: tuple[float, float] | None = None
         self._is_decimated = self._is_drawing = False
         self._x.range.on_change("end", lambda attr, old, new: self._zoomed())

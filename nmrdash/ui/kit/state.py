@@ -1,9 +1,12 @@
 """The settings of a page, apart from any widget."""
 
 import inspect
-from typing import Any, ClassVar, Self, cast
+from collections.abc import Callable
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import param
+
+Kept = TypeVar("Kept")
 
 
 class PageState(param.Parameterized):
@@ -16,6 +19,17 @@ class PageState(param.Parameterized):
     tab = param.Integer(0, bounds=(0, None))
 
     private: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._latest: dict[str, tuple[dict[str, Any], Any]] = {}
+
+    def kept(self, name: str, inputs: dict[str, Any], make: Callable[[], Kept]) -> Kept:
+        """`make()`, unless the last thing of this name was made from the same `inputs`."""
+        known, made = self._latest.get(name, ({}, None))
+        if known != inputs:
+            self._latest[name] = known, made = inputs, make()
+        return made
 
     def snapshot(self) -> Self:
         """The present settings, for a worker thread to read while the user goes on changing."""

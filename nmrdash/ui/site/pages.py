@@ -75,5 +75,15 @@ PAGES = {
             "Four overlapping multiplets",
             "seed=1",
         ),
+        Entry(
+            "maps",
+            "MapsPage",
+            "Maps",
+            "Where is it fast?",
+            "A rate, T1, T2 or diffusion coefficient in every voxel, with its error, from "
+            "metabolite or spectroscopic images.",
+            "A lesion, with and without pooling",
+            "snr=3&pooling=true&seed=1",
+        ),
     )
 }

@@ -29,6 +29,7 @@ def sketches() -> dict[str, list[Curve]]:
         ]
     clean = _peaks([0.3, 0.68], [0.4, 0.8], 0.03) + 0.08
     multiplets = _peaks([0.24, 0.3, 0.36, 0.64, 0.72], [0.16, 0.32, 0.16, 0.27, 0.27], 0.008)
+    turn = 2 * np.pi * _X
     return {
         "kinetics": series,
         "design": [
@@ -39,6 +40,14 @@ def sketches() -> dict[str, list[Curve]]:
         "mixture": [
             _curve(_ORANGE, _peaks([0.15, 0.5, 0.64, 0.88], [0.3, 0.35, 0.35, 0.35], 0.007)),
             _curve(_BLUE, _peaks([0.72], [1.0], 0.007)),
+        ],
+        "maps": [
+            _curve(color, 0.5 + size * np.sin(turn), centre + 0.3 * size * np.cos(turn))
+            for color, centre, size in (
+                (_BLUE, 0.33, 0.48),
+                (_BLUE, 0.67, 0.48),
+                (_ORANGE, 0.7, 0.14),
+            )
         ],
         "pureshift": [
             _curve(_GREY, multiplets),
