@@ -1,6 +1,7 @@
 """From files to a study, on the command line and in Python."""
 
 import json
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import nmrdash
 from nmrdash.cli import main
 from nmrdash.io.group_sheet import guess_members, read_sheet
 from nmrdash.results.group import outputs
+from nmrdash.results.views.group import GroupView
 from tests.groups.series import TIMES, write_study
 
 
@@ -89,7 +91,16 @@ def test_a_long_table_gives_what_its_files_give(sheet, tmp_path):
     assert long["tau_a"].groups["drug"] == pytest.approx(files["tau_a"].groups["drug"])
 
 
-def test_the_report_repeats_the_study_and_the_plan_has_its_spread(sheet, tmp_path):
+def test_the_script_repeats_the_study(sheet, tmp_path, capsys):
+    changes = {"times_s": 2 * TIMES}
+    study = nmrdash.fit_group(sheet, model="decay", changes=changes, frames=slice(2, 12))
+    assert study["tau_b"].groups["ctrl"].value == pytest.approx(4, rel=0.03)
+    (tmp_path / "again.py").write_text(GroupView(study).python(), encoding="utf-8")
+    runpy.run_path(str(tmp_path / "again.py"))
+    assert capsys.readouterr().out.strip() == repr(study)
+
+
+def test_covariates_and_the_plan_with_the_measured_spread(sheet):
     study = nmrdash.fit_group(sheet, model="decay", covariates=["Weight"])
     assert set(study.to_frame()["kind"]) == {"mean", "difference", "slope"} and study.plot("all")
     found = study["tau_a"]

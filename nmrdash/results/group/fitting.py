@@ -48,6 +48,8 @@ def fit_group(
     common: Sequence[str] = (),
     covariates: Sequence[str] = (),
     metadata: Mapping[str, Any] | None = None,
+    changes: Mapping[str, Any] | None = None,
+    frames: slice | None = None,
     flips_deg: Mapping[str, float | Sequence[float]] | None = None,
     workers: executors.Workers = None,
     progress: Callable[[int, int], object] | None = None,
@@ -61,11 +63,14 @@ def fit_group(
         common: Parameters that have one value in all files, such as `r1_lactate`.
         covariates: Numeric columns of the sheet to adjust for.
         metadata: Keywords of `load`, for every file.
+        changes, frames: Attributes of each data set to replace, and then the frames to keep.
         workers: As in `fit_files`.
         progress: Called with the fits that are done and their total. It may raise to cancel.
     """
     plan = Plan(members_of(sheet), analysis, method, settings, common, covariates, flips_deg)
-    return plan.run(Source("", metadata or {}), plan.runner(workers, progress))
+    return plan.run(
+        Source("", metadata or {}, changes or {}, frames), plan.runner(workers, progress)
+    )
 
 
 def members_of(sheet: Location | Iterable[Location | Member]) -> list[Member]:
@@ -146,7 +151,12 @@ class Plan:
             errors={place: str(error) for place, error in errors.items()},
             common=common,
             covariates=tuple(self.covariates),
-            reading={"metadata": like.metadata, "flips_deg": self.flips_deg},
+            reading={
+                "metadata": like.metadata,
+                "changes": like.changes,
+                "frames": like.frames and [like.frames.start, like.frames.stop, like.frames.step],
+                "flips_deg": self.flips_deg,
+            },
             seconds=time.perf_counter() - started,
             analyses={place: each.saved for place, each in fitted.items() if each.saved},
         )

@@ -35,7 +35,7 @@ class GroupStudy(Result):
         records, errors, analyses: By a file's place in `members`: its fit as `nmrdash fit` writes
             it, or why it has none; and the content of its `.nmrdash` file.
         common: The `names`, `values` and `covariance` of the parameters that all files share.
-        reading: The `metadata` and `flips_deg` with which the files were read.
+        reading: The keywords of `fit_group` by which the files were read.
     """
 
     _view_name = "group.GroupView"

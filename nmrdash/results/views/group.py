@@ -38,6 +38,7 @@ class GroupView(View[GroupStudy]):
         rows = "".join(f"    nmrdash.Member{tuple(to_plain(list(m)))!r},\n" for m in study.members)
         reading = to_plain(study.reading)
         reading["metadata"] = {k: v for k, v in reading["metadata"].items() if v is not None}
+        reading["frames"] = reading.get("frames") and slice(*reading["frames"])
         options = {key: study.settings[key] for key in ("method", "common", "covariates")} | reading
         given = "".join(f", {key}={value!r}" for key, value in options.items() if value)
         return (

@@ -119,6 +119,7 @@ class GroupTab(param.Parameterized):
 
     def _take(self, found: _Files) -> None:
         self.job.cancel()
+        self._drawing.withdraw()
         self._files, self.study = found, None
         self.sheet.value = [
             [self._name(member), member.subject, member.group, _numbers(member)]
