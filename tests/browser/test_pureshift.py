@@ -43,6 +43,9 @@ def test_the_page(dashboard, tmp_path):
     page.get_by_text("My data").click()
     page.get_by_label("Data files").set_input_files(tmp_path / "jres.npz")
     expect("2 multiplets of 3 lines")
+    # That may be a partial result, whose figure is about to be drawn again.
+    expect("Done in")
+    dashboard.settle(page, 1000)
 
     drag(page, "J-resolved spectrum", -0.13, -0.24)
     expect("1 multiplet of 2 lines in 1 region")

@@ -93,9 +93,9 @@ def test_the_page_simulates_and_its_script_gives_the_same_numbers():
     page = MixturePage(snr=30, fraction=40, seed=2)
     assert page.found.result.fractions["butanone"].value == pytest.approx(0.4, abs=0.015)
     assert reproduced(page) == page.found.result.fractions
-    page.editor.sheet.value = [*page.editor.sheet.value, ["benzene", "128,4", "6", "", "", ""]]
+    page.editor.sheet.value = [*page.editor.sheet.value, ["benzene", "128,4", "6", "", "", "", ""]]
     assert "benzene not detected" in page.headline.text
-    page.editor.sheet.value = [["benzene", "x", "6", "", "", ""]]
+    page.editor.sheet.value = [["benzene", "x", "6", "", "", "", ""]]
     assert "row 1" in page.messages.text and page.found is None
 
 
