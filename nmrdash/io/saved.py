@@ -27,7 +27,7 @@ VERSION = 2
 
 _SETTINGS, _DATA = "analysis.json", "data.npz"
 _SETTINGS_BYTES = 16 * limits.MEGABYTE
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError)
+DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError)
 _NONSENSE = (ValueError, KeyError, TypeError, AttributeError)
 
 
@@ -75,7 +75,7 @@ def is_analysis(path: str | os.PathLike[str]) -> bool:
     try:
         with zipfile.ZipFile(location) as file:
             return sorted(file.namelist()) == [_SETTINGS, _DATA]
-    except _DAMAGE + _NONSENSE:
+    except DAMAGE + _NONSENSE:
         return False
 
 
@@ -99,11 +99,22 @@ def open_analysis(path: str | os.PathLike[str]) -> SavedAnalysis:
         return SavedAnalysis(dataset, analysis, results, str(document["nmrdash_version"]))
     except InputError:
         raise
-    except _DAMAGE + _NONSENSE as error:
+    except DAMAGE + _NONSENSE as error:
         raise InputError(
             f"{location.name} is damaged, or is not a saved analysis ({str(error)[:80]}). "
             "Copy it again, or save it anew from the data."
         ) from error
+
+
+def check_format(document: Mapping[str, Any], name: str, expected: str, newest: int) -> None:
+    """`ValueError` for another format, and `InputError` for a version after the `newest`."""
+    if document["format"] != expected:
+        raise ValueError("its format has another name")
+    if document["format_version"] > newest:
+        raise InputError(
+            f"{name} was saved in format version {document['format_version']}, and this "
+            f"nmrdash ({__version__}) reads up to version {newest}. Upgrade nmrdash."
+        )
 
 
 def _document(path: Path) -> dict[str, Any]:
@@ -112,13 +123,7 @@ def _document(path: Path) -> dict[str, Any]:
         size = file.getinfo(_SETTINGS).file_size
         limits.check_size(path.name, size, _SETTINGS_BYTES, "has settings of")
         document = json.loads(file.read(_SETTINGS))
-        if document["format"] != FORMAT:
-            raise ValueError("its format has another name")
-        if document["format_version"] > VERSION:
-            raise InputError(
-                f"{path.name} was saved in format version {document['format_version']}, and this "
-                f"nmrdash ({__version__}) reads up to version {VERSION}. Upgrade nmrdash."
-            )
+        check_format(document, path.name, FORMAT, VERSION)
         file.getinfo(_DATA)
     return document
 

@@ -4,13 +4,12 @@ import io
 import json
 import os
 import zipfile
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nmrdash.errors import InputError
 from nmrdash.io import archive, files, limits
+from nmrdash.io.saved import DAMAGE, check_format
 from nmrdash.serialise import to_json
 from nmrdash.version import __version__
 
@@ -20,7 +19,6 @@ VERSION = 1
 
 _DOCUMENT = "study.json"
 _DOCUMENT_BYTES = 128 * limits.MEGABYTE
-DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError)
 NONSENSE = (ValueError, LookupError, TypeError, AttributeError)
 
 
@@ -53,12 +51,6 @@ def read_study(path: Path) -> tuple[dict[str, Any], dict[int, bytes]]:
         members = archive.checked_members(file, path.name)
         limits.check_size(path.name, file.getinfo(_DOCUMENT).file_size, _DOCUMENT_BYTES, "lists")
         document = json.loads(file.read(_DOCUMENT))
-        if document["format"] != FORMAT:
-            raise ValueError("its format has another name")
-        if document["format_version"] > VERSION:
-            raise InputError(
-                f"{path.name} was saved in format version {document['format_version']}, and this "
-                f"nmrdash ({__version__}) reads up to version {VERSION}. Upgrade nmrdash."
-            )
+        check_format(document, path.name, FORMAT, VERSION)
         fits = (member for member in members if member.filename.startswith("fits/"))
         return document, {int(Path(each.filename).stem): file.read(each) for each in fits}
