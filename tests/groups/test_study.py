@@ -119,6 +119,12 @@ def test_a_sheet_as_a_spreadsheet_saves_it(sheet, encoding):
     assert read_sheet(sheet) == clean
 
 
+def test_names_in_an_unknown_code_page_are_refused(sheet):
+    sheet.write_bytes(sheet.read_text().replace(",ctrl,", ",Контроль,").encode("cp1251"))
+    with pytest.raises(nmrdash.InputError, match="UTF-8"):
+        read_sheet(sheet)
+
+
 def test_names_give_subjects_and_groups():
     names = [
         "pre/rat1_shot1.npz",
