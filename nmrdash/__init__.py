@@ -26,10 +26,12 @@ if TYPE_CHECKING:
     )
     from nmrdash.estimation.pureshift import PureShiftResult, pure_shift
     from nmrdash.estimation.series.comparison import FitComparison
-    from nmrdash.estimation.series.fitting import METHODS, compare, fit
+    from nmrdash.estimation.series.fitting import METHODS, compare, compare_models, fit
+    from nmrdash.estimation.series.model_comparison import ModelComparison
     from nmrdash.estimation.series.result import FitResult
     from nmrdash.images import ImageSeries
     from nmrdash.io import load, save
+    from nmrdash.io.basis import read_basis
     from nmrdash.io.images import load_images
     from nmrdash.io.saved import open_analysis
     from nmrdash.io.species import read_species
@@ -43,6 +45,8 @@ if TYPE_CHECKING:
         pyruvate_experiment,
         temporal_model,
     )
+    from nmrdash.models.basis_set import BasisSet
+    from nmrdash.models.brain import spin_echo_basis
     from nmrdash.models.mixture import Group, Mixture, SpeciesTable
     from nmrdash.results import Fits, fit_file, fit_files
     from nmrdash.results.group import GroupStudy, Member, fit_group, open_study
@@ -75,9 +79,13 @@ _HOMES = {
     "signal.peak_resolution": "propose_peaks",
     "estimation.pureshift": "PureShiftResult pure_shift",
     "estimation.series.comparison": "FitComparison",
-    "estimation.series.fitting": "METHODS compare fit",
+    "estimation.series.fitting": "METHODS compare compare_models fit",
     "estimation.series.result": "FitResult",
     "io": "load save",
+    "io.basis": "read_basis",
+    "models.basis_set": "BasisSet",
+    "models.brain": "spin_echo_basis",
+    "estimation.series.model_comparison": "ModelComparison",
     "io.saved": "open_analysis",
     "io.species": "read_species",
     "models": "Analysis Experiment Line LineModel Peak Schedule pyruvate_experiment temporal_model",

@@ -1,4 +1,4 @@
-"""Conversion of results to what JSON can hold."""
+"""Conversion of results to what JSON can hold, and to plain text."""
 
 import json
 import math
@@ -25,3 +25,9 @@ def to_plain(value: Any) -> Any:
 
 def to_json(value: Any, indent: int | None = None) -> str:
     return json.dumps(to_plain(value), allow_nan=False, indent=indent)
+
+
+def as_text(header: list[str], rows: list[list[str]]) -> str:
+    """A table in aligned columns."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, *rows))

@@ -137,7 +137,7 @@ def crlb(
     if not names:
         raise InputError("Every parameter is known, so there is nothing to bound. Free one.")
     amplitudes, jacobian = faint_jacobian(experiment)
-    shapes = Shapes.of(experiment.lines.basis())
+    shapes = Shapes.of(experiment.lines.basis()).along(experiment.model.schedule.axis)
     known = prior_information(experiment, approach)
     inverse = invert_model(shapes, amplitudes, jacobian, noise_sd, approach, scatter, known)
     directions = inverse.open_directions

@@ -14,9 +14,11 @@ from nmrdash.models.spectral import Basis, FactoredBasis
 
 # A variance this many times an amplitude's own error leaves it free, and yet keeps two
 # coincident lines from making the equations singular.
-_UNLIMITED = 1e11
+UNLIMITED = 1e11
 # From this many atoms up it pays to compute only half of their Hermitian products.
 _MANY_ATOMS = 16
+BY_PARAMETER = np.zeros((0, 0))
+"""The `parameter_jacobian` of a `Reduction` that is by free parameter, and summed over frames."""
 
 
 class Reduction(NamedTuple):
@@ -56,6 +58,8 @@ class Reduction(NamedTuple):
     def line_equations(self) -> tuple[np.ndarray, np.ndarray]:
         """The same for all frames together."""
         jacobian = self.parameter_jacobian
+        if jacobian is BY_PARAMETER:
+            return self.row_scores[0], self.row_information[0]
         if jacobian.ndim == 3:
             scores, information = self.frame_equations()
             return scores.sum(axis=0), information.sum(axis=0)
@@ -97,7 +101,7 @@ class Gram(NamedTuple):
     def of(cls, basis: Basis, data: np.ndarray) -> "Gram":
         """One pass over `data`, `[frames, points]` and C-ordered."""
         rows = basis.real_rows()
-        return cls((rows @ rows.T)[None], data.view(float) @ rows.T, *basis[1:])
+        return cls((rows @ rows.T)[None], data.view(float) @ rows.T, *basis[1:3])
 
     @classmethod
     def of_factored(cls, basis: FactoredBasis, data: np.ndarray) -> "Gram":
@@ -142,7 +146,7 @@ class Gram(NamedTuple):
         """For data that are exactly `amplitudes` times the basis, as bounds assume."""
         rows = basis.real_rows()
         products = rows @ rows.T
-        return cls(products[None], amplitudes @ products[: basis.species], *basis[1:])
+        return cls(products[None], amplitudes @ products[: basis.species], *basis[1:3])
 
     def weighted(self, weights: np.ndarray) -> "Gram":
         """With each frame's noise variance divided by its weight, `[frames]`."""
@@ -195,7 +199,7 @@ class Gram(NamedTuple):
 
     @property
     def _unlimited(self) -> np.ndarray:
-        return _UNLIMITED / np.maximum(self.overlaps.diagonal(axis1=1, axis2=2), 1e-200)
+        return UNLIMITED / np.maximum(self.overlaps.diagonal(axis1=1, axis2=2), 1e-200)
 
 
 def _interpolated(

@@ -56,8 +56,10 @@ def prior(*sets: ParameterSet, noise_variance: float = 1.0) -> Objective:
         return Objective()
     root, target = (part * np.sqrt(noise_variance) for part in prior_root(*sets))
 
+    information = root.T @ root
+
     def term(values: np.ndarray) -> Evaluation:
         residual = target - root @ values
-        return Evaluation(residual @ residual, residual @ root, root.T @ root)
+        return Evaluation(residual @ residual, residual @ root, information)
 
     return Objective(term)

@@ -5,6 +5,7 @@ lines need: two Gaussians a fiftieth of a width apart leave nothing of `JᵀJ`. 
 array (`...`) run over experiments, and broadcast.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +30,19 @@ class Shapes(NamedTuple):
 
     Attributes:
         triangle: `[..., rows, rows]` upper triangular, with one column for each row of the basis.
+        sets_at: As in `Basis`. The last of the leading axes is then over echo times.
+        sets: `[frames]` what it gives for the frames at hand.
     """
 
     triangle: np.ndarray
     species_index: np.ndarray
     parameter_jacobian: np.ndarray
+    sets_at: Callable[[np.ndarray], np.ndarray] | None = None
+    sets: np.ndarray | None = None
+
+    def along(self, axis: np.ndarray) -> "Shapes":
+        """For frames at these values of the axis."""
+        return self if self.sets_at is None else self._replace(sets=self.sets_at(axis))
 
     @classmethod
     def of(cls, basis: Basis) -> "Shapes":
@@ -47,7 +56,7 @@ class Shapes(NamedTuple):
             triangle = np.linalg.cholesky(products).swapaxes(-1, -2)
         else:
             triangle = _triangle(rows.swapaxes(-1, -2))
-        return cls(triangle, basis.species_index, basis.parameter_jacobian)
+        return cls(triangle, *basis[1:])
 
     @property
     def species(self) -> int:
@@ -101,16 +110,20 @@ def frame_roots(
 
     `scatter` is the amplitudes' variance over the noise variance, in the same shape.
     """
-    species = shapes.species
+    species, sets = shapes.species, shapes.sets
     if approach == "2d":
-        triangle = shapes.triangle[..., None, :, :]
+        triangle = shapes.triangle[..., None, :, :] if sets is None else shapes.triangle[..., sets, :, :]
         curve = triangle[..., :species, :species]
         moved = triangle[..., species:] @ (
             amplitudes[..., shapes.species_index, None] * shapes.parameter_jacobian
         )
         cross, line = moved[..., :species, :], moved[..., species:, :]
     else:
-        curve = _triangle(_remainder(shapes, amplitudes))
+        if sets is None:
+            curve = _triangle(_remainder(shapes, amplitudes))
+        else:  # Each frame is an experiment of its own.
+            own = shapes._replace(triangle=shapes.triangle[..., sets, :, :])
+            curve = _triangle(_remainder(own, amplitudes[..., None, :]))[..., 0, :, :]
         cross, line = np.zeros((1, species, 0)), np.zeros((1, 0, 0))
     if scatter is not None:
         noise = np.eye(species) + (curve * scatter[..., None, :]) @ curve.swapaxes(-1, -2)

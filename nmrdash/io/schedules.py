@@ -9,6 +9,7 @@ from nmrdash.errors import InputError, MissingMetadataError
 from nmrdash.io.nuclei import b_values
 from nmrdash.io.tables import Table
 from nmrdash.models.experiment import Experiment
+from nmrdash.models.temporal import Block, Glm
 
 # A spectrometer cannot make a delay of no length.
 _SHORTEST_DELAY_S = 1e-6
@@ -28,6 +29,10 @@ def schedule_table(experiment: Experiment) -> Table:
         names.append("stimulus")
         for row, time in zip(rows, axis, strict=True):
             row.append(int(truth["onset"] <= time < truth["offset"]))
+    elif isinstance(model, Glm) and (events := model.events):
+        names.append("stimulus")
+        for row, time in zip(rows, axis, strict=True):
+            row.append("+".join(name for at, lasts, name in events if at <= time < at + lasts))
     return Table(names, [[frame, *row] for frame, row in enumerate(rows, 1)])
 
 
@@ -54,11 +59,13 @@ def bruker_lists(
         return {"difflist": _lines(_gradients(experiment, gradient_s), "{:.4f}")}
     steps = np.diff(axis)
     last = float(np.median(steps)) if len(steps) else 0.0
-    if model.name == "block":
-        edges = [axis[0], truth["onset"], truth["offset"], axis[-1] + last]
-        return {"vdlist": _delays(np.diff(edges))}
+    if isinstance(model, Block | Glm):
+        events = model.events if isinstance(model, Glm) else []
+        edges = [edge for at, lasts, _ in sorted(events) for edge in (at, at + lasts)]
+        edges = [truth["onset"], truth["offset"]] if isinstance(model, Block) else edges
+        return {"vdlist": _delays(np.diff([axis[0], *edges, axis[-1] + last]))}
     flips = flip_angles(experiment)
-    if not flips and model.name != "exchange":
+    if not flips and model.name not in ("exchange", "network"):
         lists = {"vdlist": _delays(axis)}
         if loop_s is not None:
             loops = np.round(axis / _given(loop_s, "the length of a loop in s", "loop_s="))

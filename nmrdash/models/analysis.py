@@ -5,16 +5,21 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
 
 from nmrdash.errors import InputError
+from nmrdash.models.basis_set import BasisSet
 from nmrdash.models.lines import LINE_SHAPES
 from nmrdash.models.presets import PRESETS
-from nmrdash.models.temporal import MODELS, TemporalModel
+from nmrdash.models.temporal import TemporalModel
 from nmrdash.serialise import to_plain
 
+AUTO = "auto"
+"""In place of a model's name: the data choose."""
 PHASINGS = ("auto", "common", "delay", "lines")
 
 
@@ -48,7 +53,8 @@ class Analysis:
 
     Attributes:
         model: A temporal model, or its name: `"decay"`, `"recovery"`, `"diffusion"`, `"bolus"`,
-            `"inputless"`, `"exchange"`, `"block"` or one of your own.
+            `"inputless"`, `"network"`, `"glm"`, another of `nmrdash.models.MODELS`, or one of your
+            own. `"auto"` takes the one that `compare_models` prefers.
         peaks: `Peak` objects, or a mapping from name to ppm. The first is the substrate.
         preset: A named pattern of peaks to look for. `peaks` add to it or replace its entries.
         line_shape: `"lorentzian"`, `"gaussian"` or `"voigt"`, each with no envelope.
@@ -70,6 +76,11 @@ class Analysis:
         lags_s: Species name to how long after each frame's time it was read.
         moving: Whether widths, shifts and shapes may change through the series.
         outliers: Whether frames that lie far off the curves are weighed down.
+        basis: A `BasisSet`, or its path, whose members are fitted in place of peaks.
+        metabolites: The members of the basis to fit; by default all.
+        groups: Members that share a shift and a width and are summed, each as `"Glu+Gln"`.
+        macromolecules: Whether to add Gaussian ones to a ¹H basis; by default if it has none.
+        water: Whether to subtract residual water before a ¹H basis is fitted.
     """
 
     model: str
@@ -91,6 +102,11 @@ class Analysis:
     lags_s: Mapping[str, float] = field(default_factory=dict)
     moving: bool | str = "auto"
     outliers: bool = True
+    basis: BasisSet | None = None
+    metabolites: Sequence[str] = ()
+    groups: Sequence[str] = ()
+    macromolecules: bool | str = "auto"
+    water: bool = True
 
     def __post_init__(self) -> None:
         for name in ("fix", "bounds", "tie", "start", "options", "priors", "lags_s"):
@@ -109,7 +125,10 @@ class Analysis:
             },
             "tie": {k: str(v) for k, v in self.tie.items()},
             "regions_ppm": tuple(_region(*_pair(pair, "A region")) for pair in self.regions_ppm),
-            "options": {**(getattr(self.model, "options", {}) if is_built else {}), **self.options},
+            "options": _plain((getattr(self.model, "options", {}) if is_built else {}) | {**self.options}),
+            "basis": _basis(self.basis),
+            "metabolites": _names(self.metabolites, "metabolites"),
+            "groups": _names(self.groups, "groups"),
         }
         for name, value in tidied.items():
             object.__setattr__(self, name, value)
@@ -120,6 +139,12 @@ class Analysis:
         _choose("drift", self.drift, ("auto", True, False))
         _choose("moving", self.moving, ("auto", True, False))
         _choose("outliers", self.outliers, (True, False))
+        _choose("macromolecules", self.macromolecules, ("auto", True, False))
+        _choose("water", self.water, (True, False))
+        if self.basis is not None and (self.peaks or self.preset):
+            raise InputError("A basis takes the place of peaks. Give basis= or peaks=, not both.")
+        if self.basis is None and (self.metabolites or self.groups):
+            raise InputError("Metabolites and groups are members of a basis. Give it with basis=.")
         if self.scatter is not None and _number(self.scatter, "The scatter") < 0:
             raise InputError("The scatter is a relative size, such as 0.05; it cannot be negative.")
         if self.rank is not None and (_number(self.rank, "The rank") < 1 or self.rank % 1):
@@ -139,12 +164,8 @@ class Analysis:
             raise InputError(f"There is no setting {name!r}. {hint}")
         if settings.get("model", "") is None:
             del settings["model"]
-        if analysis is None and "model" not in settings:
-            raise InputError(
-                f"Name a temporal model with model=. Choose from: {', '.join(sorted(MODELS))}."
-            )
         if analysis is None:
-            return cls(**settings)
+            return cls(**({"model": AUTO} | settings))
         if not isinstance(analysis, cls):
             raise InputError(f"The analysis is {analysis!r}; give an Analysis, or keywords.")
         return dataclasses.replace(analysis, **settings) if settings else analysis
@@ -158,8 +179,10 @@ class Analysis:
         return self.of(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The settings as JSON can hold them; an open bound is `None`."""
-        return to_plain(dataclasses.asdict(self))
+        """The settings as JSON can hold them; an open bound is `None`, and a basis its path."""
+        basis = self.basis and (self.basis.source or self.basis.name)
+        peaks = list(map(dataclasses.asdict, self.peaks))
+        return to_plain(vars(self) | {"peaks": peaks, "basis": basis})
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> Analysis:
@@ -178,6 +201,30 @@ def _number(value: Any, what: str) -> float:
     except (TypeError, ValueError):
         pass
     raise InputError(f"{what} is {value!r}; give a finite number.")
+
+
+def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
+    """As JSON gives them back. A design matrix may come as a data frame."""
+    return {
+        name: to_plain(value.to_dict("list") if hasattr(value, "columns") else value)
+        for name, value in options.items()
+    }
+
+
+def _basis(basis: Any) -> BasisSet | None:
+    if isinstance(basis, str | os.PathLike):
+        # Readers belong to a higher layer, which only a path needs.
+        return import_module("nmrdash.io.basis").read_basis(basis)
+    if not isinstance(basis, BasisSet | None):
+        raise InputError(f"The basis is {basis!r}; give a path, or what read_basis returns.")
+    return basis
+
+
+def _names(names: Any, setting: str) -> tuple[str, ...]:
+    listed = names.split(",") if isinstance(names, str) else names
+    if not isinstance(listed, list | tuple) or not all(isinstance(each, str) for each in listed):
+        raise InputError(f"The setting {setting} is {names!r}; give a list of names.")
+    return tuple(name.strip() for name in listed if name.strip())
 
 
 def _model_name(model: Any) -> str:

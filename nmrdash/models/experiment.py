@@ -13,8 +13,10 @@ import numpy as np
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.models.analysis import Analysis, Peak, checked_prior
+from nmrdash.models.basis_model import BasisModel
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet, check_names
+from nmrdash.models.spectral import SpectralModel
 from nmrdash.models.temporal import Schedule, TemporalModel
 from nmrdash.models.temporal.acquisition import AcquiredModel, Acquisition
 
@@ -26,7 +28,7 @@ class Experiment:
     A parameter that is fixed counts as known, both in bounds and in `analysis()`.
     """
 
-    lines: LineModel
+    lines: SpectralModel
     model: TemporalModel
     parameters: ParameterSet
     frequency_mhz: float | None = None
@@ -37,7 +39,7 @@ class Experiment:
     @classmethod
     def of(
         cls,
-        lines: LineModel,
+        lines: SpectralModel,
         model: TemporalModel,
         values: Mapping[str, float],
         known: tuple[str, ...] = (),
@@ -109,7 +111,7 @@ class Experiment:
 
     @cached_property
     def _signal(self) -> np.ndarray:
-        signal = mix(self.amplitudes(), self.lines.shapes())
+        signal = mix(self.amplitudes(), self.lines.shapes(self.model.schedule.axis))
         signal.flags.writeable = False
         return signal
 
@@ -153,7 +155,7 @@ class Experiment:
             return self._signal, noise
         curves = self.amplitudes()
         factors = 1 + scatter * random.standard_normal(curves.shape)
-        return mix(curves * factors, self.lines.shapes()), noise
+        return mix(curves * factors, self.lines.shapes(self.model.schedule.axis)), noise
 
     def dataset(self, samples: np.ndarray) -> Dataset:
         """Give FIDs `[frames, points]` this experiment's axes and metadata."""
@@ -174,28 +176,15 @@ class Experiment:
     def analysis(self, **changes: Any) -> Analysis:
         """Settings that estimate what is unknown here, given about where the peaks are."""
         lines, shapes = self.lines, self.lines.parameters
-        peaks = [
-            Peak(lines.species[species], hz=float(hz), j_hz=j_hz)
-            for species, hz, j_hz in zip(
-                lines.species_of_line, lines.frequencies_hz, lines.couplings_hz, strict=True
-            )
-        ]
-
-        def used(kind: str) -> bool:
-            group = [shapes[f"{kind}_{label}"] for label in lines.labels]
-            return any(parameter.value != 0 or not parameter.fixed for parameter in group)
-
         parameters = [*self.parameters, *(p for p in shapes if not p.name.startswith("envelope_"))]
         named = {p.name for p in parameters if not p.fixed and p.tie is None}
-        shape = ("voigt" if used("r2") else "gaussian") if used("g2") else "lorentzian"
-        settings: dict[str, Any] = {
-            "peaks": peaks,
-            "line_shape": "auto" if lines.components else shape,
-            "phasing": "lines" if used("phase") else "common" if shapes["delay"].fixed else "delay",
+        is_basis = isinstance(lines, BasisModel)
+        settings: dict[str, Any] = _of_basis(lines) if isinstance(lines, BasisModel) else _of_lines(lines)  # type: ignore[arg-type]
+        settings |= {
             "fix": {
                 p.name: p.value
                 for p in parameters
-                if p.fixed and (p.name in self.parameters or not _is_neutral(p.name, p.value))
+                if p.fixed and (is_basis or p.name in self.parameters or not _is_neutral(p.name, p.value))
             },
             "tie": {
                 p.name: f"{p.tie.factor!r}*{p.tie.target}{p.tie.offset:+}"
@@ -211,6 +200,38 @@ class Experiment:
         return Analysis.of(**({"model": self.model.name} | settings | changes))
 
 
+def _of_lines(lines: LineModel) -> dict[str, Any]:
+    shapes = lines.parameters
+    peaks = [
+        Peak(lines.species[species], hz=float(hz), j_hz=j_hz)
+        for species, hz, j_hz in zip(
+            lines.species_of_line, lines.frequencies_hz, lines.couplings_hz, strict=True
+        )
+    ]
+
+    def used(kind: str) -> bool:
+        group = [shapes[f"{kind}_{label}"] for label in lines.labels]
+        return any(parameter.value != 0 or not parameter.fixed for parameter in group)
+
+    shape = ("voigt" if used("r2") else "gaussian") if used("g2") else "lorentzian"
+    return {
+        "peaks": peaks,
+        "line_shape": "auto" if lines.components else shape,
+        "phasing": "lines" if used("phase") else "common" if shapes["delay"].fixed else "delay",
+    }
+
+
+def _of_basis(model: BasisModel) -> dict[str, Any]:
+    basis = model.basis_set
+    return {
+        "basis": basis,
+        "groups": [name for name in model.groups if name in model.sums],
+        "regions_ppm": (basis.centre_ppm + np.array(model.regions_hz) / basis.frequency_mhz).tolist(),
+        "line_shape": "auto" if model.has_envelope else "voigt",
+        **dict.fromkeys(("macromolecules", "water", "moving"), False),
+    }
+
+
 def _is_neutral(name: str, value: float) -> bool:
     """Whether a fixed line parameter is where the other settings leave it anyway."""
     if name.startswith("weight_"):
@@ -220,4 +241,6 @@ def _is_neutral(name: str, value: float) -> bool:
 
 def mix(amplitudes: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     """Real `[frames, species]` times complex `[species, points]`, at the cost of a real product."""
+    if shapes.ndim == 3:  # Each frame has its own.
+        return np.einsum("js,jsn->jn", amplitudes, shapes)
     return (amplitudes @ np.ascontiguousarray(shapes).view(float)).view(shapes.dtype)

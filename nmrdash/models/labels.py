@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmrdash.models.presets import PRESETS
-from nmrdash.models.temporal import TemporalModel
+from nmrdash.models.temporal import Buildup, Recovery, TemporalModel
 
 # Beyond these, a decay's axis is more likely elapsed time than echo time.
 _LONGEST_ECHO_S = 30.0
@@ -22,7 +22,11 @@ _OF_LINES = {
     "phase": "Phase of",
     "weight": "Weight of",
 }
-_OF_ANY_MODEL = {"amplitude": "Amplitude of", "area_ratio": "Area ratio of"}
+_OF_ANY_MODEL = {
+    "amplitude": "Amplitude of",
+    "area_ratio": "Area ratio of",
+    "ratio": "Ratio to creatine of",
+}
 _OF_BUILT_IN_MODELS = {
     "k": "k to",
     "d": "D of",
@@ -30,6 +34,13 @@ _OF_BUILT_IN_MODELS = {
     "rise": "Rise time of",
     "depth": "Inversion depth of",
     "initial": "Initial signal of",
+    "d_fast": "Fast D of",
+    "d_slow": "Slow D of",
+    "fraction_fast": "Fast fraction of",
+    "beta": "Stretching exponent of",
+    "tau_decay": "Decay time of",
+    "inflow": "Inflow of",
+    "response": "Response of",
 }
 _SHARED = {
     "injection_rate": "Injection rate",
@@ -41,6 +52,9 @@ _SHARED = {
 }
 _OF_ACQUISITION = {
     "phase": "Zero-order phase",
+    "frequency": "Common offset",
+    "r2": "Common Lorentzian decay",
+    "g2": "Common Gaussian decay",
     "delay": "Acquisition delay",
     "flip_scale": "Flip-angle factor",
     "lag": "Lag of the products",
@@ -79,14 +93,17 @@ def parameter_label(
     shared, prefixes = dict(_OF_ACQUISITION), dict(_OF_ANY_MODEL)
     if is_built_in:
         shared |= _SHARED
-        prefixes |= _OF_BUILT_IN_MODELS | {"tau": f"{_time_constant(model, nucleus)} of"}
+        time = _time_constant(model, nucleus)
+        prefixes |= _OF_BUILT_IN_MODELS | {"tau": f"{time} of"}
+        time = time if time[1].isdigit() else time.lower()
+        prefixes |= {f"tau_{part}": f"{part.title()} {time} of" for part in ("fast", "slow", "mean")}
         prefixes["r1"] = "Effective R1 of" if model.schedule.flip_deg is None else "R1 of"
     if model.name == "exchange":
         first, second = model.species[:2]
         shared |= {"k_forward": f"k from {first} to {second}"}
         shared |= {"k_reverse": f"k from {second} to {first}"}
-    if name in shared:
-        return Label(shared[name])
+    if words := shared.get(name) or model.label(name):
+        return Label(words)
     owners = sorted({*model.species, *lines}, key=len, reverse=True)
     splits = [(name[: -len(owner) - 1], owner) for owner in owners if name.endswith(f"_{owner}")]
     for prefix, owner in splits:
@@ -101,7 +118,9 @@ def parameter_label(
 def _time_constant(model: TemporalModel, nucleus: str | None) -> str:
     """A decay is a T2 only if nothing suggests a loss to pulses, or a series in elapsed time."""
     flips = model.schedule.flip_deg
-    if model.name == "recovery" or (model.options.get("pulses") and flips is not None):
+    if isinstance(model, Buildup):
+        return "Build-up time"
+    if isinstance(model, Recovery) or (model.options.get("pulses") and flips is not None):
         return "T1"
     longest = _LONGEST_ECHO_IF_POLARISABLE_S if nucleus in _POLARISABLE else _LONGEST_ECHO_S
     is_pulsed = model.options.get("pulses") or (

@@ -149,6 +149,10 @@ class LineModel:
         index = np.array(species_index, np.int64)
         return _Layout(table, index, jacobian, powers, fits_envelope, np.array(sources, int))
 
+    @property
+    def has_envelope(self) -> bool:
+        return bool(self.components)
+
     def derivative_rows(self, name: str) -> np.ndarray:
         """`[derivatives]` which derivative rows of the basis are those by this parameter."""
         return self._layout.sources == self.parameters.index[name]
@@ -323,7 +327,7 @@ class LineModel:
         factored = self.factored_basis(free_values)
         return Basis(factored.rows(), factored.species_index, factored.parameter_jacobian)
 
-    def shapes(self) -> np.ndarray:
+    def shapes(self, axis: np.ndarray | None = None) -> np.ndarray:
         """`[species, points]` the FIDs at unit amplitude; of moving lines, the stationary ones."""
         return self.stationary().factored_basis(derivatives=False).rows()
 

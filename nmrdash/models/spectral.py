@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -17,15 +18,17 @@ class Basis(NamedTuple):
         species_index: `[derivatives]` the species whose row each further row is a derivative of.
         parameter_jacobian: `[derivatives, free parameters]` what each of those rows adds to the
             derivative by each free parameter.
+        sets_at: If `rows` has a first axis over echo times: which of those serves each frame.
     """
 
     rows: np.ndarray
     species_index: np.ndarray
     parameter_jacobian: np.ndarray
+    sets_at: Callable[[np.ndarray], np.ndarray] | None = None
 
     @property
     def species(self) -> int:
-        return len(self.rows) - len(self.species_index)
+        return self.rows.shape[-2] - len(self.species_index)
 
     def real_rows(self) -> np.ndarray:
         """The rows with real and imaginary parts side by side, for real inner products."""
@@ -72,17 +75,42 @@ class FactoredBasis(NamedTuple):
 
 
 class SpectralModel(Protocol):
-    """What the estimators need of lines, templates or a basis set."""
+    """What estimators, bounds and plots need of lines or of a basis set."""
 
     species: tuple[str, ...]
     parameters: ParameterSet
     points: int
     sweep_width_hz: float
 
-    def factored_basis(
-        self, free_values: np.ndarray | None = None, derivatives: bool = True
-    ) -> FactoredBasis:
-        """The species' FIDs and their derivatives, at these values or at the model's own."""
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The names of the lines."""
+
+    @property
+    def species_of_line(self) -> np.ndarray:
+        """`[lines]` the index of each one's species."""
+
+    @property
+    def frequencies_hz(self) -> np.ndarray:
+        """`[lines]`."""
+
+    @property
+    def widths_hz(self) -> np.ndarray:
+        """`[lines]` full widths at half maximum."""
+
+    @property
+    def has_envelope(self) -> bool: ...
+
+    def shapes(self, axis: np.ndarray | None = None) -> np.ndarray:
+        """`[species, points]` FIDs at unit amplitude, or one such for each frame of `axis`."""
+
+    def basis(self) -> Basis:
+        """The same with their derivatives, for bounds."""
+
+    def stationary(self) -> Self:
+        """What an `Experiment` keeps of a fitted model."""
+
+    def with_parameters(self, parameters: ParameterSet) -> Self: ...
 
     def at(self, free_values: np.ndarray) -> Self:
         """The same model with the free parameters moved."""

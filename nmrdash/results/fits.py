@@ -86,7 +86,7 @@ class Fits(Result):
                 "method": method,
                 "notes": [
                     n
-                    for n in dict.fromkeys([*self.dataset.notes, *result.notes])
+                    for n in dict.fromkeys([*self.dataset.notes, *result.notes, *result.interval_notes])
                     if n not in result.warnings
                 ],
                 "settings": result.settings,

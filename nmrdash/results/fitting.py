@@ -13,17 +13,19 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.series.assignment import preset_peaks
 from nmrdash.estimation.series.fitting import compare
 from nmrdash.estimation.series.keywords import Settings, lists_settings
+from nmrdash.estimation.series.model_choice import first_model
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.estimation.series.suggestions import suggest_peaks
 from nmrdash.io.loading import load
 from nmrdash.io.saved import SavedAnalysis, is_analysis, open_analysis
 from nmrdash.io.tables import plus_minus
-from nmrdash.models.analysis import Analysis, Peak
+from nmrdash.models.analysis import AUTO, Analysis, Peak
 from nmrdash.models.temporal import model_class
 from nmrdash.models.temporal.conversion import PulsedModel
 from nmrdash.reliability import Finding
 from nmrdash.results.fits import Fits
 from nmrdash.results.source import Source
+from nmrdash.studies.kinetics.guess import rough_guess
 from nmrdash.warning_classes import warns
 
 _CONSTRAINTS = ("fix", "bounds", "tie", "priors")
@@ -58,8 +60,8 @@ def fit_file(
         analysis, methods = analysis or saved.analysis, methods or saved.methods
     dataset, analysis = source.edit(as_read), revised(analysis, settings)
     warnings: list[Finding] = []
-    if not (analysis.peaks or analysis.preset or dataset.domain == "amplitudes"):
-        analysis, warnings = _with_suggested_peaks(dataset, analysis)
+    if lacks_peaks(dataset, analysis):
+        analysis, warnings = with_suggested_peaks(dataset, analysis)
     if flips_deg:
         flips = {"flip_deg": flip_table(as_read, analysis, flips_deg)}
         source = dataclasses.replace(source, changes={**source.changes, **flips})
@@ -90,8 +92,23 @@ def revised(analysis: Analysis | None, settings: Mapping[str, Any]) -> Analysis:
     return analysis.replace(**merged)
 
 
-def _with_suggested_peaks(dataset: Dataset, analysis: Analysis) -> tuple[Analysis, list[Finding]]:
-    converts = issubclass(model_class(analysis.model), PulsedModel)
+def lacks_peaks(dataset: Dataset, analysis: Analysis) -> bool:
+    """Whether spectra come with nothing that says what to fit."""
+    return not (analysis.peaks or analysis.preset or analysis.basis or dataset.domain == "amplitudes")
+
+
+def with_suggested_peaks(dataset: Dataset, analysis: Analysis) -> tuple[Analysis, list[Finding]]:
+    """The settings with the clearest lines, and a warning that says so."""
+    if "reactions" in analysis.options:
+        raise InputError("Reactions name their species. Say where each lies, with peaks=.")
+    model = first_model(dataset, analysis) if analysis.model == AUTO else analysis.model
+    converts = issubclass(model_class(model), PulsedModel)
+    if converts and analysis.model == AUTO and not analysis.regions_ppm:
+        guess = rough_guess(dataset)
+        lines = (f"{p.name} at {p.hz or p.ppm:g} {'ppm' if p.hz is None else 'Hz'}" for p in guess.peaks)
+        listed = f"those of the {guess.preset} preset" if guess.preset else ", ".join(lines)
+        text = f"No peaks were given, so these were fitted: {listed}. Name your own with peaks=."
+        return analysis.replace(peaks=guess.peaks, preset=guess.preset), [Finding("peaks_suggested", text)]
     peaks = suggest_peaks(dataset, 6, substrate=converts, regions_ppm=analysis.regions_ppm)
     names = [peak.name for peak in peaks]
     substrate = f" {names[0]} was taken as the substrate." if converts else ""

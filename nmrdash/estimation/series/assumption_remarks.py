@@ -56,7 +56,7 @@ def of_fixed_values(
         is_default = name not in analysis.fix and name not in (FLIP_SCALE, LAG)
         if name != LAG and (is_default or effect.errors > _NOTABLE_SENSITIVITY):
             subject = "The flip angles are" if name == FLIP_SCALE else f"{name} is"
-            held = f" was held at {value:.3g} {unit}, and" if is_default else ""
+            held = f" was held at {value:.3g} {unit}".rstrip() + ", and" if is_default else ""
             more = "1 s later" if step == 1 else "10% higher"
             subject = f"{name}{held} is" if held else subject
             yield f"{subject} taken as exact. At {more}, {effect}."

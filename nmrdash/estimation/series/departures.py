@@ -13,9 +13,19 @@ from nmrdash.reliability import Finding
 from nmrdash.signal.significance import VERDICT_FALSE_ALARM, normal_limit
 
 # Amplitudes that miss their curves by these shares of the signal are not that model's.
-_LARGE_DEPARTURE, _GROSS_DEPARTURE = 0.1, 0.3
+LARGE_DEPARTURE, _GROSS_DEPARTURE = 0.1, 0.3
 # An error that is too small by less than this is not worth naming.
 _NOTABLE_RATIO = 1.1
+
+
+def departure_of(kinetics: Kinetics, amplitude_stderr: np.ndarray | float) -> float:
+    """How far the amplitudes lie from their curves beyond their noise, over their own size."""
+    level = kinetics.hierarchy.level
+    kept = (kinetics.weights[:, None] == 1) & level.present
+    residuals = (level.observed - level.curves) * kept
+    noise = np.sum(amplitude_stderr**2 * kept * level.is_tested)
+    signal = np.sum((level.observed * kept * level.is_tested) ** 2)
+    return float(np.sqrt(max(np.sum(residuals**2) - noise, 0.0) / (signal + 1e-300)))
 
 
 def of_departures(
@@ -23,10 +33,9 @@ def of_departures(
     found: dict[str, Estimate],
     kinetics: Kinetics,
     main: MainParameters,
-    amplitude_stderr: np.ndarray | float,
+    departure: float,
 ) -> Iterable[str]:
-    """Amplitudes that miss their curves, and what that does to the estimates."""
-    level = kinetics.hierarchy.level
+    """Amplitudes that miss their curves by `departure`, and what that does to the estimates."""
     if estimation.follows_model:
         return
     if not estimation.widened:
@@ -45,17 +54,12 @@ def of_departures(
             "use hml, and let it estimate the scatter.",
         )
         return
-    kept = (kinetics.weights[:, None] == 1) & level.present
-    residuals = (level.observed - level.curves) * kept
-    noise = np.sum(amplitude_stderr**2 * kept * level.is_tested)
-    signal = np.sum((level.observed * kept * level.is_tested) ** 2)
-    departure = float(np.sqrt(max(np.sum(residuals**2) - noise, 0.0) / (signal + 1e-300)))
     limit = normal_limit(VERDICT_FALSE_ALARM / (3 * max(len(main.names), 1)))
     shifts = [np.where(np.abs(x) > limit * sd, x, 0.0) for x, sd in _block_shifts(kinetics)]
     effect = max(map(main.effect, shifts), key=lambda each: each.errors)
     text = f"The amplitudes depart from the model's curves by {100 * departure:.2g}% of the signal"
     size = f" Without a third of the series, {effect}." if effect.matters else ""
-    if departure > _LARGE_DEPARTURE or effect.matters:
+    if departure > LARGE_DEPARTURE or effect.matters:
         yield Finding(
             "model_misfit",
             f"{text}.{size} The errors were widened for it; check the model and its fixed values.",

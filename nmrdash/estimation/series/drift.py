@@ -29,6 +29,13 @@ class Drift(NamedTuple):
     frequency_hz: np.ndarray
     phase_rad: np.ndarray
 
+    @classmethod
+    def about_mean(cls, drift: np.ndarray, weights: np.ndarray) -> "Drift":
+        """From `[frames, 2]`, with the mean that these `[frames]` weights give."""
+        phasors = np.exp(1j * drift[:, 1])
+        phases = np.angle(phasors * np.conj(weights @ phasors))
+        return cls(drift[:, 0] - np.average(drift[:, 0], weights=weights), phases)
+
 
 def with_drift_rows(lines: LineModel) -> LineModel:
     """The lines with a derivative by every frequency, and by the phase."""
@@ -117,7 +124,7 @@ def _stepped(fit: LineFit, drift: np.ndarray, room_hz: float) -> tuple[np.ndarra
     """The drift after one Newton step, and the gain that the step promises."""
     scores, information = _equations(fit)
     variance = fit.residual_variance
-    moved = _smoothed(drift, scores / variance, information / variance)
+    moved = smoothed_drift(drift, scores / variance, information / variance)
     moved[:, 0] = np.clip(moved[:, 0], -1.5 * room_hz, 1.5 * room_hz)
     return moved, float(np.einsum("ja,jab,jb->", moved - drift, information, moved - drift))
 
@@ -144,7 +151,7 @@ def _search(fit: LineFit, signed: bool, room_hz: float) -> np.ndarray:
     return np.column_stack([np.interp(frames, frames[reliable], values) for values in found])
 
 
-def _smoothed(drift: np.ndarray, scores: np.ndarray, information: np.ndarray) -> np.ndarray:
+def smoothed_drift(drift: np.ndarray, scores: np.ndarray, information: np.ndarray) -> np.ndarray:
     """One Newton step under a random-walk prior, so that weak frames do not chase their noise."""
     frames = len(drift)
     information = information + 1e-30 * np.eye(2)

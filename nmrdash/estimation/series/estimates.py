@@ -1,11 +1,12 @@
 """An estimator's numbers, parameter by parameter: which of them can be given at all."""
 
 import math
-from collections.abc import Container
-from typing import NamedTuple
+from collections.abc import Callable, Container, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from nmrdash.estimation.covariance import TAKES_PART
 from nmrdash.estimation.series.estimation import Estimation
 from nmrdash.models.parameters import Parameter
 
@@ -66,13 +67,46 @@ def estimates(
         for (kind, p), error in zip(listed, np.concatenate(errors).tolist(), strict=True)
         if p.reported and not (kind == "line" and p.fixed and p.value in (0, 1))
     }
-    for name, (value, error) in estimation.derived.items():
-        found[name] = Estimate(float(value), float(error), kind="derived")
+    # A model's own are positive ratios, of which an error above the value says nothing.
+    own = propagated(estimation.model.temporal.derived, estimation)
+    own = {name: (x, error if error < x else np.inf, unit) for name, (x, error, unit) in own.items()}
+    for name, (value, error, *unit) in (own | estimation.derived).items():
+        if unit:
+            error = np.inf if name in meaningless else error
+            derived = Parameter(name, value, unit[0], fixed=error == 0)
+            found[name] = _judged(derived, error, "derived", estimation.converged)
+        else:
+            found[name] = Estimate(float(value), float(error), kind="derived")
     free = [name for parameters in sets.values() for name in parameters.free_names]
     kept = [i for i, name in enumerate(free) if name in found]
     known = np.where([math.isfinite(found[free[i]].stderr) for i in kept], 1.0, np.nan)
     matrix = covariance.matrix[np.ix_(kept, kept)] * known * known[:, None]
     return found, matrix, tuple(free[i] for i in kept)
+
+
+def propagated(
+    derive: Callable[[Mapping[str, Any]], Mapping[str, tuple[Any, str]]], estimation: Estimation
+) -> dict[str, tuple[float, float, str]]:
+    """The values, first-order errors and units of functions of the temporal parameters.
+
+    `derive` is given arrays, and returns each function's values and its unit by name.
+    """
+    parameters, count = estimation.parameters, len(estimation.parameters.free)
+    with np.errstate(all="ignore"):
+        if not (found := derive(parameters.as_dict())):
+            return {}
+        matrix, null = (each[:count] for each in estimation.covariance)
+        steps = 1e-6 * np.sqrt(np.abs(matrix.diagonal()[:count])) + 1e-200
+        values = parameters.free_field("value")
+        steps = np.maximum(steps, 1e-8 * np.abs(values))
+        moved = derive(dict(zip(parameters.names, parameters.expand(values + np.diag(steps)).T, strict=True)))
+        is_open = np.vecdot(null, null) >= TAKES_PART
+        results = {}
+        for name, (value, unit) in found.items():
+            slopes = (moved[name][0] - value) / steps
+            error = np.sqrt(abs(slopes @ matrix[:, :count] @ slopes))
+            results[name] = (float(value), np.inf if slopes[is_open].any() else float(error), unit)
+    return results
 
 
 def _judged(parameter: Parameter, stderr: float, kind: str, converged: bool) -> Estimate:

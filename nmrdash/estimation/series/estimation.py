@@ -1,14 +1,15 @@
 """What an estimator returns, before it is judged and reported."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from nmrdash.estimation.covariance import Covariance
 from nmrdash.estimation.series.curves import CurveFit
 from nmrdash.estimation.series.scatter import Scatter, ScatterFit
-from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
+from nmrdash.models.spectral import SpectralModel
 from nmrdash.models.temporal.acquisition import AcquiredModel
 from nmrdash.reliability import Finding
 
@@ -24,7 +25,7 @@ class Estimation:
         measured: What each frame shows with no temporal model, and `measured_stderr` its error.
         follows_model: False where the amplitudes clearly depart from the curves.
         widened: Whether the covariance allows for such a departure.
-        derived: Further results by name, each a value and its standard error.
+        derived: Further results by name, each a value, its standard error and, optionally, a unit.
     """
 
     model: AcquiredModel
@@ -36,11 +37,11 @@ class Estimation:
     amplitudes: np.ndarray
     measured: np.ndarray
     measured_stderr: np.ndarray
-    lines: LineModel | None = None
+    lines: SpectralModel | None = None
     scatter: Scatter | None = None
     follows_model: bool = True
     widened: bool = False
-    derived: dict[str, tuple[float, float]] = field(default_factory=dict)
+    derived: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     warnings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -55,7 +56,7 @@ class Estimation:
 
 
 def two_stage(
-    fit: CurveFit, covariance: Covariance, floors: ScatterFit, stderr: np.ndarray, lines: LineModel
+    fit: CurveFit, covariance: Covariance, floors: ScatterFit, stderr: np.ndarray, lines: SpectralModel
 ) -> Estimation:
     """The result of fitting curves to amplitudes that were measured first.
 

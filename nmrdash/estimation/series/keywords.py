@@ -2,10 +2,12 @@
 
 import dataclasses
 import inspect
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, TypeVar
 
 from nmrdash.models.analysis import Analysis, Peak
+from nmrdash.models.basis_set import BasisSet
 from nmrdash.models.temporal import TemporalModel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -33,6 +35,11 @@ class Settings(TypedDict, total=False):
     lags_s: Mapping[str, float]
     moving: bool | str
     outliers: bool
+    basis: BasisSet | str | os.PathLike[str] | None
+    metabolites: Sequence[str]
+    groups: Sequence[str]
+    macromolecules: bool | str
+    water: bool
 
 
 def lists_settings(function: Function) -> Function:

@@ -1,6 +1,6 @@
 """The optimum of line shapes and kinetics together, on all the data."""
 
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from nmrdash.estimation.inputs import Curves, best_curves
 from nmrdash.estimation.objective import Objective, prior
 from nmrdash.estimation.series.line_fit import LineFit, Observation
 from nmrdash.estimation.solver import Evaluation, bounded_step
-from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
+from nmrdash.models.spectral import SpectralModel
 from nmrdash.models.temporal.acquisition import AcquiredModel
 
 # The search ends within about a thirtieth of a standard error.
@@ -23,12 +23,14 @@ _QUADRATIC = 2.0
 # With the lines held in a flat valley, the curves must be within this many tolerances.
 _VALLEY_TOLERANCES = 10
 
+Lines = TypeVar("Lines", bound=SpectralModel)
 
-class JointFit(NamedTuple):
+
+class JointFit(NamedTuple, Generic[Lines]):
     """The optimum. `cost` is less the data's energy, and `amplitudes` are the posterior means."""
 
     parameters: ParameterSet
-    lines: LineModel
+    lines: Lines
     covariance: Covariance
     converged: bool
     cost: float
@@ -39,17 +41,18 @@ class JointFit(NamedTuple):
 
 def solve(
     observation: Observation,
-    lines: LineModel,
+    lines: Lines,
     model: AcquiredModel,
     parameters: ParameterSet,
     noise_variance: float,
     scatter_variance: np.ndarray | None = None,
     known: LineFit | None = None,
-) -> JointFit:
+    precision: float = _TOLERANCE,
+) -> JointFit[Lines]:
     """Maximise the likelihood, for amplitudes that scatter by a given `[frames, species]`.
 
     A `known` fit of the same lines to the same data saves passing over them while the lines
-    stay close to it.
+    stay close to it. The search ends when a step would gain less than `precision` variances.
     """
     count = len(parameters.free)
     scatter = None if scatter_variance is None else scatter_variance / noise_variance
@@ -84,14 +87,14 @@ def solve(
 
     sets = parameters, lines.parameters
     objective = Objective(squares) + prior(*sets, noise_variance=noise_variance)
-    tolerance = _TOLERANCE * noise_variance + observation.rounding
-    if known and (lines.components or not known.is_white):
+    tolerance = precision * noise_variance + observation.rounding
+    if known and (lines.has_envelope or not known.is_white):
         tolerance = _ROUGH_TOLERANCE * known.residual_variance + observation.rounding
-    most = _MOST_EVALUATIONS if lines.components else 200
+    most = _MOST_EVALUATIONS if known and lines.has_envelope else 200
     values, last, converged, _ = objective.minimise(
         *sets, tolerance=tolerance, most_evaluations=most
     )
-    if not converged and lines.components:
+    if not converged and lines.has_envelope:
         # The envelope's components can trade places along a flat valley, which moves no amplitude.
         held = np.arange(len(values)) >= count
         lower, upper = (np.append(edge, values[held]) for edge in parameters.search_space()[1:])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import fft
@@ -17,7 +17,7 @@ from nmrdash.estimation.series.fit_region import FitRegion
 from nmrdash.estimation.series.residuals import is_white, residual_sums
 from nmrdash.estimation.solver import Evaluation
 from nmrdash.models.lines import LineModel
-from nmrdash.models.spectral import FactoredBasis, SpectralModel
+from nmrdash.models.spectral import FactoredBasis
 from nmrdash.signal.noise import column_power, noise_floor
 from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit
 
@@ -55,27 +55,27 @@ class Observation:
         return _ROUNDING * self.energy
 
     def basis(
-        self, lines: SpectralModel, free_values: np.ndarray | None = None, derivatives: bool = True
+        self, lines: Any, free_values: np.ndarray | None = None, derivatives: bool = True
     ) -> FactoredBasis:
         basis = lines.factored_basis(free_values, derivatives)
         return basis._replace(atoms=self.region(basis.atoms))
 
-    def gram(self, lines: SpectralModel, free_values: np.ndarray | None = None) -> Gram:
+    def gram(self, lines: Any, free_values: np.ndarray | None = None) -> Gram:
         gram = Gram.of_factored(self.basis(lines, free_values), self.data)
         return gram if self.weights is None else gram.weighted(self.weights)
 
     def fitted(
-        self, lines: SpectralModel, amplitudes: np.ndarray, frames: Any = slice(None)
+        self, lines: Any, amplitudes: np.ndarray, frames: Any = slice(None)
     ) -> np.ndarray:
         """The model in the region, for some `frames` of `[frames, species]` amplitudes."""
         basis = self.basis(lines, derivatives=False)
         return basis.weights(amplitudes)[frames] @ basis.flat_atoms
 
-    def residuals(self, lines: SpectralModel, amplitudes: np.ndarray) -> np.ndarray:
+    def residuals(self, lines: Any, amplitudes: np.ndarray) -> np.ndarray:
         fitted = self.fitted(lines, amplitudes)
         return np.subtract(self.data, fitted, out=fitted)
 
-    def reweighted(self, factors: np.ndarray) -> Observation:
+    def reweighted(self, factors: np.ndarray) -> Self:
         weights = factors if self.weights is None else factors * self.weights
         return dataclasses.replace(self, weights=weights)
 

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from nmrdash.estimation.series import assignment
+from nmrdash.estimation.series.drift import Drift
+from nmrdash.estimation.series.preparation import PreparedSignal
 from nmrdash.estimation.series.screening import Kinetics
 from nmrdash.estimation.series.stages import Series
 from nmrdash.models.analysis import Peak
@@ -21,11 +23,10 @@ _FOLDED_WIDTHS = 2
 
 
 def series_notes(series: Series) -> list[str]:
-    return [*_signal_notes(series), *_line_notes(series), *_movement_notes(series)]
+    return [*signal_notes(series.signal), *_preset_notes(series), *_line_notes(series), *_movement_notes(series)]
 
 
-def _signal_notes(series: Series) -> Iterable[str]:
-    signal, orientation = series.signal, series.orientation
+def signal_notes(signal: PreparedSignal) -> Iterable[str]:
     if signal.white.faded:
         yield (
             "The noise fades along the FID, as after apodisation or zero filling. That was undone, "
@@ -38,6 +39,10 @@ def _signal_notes(series: Series) -> Iterable[str]:
             "with a step in receiver gain. The frames from there on were divided by that, and "
             f"{gain_name(step.frame)} is what is left of the step in the signal."
         )
+
+
+def _preset_notes(series: Series) -> Iterable[str]:
+    orientation = series.orientation
     if orientation is not None and series.analysis.preset:
         substrate, ppm = next(iter(PRESETS[series.analysis.preset].items()))
         if orientation.mirrored:
@@ -105,6 +110,9 @@ def _movement_notes(series: Series) -> Iterable[str]:
     if lines.trends:
         sizes = np.abs(series.start.curves[:, lines.species_of_line])
         visible, changes = sizes >= _VISIBLE_SHARE * sizes.max(axis=0), lines.pole_changes()
+        causes = "the size of the signal (radiation damping) or with time (shim, pH)"
+        if series.start.model.temporal.name == "glm":
+            causes = "the stimulus (the BOLD effect) or with time"
         for what, values in (
             ("widths", changes.real / np.pi),
             ("shifts", changes.imag / 2 / np.pi),
@@ -113,22 +121,26 @@ def _movement_notes(series: Series) -> Iterable[str]:
             pairs = zip(lines.labels, spans, strict=True)
             if listed := ", ".join(f"{label} {span:.2g} Hz" for label, span in pairs if span):
                 yield (
-                    f"Line {what} change through the series, with the size of the signal "
-                    f"(radiation damping) or with time (shim, pH), and were followed: {listed}."
+                    f"Line {what} change through the series, with {causes}, and were "
+                    f"followed: {listed}."
                 )
     if drift is not None:
-        sizes = np.linalg.norm(series.start.curves, axis=1)
-        hz, rad = (each[sizes >= _VISIBLE_SHARE * sizes.max()] for each in drift)
-        weak = f" In {series.weak_shots} weak frames, both were integrated out."
-        yield (
-            f"Frames were aligned in frequency and phase: they drifted by {np.ptp(hz):.2g} Hz and "
-            f"{np.degrees(np.ptp(rad)):.0f}°.{weak if series.weak_shots else ''}"
-        )
+        yield drift_note(drift, series.start.curves, series.weak_shots)
     if series.chosen.shapes_scatter:
         yield (
             "The line shapes vary from frame to frame by more than their parameters describe, so "
             "the amplitudes rest more on the start of each FID, where shape has no effect."
         )
+
+
+def drift_note(drift: Drift, curves: np.ndarray, weak_shots: int) -> str:
+    sizes = np.linalg.norm(curves, axis=1)
+    hz, rad = (each[sizes >= _VISIBLE_SHARE * sizes.max()] for each in drift)
+    weak = f" In {weak_shots} weak frames, both were integrated out."
+    return (
+        f"Frames were aligned in frequency and phase: they drifted by {np.ptp(hz):.2g} Hz and "
+        f"{np.degrees(np.ptp(rad)):.0f}°.{weak if weak_shots else ''}"
+    )
 
 
 def screening_notes(kinetics: Kinetics) -> list[str]:
@@ -152,8 +164,7 @@ def screening_warnings(kinetics: Kinetics) -> list[Finding]:
     ]
 
 
-def series_warnings(series: Series) -> Iterable[Finding]:
-    signal, orientation, dataset = series.signal, series.orientation, series.dataset
+def signal_warnings(signal: PreparedSignal) -> Iterable[Finding]:
     if signal.is_magnitude:
         yield Finding(
             "magnitude_spectra",
@@ -169,6 +180,11 @@ def series_warnings(series: Series) -> Iterable[Finding]:
             "left out. The amplitudes then rest on the line shapes, and integrals are wrong. "
             "Lower the receiver gain.",
         )
+
+
+def series_warnings(series: Series) -> Iterable[Finding]:
+    orientation, dataset = series.orientation, series.dataset
+    yield from signal_warnings(series.signal)
     if orientation is not None and orientation.is_open:
         yield Finding(
             "axis_direction_open",

@@ -9,20 +9,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
+from nmrdash.blas import one_blas_thread
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.filters import decompose
+from nmrdash.estimation.series import profile
 from nmrdash.estimation.series.assumptions import Sensitivity
 from nmrdash.estimation.series.drift import Drift
 from nmrdash.estimation.series.estimates import Estimate
 from nmrdash.estimation.series.estimation import Estimation
 from nmrdash.estimation.series.line_fit import Observation
+from nmrdash.estimation.series.model_comparison import ModelComparison
+from nmrdash.estimation.series.profile import Interval
+from nmrdash.estimation.series.scatter import ScatterFit
 from nmrdash.estimation.series.verdicts import Verdicts
 from nmrdash.models.analysis import Analysis
+from nmrdash.models.basis_model import BasisModel
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.labels import Label, parameter_label
 from nmrdash.models.lines import LineModel
 from nmrdash.models.parameters import ParameterSet
+from nmrdash.models.spectral import SpectralModel
 from nmrdash.models.temporal import TemporalModel
 from nmrdash.models.temporal.acquisition import AcquiredModel, gain_name
 from nmrdash.serialise import to_plain
@@ -63,6 +70,7 @@ class FitResult(Result):
         notes: What was assumed or decided from the data.
         dataset: The data, with the reference that a preset set.
         given: The data as they were passed in; by default `dataset`.
+        model_comparison: How the model was chosen, if the data chose it.
         seconds: From the data in memory to this result.
     """
 
@@ -92,6 +100,8 @@ class FitResult(Result):
     _observation: Observation | None
     version: str = field(default=__version__)
     given: Dataset = field(default=None, kw_only=True)  # type: ignore[assignment]
+    model_comparison: ModelComparison | None = field(default=None, kw_only=True)
+    _profiled: tuple[ScatterFit, tuple[str, ...]] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.given is None:
@@ -135,18 +145,54 @@ class FitResult(Result):
         self[name]  # Explains a mistyped name.
         return self._labels[name].text(shift)
 
+    def interval(self, name: str) -> Interval:
+        """A parameter's 95% interval, as `low`, `high` and `kind`.
+
+        For `hml` it is from the profile likelihood where that is far from Gaussian, and may then be
+        open at one end. Otherwise it is 1.96 standard errors to each side.
+        """
+        if name not in self._intervals:
+            estimate, found = self[name], self._profiled and self._profiled[0]
+            is_free = found and name in found.level.parameters.free_names and self.converged
+            with one_blas_thread:
+                self._intervals[name] = (
+                    profile.interval(found.level, name, estimate, found.inflation)
+                    if found and is_free
+                    else Interval.gaussian(estimate)
+                )
+        return self._intervals[name]
+
+    @cached_property
+    def _intervals(self) -> dict[str, Interval]:
+        return {}
+
+    @property
+    def profile_intervals(self) -> dict[str, Interval]:
+        """Those of the main parameters, such as the rates, whose likelihood is far from Gaussian."""
+        found = {name: self.interval(name) for name in (self._profiled[1] if self._profiled else ())}
+        return {name: each for name, each in found.items() if each.kind == "profile"}
+
+    @property
+    def interval_notes(self) -> tuple[str, ...]:
+        """The same in a sentence."""
+        listed = [f"{n} {x} {self[n].unit}".strip() for n, x in self.profile_intervals.items()]
+        lead = "Where the likelihood is far from Gaussian, quote its profile's 95% interval"
+        return (f"{lead}: {'; '.join(listed)}.",) if listed else ()
+
     @cached_property
     def _labels(self) -> dict[str, Label]:
         data, lines = self.dataset, self._estimation.lines
         names, shifts = lines.labels if lines else (), {}
-        if lines and data.frequency_mhz:
+        if isinstance(lines, BasisModel):
+            names = (*names, *lines.groups, *lines.sums)
+        elif lines and data.frequency_mhz:
             shifts = dict(zip(names, data.to_ppm(lines.frequencies_hz).tolist(), strict=True))
         return {
             name: parameter_label(name, self.model, names, shifts, data.nucleus)
             for name in self.parameters
         }
 
-    def _spectral(self) -> tuple[LineModel, Observation]:
+    def _spectral(self) -> tuple[SpectralModel, Observation]:
         lines = self._estimation.lines
         if lines is None or self._observation is None:
             raise InputError(f"{self.dataset.name} is a table of amplitudes and has no spectra.")
@@ -155,9 +201,10 @@ class FitResult(Result):
     @cached_property
     def experiment(self) -> Experiment:
         """The fit taken as the truth, for bounds, design and replicas at `noise_sd`."""
-        return self.with_lines(self._spectral()[0].stationary().folded(None))
+        lines = self._spectral()[0].stationary()
+        return self.with_lines(lines.folded(None) if isinstance(lines, LineModel) else lines)
 
-    def with_lines(self, lines: LineModel) -> Experiment:
+    def with_lines(self, lines: SpectralModel) -> Experiment:
         """The fitted curves under these lines, at one receiver gain."""
         data, acquisition = self.dataset, self._estimation.model.acquisition
         gains = set(map(gain_name, acquisition.gain_steps))
@@ -199,6 +246,19 @@ class FitResult(Result):
         ppm = self.dataset.to_ppm(hz) if self.dataset.frequency_mhz else None
         return Spectra(hz, ppm, data, data - residual, residual)
 
+    def components(self, frame: int = 0) -> dict[str, np.ndarray]:
+        """Each species' part of one frame's fit, along the axis of `spectra` and phased alike."""
+        lines, seen = self._spectral()
+        fids = lines.shapes(self.dataset.times_s)
+        fids = self.amplitudes[frame][:, None] * (fids[frame] if fids.ndim == 3 else fids)
+        if isinstance(lines, BasisModel) and lines.covariates:
+            fids *= np.exp(-lines.decay_changes(lines.parameters.values)[frame] * lines.times_s)
+        hz = fft.fftshift(fft.fftfreq(seen.region.points, 1 / lines.sweep_width_hz))
+        turn = phase_factors(hz, *(lines.parameters[name].value for name in ("phase", "delay")))
+        parts = (fft.fftshift(fft.fft(fids), axes=1) * turn).real
+        # A FID's first point lifts its spectrum, by as much as the basis's maker chose.
+        return dict(zip(self.species, parts - np.median(parts, axis=1, keepdims=True), strict=True))
+
     def to_dict(self) -> dict[str, Any]:
         """The summary as JSON can hold it; a number that does not exist is `None`."""
         return to_plain(
@@ -211,6 +271,8 @@ class FitResult(Result):
                     name: e._asdict() | {"label": self.label(name), "ppm": self._labels[name].ppm}
                     for name, e in self.parameters.items()
                 },
+                "profile_intervals": {n: x[:2] for n, x in self.profile_intervals.items()},
+                "model_comparison": self.model_comparison and self.model_comparison.to_dict(),
                 "sensitivities": {name: s._asdict() for name, s in self.sensitivities.items()},
                 "amplitudes": dict(zip(self.species, self.measured.T, strict=True)),
                 "outlier_frames": [frame + 1 for frame in self.outliers],
@@ -219,7 +281,7 @@ class FitResult(Result):
                 "verdicts": self.verdicts._asdict(),
                 "warnings": self.warnings,
                 "warning_codes": self.warning_codes,
-                "notes": self.notes,
+                "notes": (*self.notes, *self.interval_notes),
                 "seconds": self.seconds,
                 "version": self.version,
             }
@@ -231,5 +293,6 @@ class FitResult(Result):
         labels = {n: self.label(n) for n, e in self.parameters.items() if e.kind != "line"}
         keys, words = max(map(len, labels)), max(map(len, labels.values()))
         rows = [f"  {n:<{keys}}  {label:<{words}}  {self[n]}" for n, label in labels.items()]
-        remarks = [f"Warning: {w}" for w in self.warnings] + [f"Note: {n}" for n in self.notes]
+        remarks = [f"Warning: {w}" for w in self.warnings]
+        remarks += [f"Note: {n}" for n in (*self.notes, *self.interval_notes)]
         return "\n".join([f"{title}: {outcome}, {self.reliability}", *rows, *remarks])

@@ -106,7 +106,7 @@ def fit_scatter(
     runs_on = found.level.runs.evidence > (_SOME_RUNS if is_large else CLEAR_RUNS)
     if runs_on or is_large or not found.settled:
         constant = _settle(fit, noise_precision, sizes, floors, floors)
-        if runs_on or not found.settled or _deviance(constant.level) < _deviance(found.level):
+        if runs_on or not found.settled or deviance(constant.level) < deviance(found.level):
             return constant
     return found
 
@@ -126,7 +126,8 @@ def refit_scatter(found: ScatterFit, fit: CurveFit, noise_precision: np.ndarray)
     return _settle(fit, noise_precision, sizes, found.estimated, found.estimated)
 
 
-def _deviance(fit: CurveFit) -> float:
+def deviance(fit: CurveFit) -> float:
+    """−2 log L of the amplitudes, less a constant."""
     if fit.missing is not None:
         return fit.cost - float(np.log(fit.precision.diagonal(axis1=1, axis2=2)[fit.present]).sum())
     return fit.cost - float(np.linalg.slogdet(fit.precision)[1].sum())

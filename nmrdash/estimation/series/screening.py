@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmrdash.estimation.series.curves import CLEAR_RUNS, CurveFit, fit_curves
-from nmrdash.estimation.series.scatter import OUTLIER_WEIGHT, ScatterFit, fit_scatter
+from nmrdash.estimation.series.scatter import OUTLIER_WEIGHT, Scatter, ScatterFit, fit_scatter
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.temporal.acquisition import gain_name
 from nmrdash.signal.artefacts import LEAST_GAIN_STEP, GainStep
@@ -62,6 +62,10 @@ def screen(
     def settled(fit: CurveFit) -> ScatterFit:
         return fit_scatter(fit, None if is_table else fit.precision, analysis.scatter)
 
+    if len(start.observed) == 1:
+        species = start.observed.shape[1]
+        none = ScatterFit(start, Scatter(0.0, np.zeros(species)), True, np.zeros(1 + species, bool))
+        return Kinetics(start, none, np.ones(1))
     unexplained: list[int] = []
     for step in steps:
         start = _with_step(start, step.frame)

@@ -147,15 +147,15 @@ def _listed_peaks(dataset: Dataset, analysis: Analysis) -> tuple[Peak, ...]:
     """The peaks to fit, once the data are known to be a series with the metadata that they need."""
     if dataset.indirect_sweep_width_hz:
         raise InputError(f"{dataset.name} is J-resolved, not a series. Use the pure-shift method.")
-    if dataset.frames == 1:
+    if dataset.frames == 1 and analysis.model != "constant":
         raise InputError(
-            f"{dataset.name} is one spectrum, and a temporal model needs a series. Give the folder "
-            "or the file that holds all the frames."
+            f"{dataset.name} is one spectrum, and this model needs a series. Give the folder or "
+            "the file that holds all the frames, or use the constant model."
         )
     model_class(analysis.model)
     peaks = assignment.preset_peaks(analysis)
     if not peaks:
-        raise InputError("Say which lines to fit, with peaks= or preset=.")
+        raise InputError("Say which lines to fit, with peaks=, preset= or basis=.")
     dataset.require("sweep_width_hz")
     if analysis.preset or analysis.regions_ppm or any(peak.hz is None for peak in peaks):
         dataset.require("frequency_mhz")
@@ -191,7 +191,4 @@ def _drift(signal: PreparedSignal, moved: np.ndarray | None, fit: LineFit) -> Dr
         return None
     total = np.zeros((len(fit.amplitudes), 2)) if moved is None else moved.copy()
     total[:, 0] += 0.0 if signal.shifts_hz is None else signal.shifts_hz
-    weights = np.vecdot(fit.amplitudes, fit.amplitudes) + 1e-300
-    phasors = np.exp(1j * total[:, 1])
-    phases = np.angle(phasors * np.conj(weights @ phasors))
-    return Drift(total[:, 0] - np.average(total[:, 0], weights=weights), phases)
+    return Drift.about_mean(total, np.vecdot(fit.amplitudes, fit.amplitudes) + 1e-300)

@@ -14,7 +14,7 @@ from nmrdash.dataset import Dataset
 from nmrdash.estimation.series import remarks
 from nmrdash.estimation.series.assumption_remarks import of_fixed_values, of_priors
 from nmrdash.estimation.series.assumptions import Assumptions, Sensitivity, check_assumptions
-from nmrdash.estimation.series.departures import of_departures, of_outliers
+from nmrdash.estimation.series.departures import departure_of, of_departures, of_outliers
 from nmrdash.estimation.series.effects import MainParameters
 from nmrdash.estimation.series.estimates import Estimate, estimates
 from nmrdash.estimation.series.estimation import Estimation
@@ -62,16 +62,18 @@ class Judge:
         analysis: Analysis,
         series: Series | None,
         dataset: Dataset | None = None,
+        unseen: tuple[str, ...] = (),
     ) -> None:
         self._dataset = dataset
         self.kinetics, self.analysis, self.series = kinetics, analysis, series
-        self.level, self.unseen = kinetics.hierarchy.level, series.unseen if series else ()
+        self.level, self.unseen = kinetics.hierarchy.level, series.unseen if series else unseen
+        self.amplitude_stderr = series.amplitude_stderr if series else None
         stderr = self.level.covariance.stderr * np.sqrt(kinetics.hierarchy.inflation)
         self.main = MainParameters(self.level.parameters, stderr, self.unseen)
 
     @cached_property
     def assumptions(self) -> Assumptions:
-        is_table = self.series is None
+        is_table = self.amplitude_stderr is None
         return check_assumptions(
             self.kinetics, self.analysis, self.main.names, self.unseen, is_table
         )
@@ -87,9 +89,7 @@ class Judge:
             estimation = _with_line_misfit(estimation, series.chosen.parametric)
         if method in _SHARE_LINE_SHAPES:
             estimation, said = self._with_shape_doubt(estimation, white)
-        meaningless = {
-            n for s in self.unseen for n in estimation.model.temporal.meaningless_without(s)
-        }
+        meaningless = self._meaningless(estimation)
         found, covariance, names = estimates(estimation, meaningless)
         pairs = (
             sharing_pairs(series.chosen.assignment.placements, estimation.model.temporal)
@@ -125,13 +125,7 @@ class Judge:
             *of_outliers(self.kinetics, self.main),
             *of_fixed_values(self.assumptions, self.analysis, self.main),
             *of_priors(self.kinetics, self.analysis, self.main),
-            *of_departures(
-                estimation,
-                found,
-                self.kinetics,
-                self.main,
-                series.amplitude_stderr if series else 0.0,
-            ),
+            *of_departures(estimation, found, self.kinetics, self.main, self._departure()),
             *(self._of_agreement(method, found) if method != "hml" else ()),
             *estimation.notes,
         ]
@@ -139,6 +133,13 @@ class Judge:
         notes = tuple(text for text in said if not isinstance(text, Finding))
         sensitivities = self.assumptions.sensitivities
         return Judgement(found, covariance, names, verdicts, warnings, notes, sensitivities)
+
+    def _departure(self) -> float:
+        stderr = self.amplitude_stderr
+        return departure_of(self.kinetics, 0.0 if stderr is None else stderr)
+
+    def _meaningless(self, estimation: Estimation) -> set[str]:
+        return {n for s in self.unseen for n in estimation.model.temporal.meaningless_without(s)}
 
     def _is_white(self, estimation: Estimation) -> bool:
         if self.series is None:
@@ -211,7 +212,7 @@ class Judge:
                 "or fix the parameters that you know."
             )
             yield Finding("not_converged", text, "unreliable")
-        if open_ := [name for name in verdicts.not_identifiable if found[name].kind != "line"]:
+        if open_ := [name for name in verdicts.not_identifiable if found[name].kind == "temporal"]:
             text = (
                 f"The data cannot determine {', '.join(open_)}. Fix or tie one of them, or acquire "
                 "data that tell them apart."

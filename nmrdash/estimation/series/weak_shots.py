@@ -19,8 +19,8 @@ from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
 from nmrdash.models.line_kernels import oscillations
 from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit
 
-# Above this squared SNR, aligning a shot raises its amplitude by under 0.5%.
-_WEAK = 200.0
+WEAK = 200.0
+"""Above this squared SNR, aligning a shot raises its amplitude by under 0.5%."""
 # The SDs that are tried: of the phase at each end of the series (rad), and of the frequency
 # (widths).
 _PHASE_SDS = np.array([0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 1.8, 2.6])
@@ -59,7 +59,7 @@ def phases_scatter(fit: LineFit, curves: CurveFit) -> bool:
     fitted = (amplitudes[:, None] @ gram.products[:, : gram.species, rows])[:, 0]
     across = np.vecdot(amplitudes, gram.projections[:, rows] - fitted)
     squares = across**2 / (power * fit.noise_variance * fit.residual_variance + 1e-300)
-    weights = np.where((power > 1) & (power < _WEAK), np.minimum(power, RELIABLE), 0.0)
+    weights = np.where((power > 1) & (power < WEAK), np.minimum(power, RELIABLE), 0.0)
     if not weights.any():
         return False
     scale = weights @ weights / weights.sum()  # Satterthwaite's approximation.
@@ -72,10 +72,10 @@ def integrate_weak_shots(
     """Any `drift` aligned the `original` FIDs for `fit`. `None` if no shot is weak."""
     drift = np.zeros((len(original), 2)) if drift is None else drift
     power = _power(fit, curves.curves)
-    weak = np.maximum(power, _power(fit, fit.amplitudes)) < _WEAK
+    weak = np.maximum(power, _power(fit, fit.amplitudes)) < WEAK
     if not np.any(weak & (power > 1)):
         return None
-    expected = _expected_drift(drift, power > RELIABLE)
+    expected = expected_drift(drift, power > RELIABLE)
     centred = turned(original[weak], expected[weak], fit.lines.sweep_width_hz)
     aligned, variance = fit.observation.fids, fit.noise_variance
     for _ in range(2):  # The second time with lines that the alignment has not narrowed.
@@ -100,7 +100,7 @@ def _power(fit: LineFit, amplitudes: np.ndarray) -> np.ndarray:
     return np.vecdot(amplitudes, (fit.precision @ amplitudes[..., None])[..., 0])
 
 
-def _expected_drift(drift: np.ndarray, strong: np.ndarray) -> np.ndarray:
+def expected_drift(drift: np.ndarray, strong: np.ndarray) -> np.ndarray:
     """`[frames, 2]` what the other strong frames predict for each."""
     known = np.flatnonzero(strong)
     if len(known) < 3:

@@ -76,6 +76,8 @@ class TemporalModel(ABC):
     """Whether amplitudes may be negative. If so, those at the far end of the axis are positive."""
     choices: ClassVar[Mapping[str, tuple[Any, ...]]] = {}
     """Each option's allowed values; the first is the default."""
+    described_by: ClassVar[tuple[str, ...]] = ()
+    """The options that take any value, such as reactions or events. The model checks them."""
 
     def __init_subclass__(cls) -> None:
         if cls.__dict__.get("name"):
@@ -85,8 +87,9 @@ class TemporalModel(ABC):
         self.species = tuple(species)
         self.schedule = schedule
         for option, value in options.items():
-            if value not in self.choices.get(option, ()):
-                known = "; ".join(f"{k}={'|'.join(map(str, v))}" for k, v in self.choices.items())
+            if option not in self.described_by and value not in self.choices.get(option, ()):
+                listed = [f"{k}={'|'.join(map(str, v))}" for k, v in self.choices.items()]
+                known = "; ".join([*listed, *self.described_by])
                 raise InputError(
                     f"The {self.name} model has no option {option}={value}. "
                     f"Its options: {known or 'none'}."
@@ -108,6 +111,18 @@ class TemporalModel(ABC):
     def notes(self) -> list[str]:
         """What the model assumes, in sentences for the user."""
         return []
+
+    def derived(self, values: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
+        """Further positive results by name, each with its unit. The values may be arrays."""
+        return {}
+
+    def label(self, name: str) -> str | None:
+        """A parameter or a derived result in words, where its name does not tell them."""
+        return None
+
+    def stimuli(self, values: Mapping[str, float]) -> dict[str, np.ndarray]:
+        """`[frames]` each: the courses, from 0 at rest to 1, that line widths may follow."""
+        return {}
 
     def undetermined_without(self, species: str) -> list[str]:
         """The parameters to hold at their defaults when that species has no visible line."""

@@ -1,6 +1,6 @@
 """The response to one block of stimulation in functional MRS."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.special import erf
 
 from nmrdash.models.parameters import Parameter
 from nmrdash.models.temporal.curve import CurveModel
+from nmrdash.models.temporal.stimulus import Event, response_to
 
 
 class Block(CurveModel):
@@ -40,6 +41,16 @@ class Block(CurveModel):
         first, span = self.schedule.axis.min(), self.schedule.span
         edges = first + span * np.linspace(0.04, 0.96, 16)
         return [(-0.3, -0.1, -0.02, 0.02, 0.1, 0.4), (span / 60, span / 15), edges, edges]
+
+    def stimuli(self, values: Mapping[str, float]) -> dict[str, np.ndarray]:
+        """The block as it is, blurred, and as the BOLD effect follows it."""
+        axis, onset, offset = self.schedule.axis, values["onset"], values["offset"]
+        rise = np.median([values[f"rise_{species}"] for species in self.species])
+        events = [Event(onset, offset - onset)]
+        return {
+            "stimulus": self.curve(axis, 1.0, rise, onset, offset) - 1,
+            **{f"stimulus_{name}": response_to(events, axis, name) for name in ("hrf", "boxcar")},
+        }
 
     def starts(self, observed: np.ndarray, fixed: Any) -> list[dict[str, float]]:
         (start,) = super().starts(observed, fixed)

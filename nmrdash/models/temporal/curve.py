@@ -13,7 +13,10 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.models.parameters import Parameter
-from nmrdash.models.temporal.base import MODELS, TemporalModel, difference_step
+from nmrdash.models.temporal.base import TemporalModel, difference_step
+
+# The package relies on these. Any other model gives way to a user's of the same name.
+_RESERVED = ("block", "bolus", "decay", "diffusion", "exchange", "inputless", "recovery")
 
 
 class CurveModel(TemporalModel):
@@ -124,7 +127,7 @@ def temporal_model(
     if function is None:
         return lambda f: temporal_model(f, units=units, bounds=bounds, shared=shared, signed=signed)
     name = function.__name__
-    if name in MODELS and MODELS[name].__module__.startswith("nmrdash."):
+    if name in _RESERVED:
         raise InputError(f"{name} is a built-in model. Give your function another name.")
     arguments = []
     for argument in list(inspect.signature(function).parameters.values())[1:]:

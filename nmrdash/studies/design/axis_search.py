@@ -7,7 +7,8 @@ grid of candidates is a convex problem. Its solution is rounded to whole frames 
 import numpy as np
 
 from nmrdash.errors import InputError
-from nmrdash.models.temporal import Exchange, Schedule
+from nmrdash.models.temporal import Schedule
+from nmrdash.models.temporal.exchange import ReactingModel
 from nmrdash.studies.design.limits import MOST_FRAMES, Limits
 from nmrdash.studies.design.objective import Objective, Protocol, descend
 from nmrdash.studies.design.protocols import is_clocked, repetition_time
@@ -30,7 +31,7 @@ class AxisSearch:
             limits.total_time_s is not None and self.unit == "s" and not self.clocked
         )
         # The initial amounts of an exchange are those at its first frame, which therefore stays.
-        self.anchored = isinstance(model, Exchange)
+        self.anchored = isinstance(model, ReactingModel)
         if self.anchored and self.low != self.present[0]:
             raise InputError(
                 f"The amounts are given for the first frame, at {self.present[0]:g} s, but the "

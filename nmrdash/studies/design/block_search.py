@@ -1,11 +1,17 @@
 """The best time and length for the stimulus of a block design."""
 
+import itertools
+
 import numpy as np
 
+from nmrdash.errors import InputError
 from nmrdash.models.temporal import Schedule
 from nmrdash.studies.design.limits import Limits
 from nmrdash.studies.design.objective import Objective, Protocol, descend, slopes
 from nmrdash.studies.design.protocols import repetition_time
+
+# The shares of the time under stimulation that are tried.
+_DUTIES = (0.3, 0.4, 0.5, 0.6, 0.7)
 
 
 class BlockSearch:
@@ -59,3 +65,31 @@ class BlockSearch:
         found = [descend(with_slopes, start, 0.0, 1.0) for start in sorted(grid, key=cost)[:4]]
         value, place = min(found, key=lambda pair: pair[0])
         return value, protocol(place)
+
+
+class EventSearch(BlockSearch):
+    """For a general linear model: equal blocks, in which the conditions take turns, and rests."""
+
+    def best(self, frames: int) -> tuple[float, Protocol]:
+        model = self.objective.cases[0].model
+        conditions = list(dict.fromkeys(event.condition for event in model.events))  # type: ignore[attr-defined]
+        if not conditions:
+            raise InputError("A design matrix has no blocks to move. Give the stimulus as events.")
+        axis = self.present.axis.min() + self.tr * np.arange(frames)
+        earliest, room = axis[0] + self.limits.rest_s, frames * self.tr - self.limits.rest_s
+        found = []
+        for rounds in np.unique(np.geomspace(1, max(room / self.shortest / 2, 1), 14).astype(int)):
+            period = room / (rounds * len(conditions))
+            for share, place in itertools.product(_DUTIES, (0.5, 1.0)):
+                length = float(np.clip(share * period, self.shortest, self.longest))
+                first = earliest + place * (period - length)
+                events = [
+                    [round(first + number * period, 3), round(length, 3), name]
+                    for number, name in enumerate(conditions * rounds)
+                ]
+                protocol = Protocol(Schedule(axis), options={"events": events})
+                if length < period:
+                    found.append((self.objective.cost(protocol), protocol))
+        if not found:
+            raise InputError("The conditions do not fit into the run. Allow more frames.")
+        return min(found, key=lambda pair: pair[0])

@@ -9,6 +9,7 @@ import numpy as np
 from nmrdash.estimation.fisher import Bounds, crlb
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.two_peaks import PEAKS, TwoPeaks
+from nmrdash.serialise import as_text as as_text
 from nmrdash.serialise import to_plain
 from nmrdash.studies.design.approaches import Comparison
 from nmrdash.verbs import Result
@@ -137,7 +138,3 @@ class BoundsSummary(Result):
         return "\n".join([as_text(*self.table()), *self.warnings, *self.notes])
 
 
-def as_text(header: list[str], rows: list[list[str]]) -> str:
-    """A table in aligned columns."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, *rows))

@@ -1,35 +1,37 @@
 """Experiments to plan from, when there is no measurement to take the values from."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from nmrdash.errors import InputError
+from nmrdash.estimation.basis.stages import members
+from nmrdash.models.analysis import Analysis
+from nmrdash.models.basis_model import BasisModel
+from nmrdash.models.basis_set import BasisSet
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.lines import LINE_SHAPES, Line, LineModel
 from nmrdash.models.pyruvate import TYPICAL_FLIP_DEG, pyruvate_experiment
+from nmrdash.models.spectral import SpectralModel
 from nmrdash.models.temporal import Bolus, Inputless, Schedule, model_class
 from nmrdash.models.two_peaks import TwoPeaks
 from nmrdash.studies.design.objective import checked_values
 from nmrdash.studies.design.protocols import is_clocked, is_pulsed
+from nmrdash.studies.design.usual import (
+    HYPERPOLARIZED,
+    OF_BRAIN,
+    USUAL,
+    usual_in_brain,
+    usual_options,
+)
 
 PRESETS = ("pyruvate", "mte", "fmrs")
 TIMING = ("onset", "offset", "arrival", "duration", "shape")
 """The parameters that the experimenter sets, which a plan takes as known."""
 
 _MOST_LINES = 60
-# Each model's usual axis, and usual values by the first word of a parameter's name.
-_USUAL: dict[str, tuple[np.ndarray, dict[str, float]]] = {
-    "decay": (0.05 * np.arange(8), {"tau": 0.1}),
-    "recovery": (np.array([0.01, 0.05, 0.1, 0.25, 0.5, 1, 2, 4, 6, 10]), {"tau": 1.5}),
-    "diffusion": (np.linspace(0, 5e9, 11), {"d": 1e-9}),
-    "block": (2.0 * np.arange(60), {"delta": 0.1, "rise": 2.0, "onset": 30.0, "offset": 90.0}),
-    "exchange": (120.0 * np.arange(24), {"k_forward": 1.5e-3, "k_reverse": 3e-4}),
-    "bolus": (2.0 * np.arange(1, 60), {"k": 0.02, "arrival": 0.0, "duration": 12.0}),
-    "inputless": (2.0 * np.arange(1, 60), {"k": 0.02}),
-}
-_HYPERPOLARIZED = (2.0 * np.arange(40), {"tau": 30.0, "k_forward": 0.02, "k_reverse": 0.005})
 
 
 def plan(
@@ -44,6 +46,8 @@ def plan(
     line_shape: str = "lorentzian",
     width_hz: float = 8.0,
     options: Mapping[str, Any] | None = None,
+    basis: BasisSet | str | os.PathLike[str] | None = None,
+    metabolites: Sequence[str] = (),
 ) -> Experiment:
     """An experiment at usual values, of which any can be changed.
 
@@ -58,10 +62,22 @@ def plan(
         values: True values by parameter name.
         known: The parameters that the fit will be given. The timing of a stimulus or an injection
             is known already; `Experiment.knowing` can free it.
-        width_hz: The full width at half maximum of every line.
+        width_hz: The full width at half maximum of every line, or that is added to a basis's.
+        options: The model's own. A network is by default a chain of the species.
+        basis: A basis set or its path, whose members take the place of peaks, at amounts that are
+            usual in the brain. `metabolites` chooses among them.
     """
     values = dict(values or {})
-    if model in PRESETS:
+    lines: SpectralModel
+    if basis is not None:
+        if peaks or model in PRESETS:
+            raise InputError("A basis takes the place of peaks. Give it with a temporal model alone.")
+        lines, metadata = _members(basis, metabolites, width_hz)
+        species = lines.species
+        usual_axis, usual = (USUAL | OF_BRAIN).get(model, (np.linspace(0, 1, 16), {}))
+        usual_axis = np.array(lines.basis_set.echo_times_s or usual_axis)
+        usual = usual | usual_in_brain(species, usual)
+    elif model in PRESETS:
         if peaks:
             raise InputError(f"{model} has its own peaks. Name a temporal model to give others.")
         preset = pyruvate_experiment() if model == "pyruvate" else TwoPeaks(model).as_experiment()
@@ -69,17 +85,22 @@ def plan(
         usual_axis, usual = preset.model.schedule.axis, preset.parameters.as_dict()
         metadata = {n: getattr(preset, n) for n in ("frequency_mhz", "centre_ppm", "nucleus")}
     else:
-        pair = model in ("exchange", "bolus", "inputless")
+        pair = model in ("exchange", "bolus", "inputless", "network")
         lines = _lines(
             peaks or ({"A": 0.0, "B": 100.0} if pair else {"A": 0.0}), line_shape, width_hz
         )
         species, metadata = lines.species, {}
-        usual_axis, usual = _USUAL.get(model, (np.linspace(0, 1, 16), {}))
-    options = ({"polarisation": "thermal"} if model == "exchange" else {}) | dict(options or {})
+        usual_axis, usual = USUAL.get(model, (np.linspace(0, 1, 16), {}))
     kind = model_class(model)
-    pulsed = is_pulsed(kind(species, Schedule(usual_axis), **options))
-    if pulsed and model in ("decay", "exchange"):
-        usual_axis, usual = _HYPERPOLARIZED
+    options = usual_options(model, species, options or {})
+    is_timed = "design" in options or (axis is not None and "events" in options)
+    pulsed = not is_timed and is_pulsed(kind(species, Schedule(usual_axis), **options))
+    if pulsed and model in ("decay", "exchange", "network"):
+        usual_axis, usual = HYPERPOLARIZED[0], usual | HYPERPOLARIZED[1]
+    if "design" in options and axis is None:
+        design = options["design"]
+        frames = len(next(iter(design.values())) if isinstance(design, Mapping) else design)
+        usual_axis = usual_axis[1] * np.arange(frames)
     if tr_s is not None:
         if not tr_s > 0:
             raise InputError(f"The repetition time is {tr_s:g} s; it must be positive.")
@@ -95,15 +116,33 @@ def plan(
     if not is_clocked(temporal) and temporal.schedule.axis.min() < 0:
         raise InputError("A delay or a b-value cannot be negative. Correct the present protocol.")
     names = [parameter.name for parameter in temporal.parameters()]
-    start = {n: usual[key] for n in names for key in (n.split("_")[0], n) if key in usual}
+    start = {
+        name: usual[key]
+        for name in names
+        for key in (name.split("_")[0], name.rpartition("_")[0], name)
+        if key in usual
+    }
     if model == "exchange":
         start[f"initial_{species[1]}"] = 0.0
     timing = [name for name in TIMING if name in names]
+    if basis is not None:  # Responses of a few percent do not show how fast they rise.
+        timing += [name for name in names if name.startswith("rise_")]
     experiment = Experiment.of(
-        lines, temporal, start, tuple(timing * (model in _USUAL)), **metadata
+        lines, temporal, start, tuple(timing * (model in USUAL)), **metadata
     )
     experiment = checked_values(experiment, values).knowing(*known)
     return _fed_by_bolus(experiment) if isinstance(temporal, Inputless) else experiment
+
+
+def _members(
+    basis: BasisSet | str | os.PathLike[str], metabolites: Sequence[str], width_hz: float
+) -> tuple[BasisModel, dict[str, Any]]:
+    """With Voigt lines of that width, and the metadata of data that they would give."""
+    chosen = members(Analysis.of(model="constant", basis=basis, metabolites=metabolites))
+    model = BasisModel(chosen).stationary()
+    r2, g2 = _decays("voigt", width_hz)
+    model = model.with_parameters(model.parameters.with_values({"r2": r2, "g2": g2}))
+    return model, {name: getattr(chosen, name) for name in ("frequency_mhz", "centre_ppm", "nucleus")}
 
 
 def _schedule(axis: Sequence[float] | np.ndarray, flip_deg: float | np.ndarray | None) -> Schedule:
@@ -122,15 +161,20 @@ def _schedule(axis: Sequence[float] | np.ndarray, flip_deg: float | np.ndarray |
     return schedule
 
 
-def _lines(peaks: Mapping[str, float | Sequence[float]], shape: str, width_hz: float) -> LineModel:
+def _decays(shape: str, width_hz: float) -> tuple[float, float]:
+    """`r2` and `g2` of a line."""
     if shape not in LINE_SHAPES:
         raise InputError(f"There is no line shape {shape!r}. Choose from {', '.join(LINE_SHAPES)}.")
     if not 1e-3 <= width_hz <= 1e6:
         raise InputError(f"The line width is {width_hz:g} Hz; give a positive one.")
     # A Voigt line is 1.638 times as wide as its two equally wide parts.
     part = width_hz / (1.638 if shape == "voigt" else 1.0)
-    r2 = np.pi * part * (shape != "gaussian")
     g2 = (np.pi * part) ** 2 / (4 * np.log(2)) * (shape != "lorentzian")
+    return np.pi * part * (shape != "gaussian"), g2
+
+
+def _lines(peaks: Mapping[str, float | Sequence[float]], shape: str, width_hz: float) -> LineModel:
+    r2, g2 = _decays(shape, width_hz)
     lines = [Line(name, float(hz), r2, g2) for name, at in peaks.items() for hz in np.ravel(at)]
     furthest = np.max([abs(line.frequency_hz) for line in lines])
     if len(lines) > _MOST_LINES or not furthest <= 5000 * width_hz:

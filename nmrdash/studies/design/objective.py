@@ -1,5 +1,6 @@
 """The quantity that a design minimises: the targets' variance, over the uncertain true values."""
 
+import dataclasses
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -22,12 +23,20 @@ _RIDGE = 1e-11
 
 
 class Protocol(NamedTuple):
-    """A schedule, and the known parameters that the experimenter sets, such as a block's timing."""
+    """A schedule, and the known parameters that the experimenter sets, such as a block's timing.
+
+    `options` replace those of the model, such as its events.
+    """
 
     schedule: Schedule
     timing: Mapping[str, float] = {}
+    options: Mapping[str, Any] = {}
 
     def apply(self, experiment: Experiment) -> Experiment:
+        if self.options:
+            old = experiment.model
+            model = type(old)(old.species, self.schedule, **{**old.options, **self.options})
+            return dataclasses.replace(experiment, model=model)
         moved = reschedule(experiment, self.schedule)
         return moved.with_values(self.timing) if self.timing else moved
 
@@ -88,15 +97,15 @@ class Objective:
         self._rates, self._lines = temporal - cases[0].model.inputs, self._prior.shape[1] - temporal
         self._positions = [each if each < temporal else each - every for each in positions]
 
-    def roots(self, amplitudes: np.ndarray) -> FrameRoots:
+    def roots(self, amplitudes: np.ndarray, axis: np.ndarray) -> FrameRoots:
         variance = (self.scatter * amplitudes / self.noise_sd) ** 2 if self.scatter else None
-        return frame_roots(self._shapes, amplitudes, self.approach, variance)
+        return frame_roots(self._shapes.along(axis), amplitudes, self.approach, variance)
 
     def frames(self, protocol: Protocol) -> Frames:
         self.tick()
         experiments = [protocol.apply(case) for case in self.cases]
         amplitudes, jacobian = map(np.stack, zip(*map(faint_jacobian, experiments), strict=True))
-        roots = self.roots(amplitudes)
+        roots = self.roots(amplitudes, protocol.schedule.axis)
         return Frames(experiments, amplitudes, jacobian, roots, roots.by_frame(jacobian))
 
     def score(self, root: np.ndarray, counts: np.ndarray | None = None) -> Score:

@@ -9,10 +9,12 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import check_settings
+from nmrdash.models.basis_model import BasisModel
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.temporal import Block
 from nmrdash.studies.design.axis_search import AxisSearch
-from nmrdash.studies.design.block_search import BlockSearch
+from nmrdash.studies.design.block_search import BlockSearch, EventSearch
+from nmrdash.studies.design.echo_search import EchoSearch
 from nmrdash.studies.design.limits import APPLIES, MOST_FRAMES, Limits, Range
 from nmrdash.studies.design.objective import Objective, Protocol, uncertain_cases
 from nmrdash.studies.design.protocols import chosen_variables
@@ -21,7 +23,7 @@ from nmrdash.studies.design.result import Design, assess
 from nmrdash.studies.design.sweeps import main_parameters
 from nmrdash.warning_classes import warns
 
-_Search = AxisSearch | BlockSearch | PulseSearch
+_Search = AxisSearch | EchoSearch | BlockSearch | PulseSearch
 _USUAL_EVALUATIONS = 400
 
 
@@ -59,7 +61,7 @@ def optimise(
     check_settings(noise_sd, approach, scatter)
     vary = chosen_variables(experiment.model, _names(vary))
     _check_limits_apply(limits, vary)
-    if "block" in vary:
+    if "block" in vary and isinstance(experiment.model, Block):
         experiment = experiment.knowing(*Block.shared)
     targets = tuple(dict.fromkeys(_names(targets) or main_parameters(experiment)))
     evaluations = itertools.count()
@@ -72,10 +74,14 @@ def optimise(
     cases = uncertain_cases(experiment, uncertain or {})
     objective = Objective(cases, noise_sd, targets, approach, scatter, robust, tick)
     search: _Search
-    if "axis" in vary:
+    lines = experiment.lines
+    if "axis" in vary and isinstance(lines, BasisModel) and lines.basis_set.echo_times_s:
+        search = EchoSearch(objective, limits, lines.basis_set.echo_times_s)
+    elif "axis" in vary:
         search = AxisSearch(objective, limits)
     elif "block" in vary:
-        search = BlockSearch(objective, limits)
+        is_block = isinstance(experiment.model, Block)
+        search = (BlockSearch if is_block else EventSearch)(objective, limits)
     else:
         search = PulseSearch(objective, limits, vary)
     with np.errstate(all="ignore"):

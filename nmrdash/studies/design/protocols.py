@@ -8,15 +8,20 @@ from nmrdash.errors import InputError, MissingMetadataError
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.temporal import (
     Block,
-    Bolus,
     CurveModel,
     Decay,
     Exchange,
+    Glm,
     Inputless,
+    Network,
     Schedule,
+    Stretched,
     TemporalModel,
+    TwoComponents,
 )
 from nmrdash.models.temporal.conversion import ConversionModel
+from nmrdash.models.temporal.exchange import ReactingModel
+from nmrdash.models.temporal.reactions import LAWS
 
 FLIPS = {
     "flip": (False, False),
@@ -33,8 +38,8 @@ _MOST_FRAMES = 5000
 
 def is_pulsed(model: TemporalModel) -> bool:
     """Whether each frame uses up magnetisation that later frames then lack."""
-    if isinstance(model, Exchange):
-        return model.options["polarisation"] == "hyperpolarized"
+    if isinstance(model, ReactingModel):
+        return model.relaxes
     return isinstance(model, ConversionModel) or (
         isinstance(model, Decay) and model.options["pulses"]
     )
@@ -42,17 +47,30 @@ def is_pulsed(model: TemporalModel) -> bool:
 
 def is_clocked(model: TemporalModel) -> bool:
     """Whether the axis is the time of one run, and not a setting that each frame has afresh."""
-    return is_pulsed(model) or not isinstance(model, CurveModel) or isinstance(model, Block)
+    return is_pulsed(model) or not isinstance(model, CurveModel) or isinstance(model, Block | Glm)
+
+
+def is_linear(model: TemporalModel) -> bool:
+    """Whether `rate_matrix` describes a pulsed model."""
+    if isinstance(model, Network):
+        steps = model.reactions.steps
+        is_first_order = all(len(s.reactants) == 1 >= len(s.products) for s in steps)
+        return is_first_order and not model.reactions.hidden and {s.law for s in steps} <= set(LAWS[:2])
+    return not isinstance(model, Stretched | TwoComponents)
 
 
 def variables(model: TemporalModel) -> tuple[str, ...]:
     """What the optimiser can choose for this model; the first is the default."""
     if is_pulsed(model):
-        others = [name for name in FLIPS if name != "flip-by-frame"]
-        return ("flip-by-frame", *others, "tr", *(["start"] if isinstance(model, Bolus) else []))
+        first = "flip-by-frame" if is_linear(model) else "flip"
+        has_bolus = any(parameter.name == "arrival" for parameter in model.parameters())
+        others = [name for name in FLIPS if name != first]
+        return (first, *others, "tr", *(["start"] if has_bolus else []))
+    if isinstance(model, Glm):
+        return ("block",)
     if isinstance(model, Block):
         return ("block", "axis")
-    return ("axis",) if isinstance(model, CurveModel | Exchange) else ("tr",)
+    return ("axis",) if isinstance(model, CurveModel | ReactingModel) else ("tr",)
 
 
 def chosen_variables(model: TemporalModel, vary: tuple[str, ...]) -> tuple[str, ...]:
@@ -153,6 +171,13 @@ def rate_matrix(model: TemporalModel, values: np.ndarray) -> np.ndarray:
     elif isinstance(model, Exchange):
         rates[..., every, every] = -values[..., 2 + count : 2 + 2 * count]
         flows = [(0, 1, values[..., 0]), (1, 0, values[..., 1])]
+    elif isinstance(model, Network):
+        flows, steps = [], model.reactions.steps
+        rates[..., every, every] = -values[..., len(steps) : len(steps) + count]
+        for number, step in enumerate(steps):
+            source, *sink = map(model.species.index, (*step.reactants, *step.products))
+            flows += [(source, each, values[..., number]) for each in sink]
+            rates[..., source, source] -= 0 if sink else values[..., number]
     else:
         rates[..., every, every] = -1 / values[..., :count]
         flows = []

@@ -9,7 +9,7 @@ from nmrdash.errors import InputError
 from nmrdash.models.temporal import Schedule
 from nmrdash.studies.design.limits import Limits, Range
 from nmrdash.studies.design.objective import Frames, Objective, Protocol, Score, descend, slopes
-from nmrdash.studies.design.protocols import FLIPS, rate_matrix, repetition_time
+from nmrdash.studies.design.protocols import FLIPS, is_linear, rate_matrix, repetition_time
 
 # The gradient needs Mz, which a pulse of exactly 0° does not show.
 _LEAST_FLIP_DEG = 1e-3
@@ -127,7 +127,8 @@ class PulseSearch:
             by_timing = slopes(retimed, values[count:], np.full(len(moving), 1e-5 * lower[0]))
             if not count:
                 return score.cost, by_timing
-            if not found.experiments[0].acquired.is_plain:
+            first = found.experiments[0]
+            if not (first.acquired.is_plain and is_linear(first.model)):
                 return score.cost, np.append(self._flip_slopes(frames, *unpack(values)), by_timing)
             shared = tuple(axis for axis in (0, 1) if flips.shape[axis] == 1)
             by_flip = flip_gradient(self.objective, found, score).sum(axis=shared)
@@ -142,7 +143,7 @@ class PulseSearch:
         return value, *unpack(values)
 
     def _flip_slopes(self, frames: int, timing: np.ndarray, flips: np.ndarray) -> np.ndarray:
-        """By differences, for lags and uncertain flip angles, which the adjoint does not follow."""
+        """By differences, where the adjoint does not apply: lags, uncertain angles, nonlinear laws."""
 
         def cost(angles: np.ndarray) -> float:
             return self.objective.cost(self._protocol(frames, timing, angles.reshape(flips.shape)))
@@ -166,7 +167,7 @@ def flip_gradient(objective: Objective, frames: Frames, score: Score) -> np.ndar
 
     steps = 1e-6 * np.abs(amplitudes) + 1e-9 * np.abs(amplitudes).max()
     moves = np.vstack([np.zeros(species), np.eye(species)])[:, None, None, :]
-    roots = objective.roots(amplitudes + moves * steps)
+    roots = objective.roots(amplitudes + moves * steps, model.schedule.axis)
     worth = np.sum((roots.curve @ along + roots.cross @ of_lines) ** 2, axis=(-1, -2))
     worth = worth + np.sum((roots.line @ of_lines) ** 2, axis=(-1, -2))
     worth = np.broadcast_to(worth, (species + 1, *amplitudes.shape[:2]))

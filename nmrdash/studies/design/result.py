@@ -11,8 +11,8 @@ from nmrdash.errors import InputError
 from nmrdash.estimation.fisher import crlb
 from nmrdash.models.experiment import Experiment
 from nmrdash.reliability import Finding
-from nmrdash.serialise import to_plain
-from nmrdash.studies.design.bounds_summary import as_text, percent
+from nmrdash.serialise import as_text, to_plain
+from nmrdash.studies.design.bounds_summary import percent
 from nmrdash.studies.design.confirmation import Confirmations, confirm
 from nmrdash.studies.design.limits import Limits, Range
 from nmrdash.studies.design.objective import Objective, Protocol
@@ -111,6 +111,7 @@ class Design(Result):
                 model.axis_field: model.schedule.axis,
                 "flip_deg": model.schedule.flip_deg,
                 **{f"{name}_s": truth[name] for name in ("onset", "offset") if name in truth},
+                **({"events": model.options["events"]} if "events" in model.options else {}),
                 "frames": each.frames,
                 "duration_s": each.duration_s or None,
                 "sd": {name: each.sd[name] for name in self.targets},
@@ -235,6 +236,9 @@ def _settings(performance: Performance, by_species: bool) -> dict[str, str]:
         rows[model.axis_label] = listed if len(groups) <= 8 else _span(schedule.axis)
     if "onset" in truth and "offset" in truth:
         rows["Stimulus (s)"] = f"{truth['onset']:.4g} to {truth['offset']:.4g}"
+    if events := model.options.get("events"):
+        lengths = _span(np.array([event[1] for event in events]))
+        rows["Stimulus (s)"] = f"{len(events)} × {lengths}, the first at {events[0][0]:.4g}"
     return rows
 
 

@@ -12,7 +12,9 @@ from nmrdash.estimation.fisher import (
     prior_information,
 )
 from nmrdash.estimation.sqrt_information import Shapes
+from nmrdash.models.basis_model import BasisModel
 from nmrdash.models.experiment import Experiment
+from nmrdash.models.metabolites import canonical
 from nmrdash.models.parameters import check_names
 from nmrdash.studies.design.approaches import Comparison
 from nmrdash.studies.design.protocols import PROTOCOL, protocol_values, with_settings
@@ -45,7 +47,7 @@ def sweep_bounds(
         dict(zip(changes, row, strict=True)) for row in zip(*map(np.ravel, grids), strict=True)
     ]
     lines = experiment.lines
-    shapes = Shapes.of(lines.basis())
+    shapes = Shapes.of(lines.basis()).along(experiment.model.schedule.axis)
     triangles: dict[tuple[float, ...], np.ndarray] = {(): shapes.triangle}
     curves: dict[tuple[float, ...], tuple[np.ndarray, np.ndarray]] = {
         (): faint_jacobian(experiment)
@@ -63,7 +65,7 @@ def sweep_bounds(
             curves[model_key] = faint_jacobian(with_settings(experiment, of_model))
         return triangles[line_key], *curves[model_key]
 
-    size = len(shapes.triangle) * (
+    size = shapes.triangle.shape[-1] * (
         len(curves[()][0]) * (curves[()][1].shape[-1] + len(lines.parameters.free))
     )
     step = max(1, min(50, _NUMBERS_AT_ONCE // size))
@@ -125,7 +127,10 @@ def main_parameters(experiment: Experiment) -> list[str]:
     names = unknowns(experiment, "1d")
     if not names:
         raise InputError("Every parameter of the temporal model is known. Free the one you want.")
-    return [name for name in names if name.split("_")[0] == names[0].split("_")[0]]
+    names = [name for name in names if name.split("_")[0] == names[0].split("_")[0]]
+    if isinstance(experiment.lines, BasisModel):  # Most members are too weak to be designed for.
+        return [name for name in names if canonical(name.rpartition("_")[2]) in ("glu", "gln")] or names
+    return names
 
 
 def span_about(experiment: Experiment, name: str, count: int) -> tuple[np.ndarray, bool]:
@@ -140,6 +145,8 @@ def span_about(experiment: Experiment, name: str, count: int) -> tuple[np.ndarra
         return np.geomspace(tr_s / 4, min(8 * tr_s, span / 4), count), True
     lines, value = experiment.lines, experiment.truth[name]
     parameter = (lines.parameters if name in lines.parameters else experiment.parameters)[name]
+    if parameter.unit == "Hz" and isinstance(lines, BasisModel):
+        return value + lines.widths_hz[0] * np.linspace(-1, 1, count), False
     if parameter.unit == "Hz":
         others = lines.frequencies_hz[lines.frequencies_hz != value]
         nearest = others[np.argmin(np.abs(others - value))] if len(others) else value
