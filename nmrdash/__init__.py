@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from nmrdash.io.images import load_images
     from nmrdash.io.saved import open_analysis
     from nmrdash.io.species import read_species
+    from nmrdash.io.stimuli import read_design, read_events
     from nmrdash.models import (
         Analysis,
         Experiment,
@@ -86,6 +87,7 @@ _HOMES = {
     "models.basis_set": "BasisSet",
     "models.brain": "spin_echo_basis",
     "estimation.series.model_comparison": "ModelComparison",
+    "io.stimuli": "read_design read_events",
     "io.saved": "open_analysis",
     "io.species": "read_species",
     "models": "Analysis Experiment Line LineModel Peak Schedule pyruvate_experiment temporal_model",

@@ -11,6 +11,7 @@ import click
 
 from nmrdash.cli.common import force_option, json_option, print_json
 from nmrdash.cli.experiment_options import experiment_options, option, setup_of, show
+from nmrdash.cli.fit_options import files_named
 from nmrdash.cli.terminal import remark
 from nmrdash.io import typed
 from nmrdash.io.guard import Guard
@@ -83,7 +84,7 @@ def command(as_json: bool, force: bool, **given: Any) -> None:
         return found
 
     # Whatever an export lacks is asked for before the search, and not after it.
-    guard = Guard([given["path"]], force=force)
+    guard = Guard([given["path"]], files_named(given), force=force)
     wanted = files(setup.experiment)
     guard.prepare(((path, "text") for path in wanted), make_folders=bool(given["bruker"]))
     with _progress("Optimising") as report:

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from nmrdash.cli.common import metadata_options
+from nmrdash.cli.fit_options import BASIS_OPTIONS, MODEL_OPTIONS, described_options
 from nmrdash.cli.terminal import print_table, printable, remark
 from nmrdash.errors import InputError
 from nmrdash.io import typed
@@ -40,7 +41,14 @@ def option(flags: str, kind: Any, text: str, many: bool = False) -> Callable[...
 
 _OPTIONS = [
     click.argument("path", required=False, type=click.Path(readable=False)),
-    option("--model", sorted(MODELS), "The temporal model."),
+    click.option(
+        "--model",
+        type=click.Choice(sorted(MODELS), case_sensitive=False),
+        metavar="NAME",
+        help=f"The temporal model: {', '.join(sorted(MODELS))}.",
+    ),
+    *MODEL_OPTIONS,
+    *BASIS_OPTIONS,
     option("--preset", list(PRESETS), "A whole experiment; with PATH, the pyruvate peaks."),
     option("--peak", "NAME=POSITION", "In ppm with PATH, else in Hz. The substrate first.", True),
     option("--line-shape", list(LINE_SHAPES), "Default: the file's, or lorentzian."),
@@ -104,9 +112,11 @@ def _fitted(given: dict[str, Any]) -> Setup:
         "fix": read_values(given["fix"]),
         "priors": read_priors(given["prior"]),
         "lags_s": read_values(given["lag"]),
-        "options": read_options(given["option"]),
+        "options": read_options(given["option"]) | described_options(dict(given)),
+        "basis": given["basis"],
+        "metabolites": given["metabolites"],
     }
-    field = "b_values_s_m2" if given["model"] == "diffusion" else "times_s"
+    field = "b_values_s_m2" if (given["model"] or "").endswith("diffusion") else "times_s"
     changes = {field: typed.numbers(given["axis"], "--axis")} if given["axis"] else {}
     source = Source(given["path"], given["metadata"], changes)
     fits = fit_file(source, None, ["hml"], **{key: each for key, each in settings.items() if each})
@@ -143,7 +153,9 @@ def _planned(given: dict[str, Any]) -> Setup:
         known=list(fixed),
         line_shape=given["line_shape"] or "lorentzian",
         width_hz=8.0 if given["width"] is None else given["width"],
-        options=read_options(given["option"]),
+        options=read_options(given["option"]) | described_options(dict(given)),
+        basis=given["basis"],
+        metabolites=typed.names(given["metabolites"] or ""),
     )
     if given["model"] not in (None, experiment.model.name):
         raise InputError(

@@ -12,22 +12,24 @@ import click
 
 from nmrdash.cli import batch
 from nmrdash.cli.common import json_option, metadata_options, output_files, print_json
-from nmrdash.cli.fit_options import analysis_options, sorted_options
+from nmrdash.cli.fit_options import analysis_options, files_named, sorted_options
 from nmrdash.cli.fit_outputs import (
     output_options,
     saved_files,
 )
 from nmrdash.cli.terminal import print_table, printable, remark
 from nmrdash.errors import InputError
+from nmrdash.estimation.series import fitting
 from nmrdash.estimation.series.suggestions import clear_lines, named_peaks
 from nmrdash.io.guard import Guard
 from nmrdash.io.provenance import Kind
 from nmrdash.io.saved import is_analysis, open_analysis
 from nmrdash.io.tables import Table
+from nmrdash.models.analysis import Analysis
 from nmrdash.results import tables
 from nmrdash.results.batch import Outcome, sources_of
 from nmrdash.results.collection import FILE_NAMES, Digest, digest, output_text
-from nmrdash.results.fitting import fit_file, revised
+from nmrdash.results.fitting import fit_file, lacks_peaks, revised, with_suggested_peaks
 from nmrdash.results.repeats import Repeats
 from nmrdash.results.source import Source
 from nmrdash.studies.executors import Workers
@@ -43,6 +45,7 @@ _KINDS: dict[str, Kind] = {"amplitudes": "derived"}
 @metadata_options
 @click.option("--like", metavar="FILE", help="Start from the settings of a saved analysis.")
 @click.option("--suggest", is_flag=True, help="List the clearest lines, and fit nothing.")
+@click.option("--compare-models", is_flag=True, help="Set the models that suit side by side.")
 @json_option
 @output_options
 @batch.workers_options
@@ -52,6 +55,7 @@ def command(
     metadata: dict[str, Any],
     like: str | None,
     suggest: bool,
+    compare_models: bool,
     as_json: bool,
     save: str | None,
     out: str | None,
@@ -63,17 +67,18 @@ def command(
     """Fit series of spectra, or tables of amplitudes, with a temporal model.
 
     PATHS are files, instruments' folders, zips or saved analyses, which are run again. With
-    neither --peak nor --preset, the clearest lines are fitted. Options that name a peak, a
-    parameter or a region may be repeated.
+    no --peak, --preset or --basis, the clearest lines are fitted, and with no --model, the one that
+    the data support. Options that name a peak, a parameter or a region may be repeated.
 
     \b
     nmrdash fit rat.mat --preset pyruvate --model inputless --frequency-mhz 32.13
     nmrdash fit t1/1 --model recovery --peak water=4.7 --report t1.html
+    nmrdash fit brain.nii.gz --basis slaser.basis --model glm --events 60+120,300+120
     """
     wanted = {key: options.pop(key) for key in FILE_NAMES}
     settings, reading = sorted_options(options, metadata)
     sources = sources_of(dataclasses.replace(reading, path=path) for path in paths)
-    guard = Guard((source.path for source in sources), [like], force=force)
+    guard = Guard((source.path for source in sources), [like, *files_named(options)], force=force)
     files = output_files(wanted, out, FILE_NAMES, guard)
     if suggest:
         if files or save:
@@ -82,6 +87,18 @@ def command(
         show = functools.partial(_show_suggestions, as_json=as_json)
         with batch.Run(sources) as run:
             run.work(find, workers, show)
+        return
+    if compare_models:
+        if files or save:
+            raise InputError(
+                "--compare-models only prints. Fit the model that you choose, to write it."
+            )
+        for name in ("methods", "flips_deg"):
+            settings.pop(name, None)
+        saved = open_analysis(like).analysis if like else None
+        with batch.Run(sources) as run:
+            rank = functools.partial(_comparison, analysis=saved, settings=settings)
+            run.work(rank, workers, functools.partial(_show_comparison, as_json=as_json))
         return
     fit = _fitter(sources, like, settings)
     saves = saved_files(save or (out and out + os.sep), sources, guard)
@@ -182,6 +199,31 @@ def _show_suggestions(outcome: Outcome, *, as_json: bool) -> None:
         rows.append([option, f"{peak['hz']:.1f}", f"{peak['width_hz']:.3g}", round(peak["snr"])])
     click.secho(printable(outcome.file), bold=True)
     print_table(Table(["Option", "Offset (Hz)", "Width (Hz)", "Matched-filter SNR"], rows))
+
+
+def _comparison(
+    source: Source, analysis: Analysis | None, settings: Mapping[str, Any]
+) -> tuple[dict[str, Any], Table]:
+    if analysis is None and is_analysis(source.path):
+        analysis = open_analysis(source.path).analysis
+    dataset, analysis = source.load(), revised(analysis, settings)
+    if lacks_peaks(dataset, analysis):
+        analysis = with_suggested_peaks(dataset, analysis)[0]
+    found = fitting.compare_models(dataset, analysis)
+    return found.to_dict() | {"species": found.species}, Table(*found.table())
+
+
+def _show_comparison(outcome: Outcome, *, as_json: bool) -> None:
+    record, table = outcome.fits
+    if as_json:
+        print_json({"file": outcome.file, **record})
+        return
+    click.secho(printable(f"{outcome.file}: {', '.join(record['species'])}"), bold=True)
+    print_table(table)
+    for text in (record["summary"], *record["refused"].values()):
+        remark("Note", text)
+    for text in record["warnings"]:
+        remark("Warning", text)
 
 
 def _write(

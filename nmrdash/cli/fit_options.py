@@ -1,5 +1,6 @@
 """The options of `nmrdash fit` that say what to fit, and how their text is read."""
 
+import os
 import re
 from collections.abc import Callable
 from typing import Any
@@ -8,8 +9,11 @@ import click
 
 from nmrdash.errors import InputError
 from nmrdash.estimation.series.fitting import METHODS
+from nmrdash.estimation.series.prepared_fit import BASIS_METHODS
 from nmrdash.io import typed
-from nmrdash.models.analysis import PHASINGS, Peak
+from nmrdash.io.basis import read_basis
+from nmrdash.io.stimuli import read_design, read_events, typed_events
+from nmrdash.models.analysis import AUTO, PHASINGS, Peak
 from nmrdash.models.lines import LINE_SHAPES
 from nmrdash.models.presets import PRESETS
 from nmrdash.models.temporal import MODELS
@@ -129,19 +133,44 @@ def _choice(flag: str, choices: Any, text: str) -> Any:
     return click.option(flag, type=click.Choice(list(choices), case_sensitive=False), help=text)
 
 
-_MODEL_OPTIONS = "; ".join(
+_CHOICES = "; ".join(
     f"{name}: {option}={'|'.join(map(str, values)).lower()}"
     for name, model in MODELS.items()
+    if "choices" in vars(model)
     for option, values in model.choices.items()
 )
 
 # fmt: off
+MODEL_OPTIONS = [
+    click.option("--reactions", metavar="TEXT",
+                 help='Of the network model, such as "a <-> b -> c; -> a".'),
+    click.option("--events", metavar="ONSET+DURATION,...|FILE",
+                 help="Of the glm model (s), such as 30+60,150+60, or a BIDS or FSL table of them."),
+    click.option("--design-matrix", metavar="FILE",
+                 help="Of the glm model: a row for each frame, and a column for each regressor."),
+]
+BASIS_OPTIONS = [
+    click.option("--basis", metavar="PATH",
+                 help="An LCModel .basis file or a folder of FSL-MRS JSON files, in place of peaks; "
+                 "or a folder with one of either for each echo time."),
+    click.option("--metabolites", metavar="NAME,...", help="Fit only these members of the basis."),
+]
 _OPTIONS = [
-    _choice("--model", sorted(MODELS), "How the amplitudes change from frame to frame."),
+    click.option("--model", type=click.Choice([AUTO, *sorted(MODELS)], case_sensitive=False),
+                 metavar="NAME", help="How the amplitudes change from frame to frame: "
+                 f"{', '.join(sorted(MODELS))}. Default for fit: as the data support."),
+    *MODEL_OPTIONS,
     _choice("--preset", PRESETS, "A pattern of peaks that is found whatever the referencing."),
     _option("--peak", "peaks", "NAME=PPM", "lactate=1.33,j=6.9 or lactate=-392hz", _peak,
             "A line; the first is the substrate, and a repeated name has several lines. "
             "NAME=-392hz counts from the centre, and NAME=1.33,j=6.9 is a doublet.", list),
+    *BASIS_OPTIONS,
+    _option("--metabolite-group", "groups", "A+B", "Glu+Gln", str,
+            "Members of the basis that share a shift and a width, and are summed.", list),
+    click.option("--macromolecules/--no-macromolecules", default=None,
+                 help="Add Gaussian ones to the basis. Default: if it has none."),
+    click.option("--water/--no-water", default=None,
+                 help="Subtract residual water before a basis is fitted. Default: yes."),
     _option("--method", "methods", "NAME,...", "hml,auc", _methods,
             f"Any of {', '.join(METHODS)}, or all. Default: hml.",
             lambda lists: list(dict.fromkeys(name for names in lists for name in names))),
@@ -159,7 +188,7 @@ _OPTIONS = [
     _by_name("--start", "start", "NAME=VALUE", "k_lactate=0.02", _number,
              "A starting value. Default: from the data."),
     _by_name("--option", "options", "NAME=VALUE", "input=gamma", typed.switch,
-             f"An option of the model ({_MODEL_OPTIONS})."),
+             f"An option of the model ({_CHOICES})."),
     _option("--region", "regions_ppm", "LOW:HIGH", "4.0:4.9", _range,
             "Fit only this range (ppm). Default: as needed.", list),
     _choice("--line-shape", ("auto", *LINE_SHAPES), "Default: chosen from the data."),
@@ -194,11 +223,34 @@ def analysis_options(function: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
+def files_named(options: dict[str, Any]) -> list[str | None]:
+    """The files that the options read, which no output may replace."""
+    return [options.get(name) for name in ("basis", "events", "design_matrix")]
+
+
+def described_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Take the reactions, events or design matrix out of `given`, as options of their model."""
+    reactions, events, design = (
+        given.pop(n, None) for n in ("reactions", "events", "design_matrix")
+    )
+    found: dict[str, Any] = {} if reactions is None else {"reactions": reactions}
+    if events is not None:
+        is_typed = re.search(r"\d\s*[+:,]", events) and not os.path.isfile(events)
+        found["events"] = typed_events(events) if is_typed else read_events(events)
+    return found if design is None else found | {"design": read_design(design)}
+
+
 def sorted_options(
     options: dict[str, Any], metadata: dict[str, Any]
 ) -> tuple[dict[str, Any], Source]:
     """Those that were given: the settings of the fit, and how to read a file, with no path yet."""
     settings = {name: value for name, value in options.items() if value is not None}
+    if described := described_options(settings):
+        settings["options"] = settings.get("options", {}) | described
+    if "basis" in settings:  # Read once, and not for every file.
+        settings["basis"] = read_basis(settings["basis"])
+        if settings.get("methods") == list(METHODS):
+            settings["methods"] = list(BASIS_METHODS)
     changes: dict[str, Any] = {
         name: settings.pop(name) for name in ("times_s", "b_values_s_m2") if name in settings
     }

@@ -72,7 +72,7 @@ def command(
     if report and not out:
         raise InputError("--report is written among the maps. Give --out FOLDER.")
     flips_deg = settings.pop("flips_deg", None)
-    analysis = Analysis.of(**settings)
+    analysis = Analysis.of(**settings).require_model()
     sources = [Source(path) for path in dict.fromkeys(paths)]
     guard, folders = Guard(paths, [reading["b1"]], force=force), _folders(sources, out)
     guard.prepare((folder / "verdict.nii.gz", "derived") for folder in folders.values())

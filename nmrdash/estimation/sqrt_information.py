@@ -112,7 +112,9 @@ def frame_roots(
     """
     species, sets = shapes.species, shapes.sets
     if approach == "2d":
-        triangle = shapes.triangle[..., None, :, :] if sets is None else shapes.triangle[..., sets, :, :]
+        triangle = (
+            shapes.triangle[..., None, :, :] if sets is None else shapes.triangle[..., sets, :, :]
+        )
         curve = triangle[..., :species, :species]
         moved = triangle[..., species:] @ (
             amplitudes[..., shapes.species_index, None] * shapes.parameter_jacobian

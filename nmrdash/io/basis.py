@@ -5,6 +5,7 @@ import io
 import json
 import os
 import re
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,12 +15,14 @@ import numpy as np
 from nmrdash.errors import InputError
 from nmrdash.io import archive, files, limits
 from nmrdash.io.folders import is_archive
-from nmrdash.io.read_errors import explained
+from nmrdash.io.read_errors import BASIS_TEXT, explained
 from nmrdash.io.readers.lcmodel import namelist_settings, namelists, numbers
 from nmrdash.io.text import decode, read_text
 from nmrdash.models.basis_set import BasisSet
 from nmrdash.models.metabolites import WATER_PPM
 
+SAVED_NAME = ".basis.npz"
+"""In a saved analysis. A hidden name, so that it is not taken for data."""
 _MOST_SPECIES = 200
 _CENTRES_PPM = {"1H": WATER_PPM, "2H": 4.8}
 _ECHO_MS = re.compile(r"(?i)(?<![a-z])te[ _=-]?(\d+(?:[.p]\d+)?)|(\d+(?:[.p]\d+)?) ?ms|^(\d+)$")
@@ -37,7 +40,7 @@ def read_basis(path: str | os.PathLike[str]) -> BasisSet:
     Args:
         path: An LCModel `.basis` file, or a folder of FSL-MRS JSON files. For a series over echo
             time, a folder with one of either for each, whose headers or names (`te30`) give the
-            echo times in ms. A zip may stand for a folder.
+            echo times in ms. A zip may stand for a folder, and a saved analysis for its basis.
     """
     location = Path(os.path.abspath(os.path.expanduser(path)))
     with explained(location.name):
@@ -45,7 +48,12 @@ def read_basis(path: str | os.PathLike[str]) -> BasisSet:
             raise InputError(f"The basis {location.name} does not exist. Check the path.")
         if location.is_file() and is_archive(location):
             with archive.unpacked(location) as folder:
-                found = _read(folder)
+                saved = folder / SAVED_NAME
+                found = (
+                    _Read(_from_bytes(saved.read_bytes()), None)
+                    if saved.is_file()
+                    else _read(folder)
+                )
         else:
             found = _read(location)
     source = location.name if files.is_confined() else str(location)
@@ -58,7 +66,7 @@ def is_basis_file(path: Path) -> bool:
         return False
     with files.checked(path).open("rb") as stream:
         head = decode(stream.read(8192))
-    return re.search(r'(?im)^\s*[$&]BASIS1\b|"basis(_re)?"\s*:', head) is not None
+    return BASIS_TEXT.search(head) is not None
 
 
 def _read(path: Path) -> _Read:
@@ -202,7 +210,9 @@ def _joined(
     fids = np.conj(list(members.values()))
     centre = _CENTRES_PPM.get(str(nucleus), 0.0)
     basis = BasisSet(tuple(members), fids, sweep_width_hz, mhz, centre, str(nucleus), name=name)
-    above, below = (half.max(axis=1) for half in np.array_split(np.abs(np.fft.fft(fids)), 2, axis=1))
+    above, below = (
+        half.max(axis=1) for half in np.array_split(np.abs(np.fft.fft(fids)), 2, axis=1)
+    )
     if basis.is_proton and np.median(above / below) > 1:
         note = f"The lines of {name} lay above water's shift, so its frequency axis was reversed."
         return dataclasses.replace(basis, fids=fids.conj(), notes=(note,))
@@ -212,12 +222,21 @@ def _joined(
 def basis_bytes(basis: BasisSet) -> bytes:
     """Plain arrays in a `.npz`, as a saved analysis holds them."""
     stream, fields = io.BytesIO(), dataclasses.asdict(basis)
-    np.savez(stream, **{key: fields[key] for key in fields.keys() - {"source", "notes"}})
+    np.savez(stream, **{key: fields[key] for key in fields if key != "source"})
     return stream.getvalue()
 
 
-def basis_from_bytes(content: bytes) -> BasisSet:
+def saved_basis(file: zipfile.ZipFile) -> BasisSet | None:
+    """That of a saved analysis, if it has one."""
+    return _from_bytes(file.read(SAVED_NAME)) if SAVED_NAME in file.namelist() else None
+
+
+def _from_bytes(content: bytes) -> BasisSet:
     """What `basis_bytes` wrote."""
     with np.load(io.BytesIO(content), allow_pickle=False) as stored:
-        limits.check_size("The basis", sum(m.file_size for m in stored.zip.infolist()), limits.FILE_BYTES)
-        return BasisSet(**{key: stored[key] if key == "fids" else stored[key].tolist() for key in stored})
+        limits.check_size(
+            "The basis", sum(m.file_size for m in stored.zip.infolist()), limits.FILE_BYTES
+        )
+        return BasisSet(
+            **{key: stored[key] if key == "fids" else stored[key].tolist() for key in stored}
+        )

@@ -10,6 +10,8 @@ from nmrdash.io import files
 from nmrdash.io.parameter_files import DATA_BESIDE, is_parameter_file, mark_of
 from nmrdash.io.text import decode
 
+BASIS_TEXT = re.compile(r'(?im)^\s*[$&]BASIS1\b|"basis(_re)?"\s*:')
+"""What the first bytes of an LCModel or FSL-MRS basis hold."""
 _HEAD_BYTES = 8192
 _FORMATS = (
     "Bruker, Varian, Magritek, JEOL, JCAMP-DX, NIfTI-MRS, LCModel RAW, jMRUI, MATLAB, NumPy, "
@@ -73,6 +75,10 @@ def unrecognised(path: Path, name: str) -> InputError:
             text = decode(stream.read(_HEAD_BYTES))
         if kind := re.search(r"(?im)^##\s*DATA ?TYPE\s*=(?! *Parameter)(.{1,40})", text):
             return InputError(f"{name} is JCAMP-DX of {kind[1].strip()!r}, and not of NMR.")
+        if BASIS_TEXT.search(text):
+            return InputError(
+                f"{name} is a basis set, and no data. Give it beside them, with basis=."
+            )
         if is_parameter_file(path, text):
             needed = DATA_BESIDE.get(path.name.lower(), "data")
             return InputError(

@@ -1,5 +1,6 @@
 """A saved analysis: a zip of the data (`data.npz`) and of its settings and results (JSON)."""
 
+import dataclasses
 import io
 import json
 import os
@@ -13,17 +14,20 @@ from typing import Any
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.io import archive, files, limits
+from nmrdash.io.basis import SAVED_NAME, basis_bytes, saved_basis
 from nmrdash.io.loading import load
 from nmrdash.io.tables import encodable
 from nmrdash.io.writers import npz_bytes
 from nmrdash.models.analysis import Analysis
+from nmrdash.models.basis_set import BasisSet
 from nmrdash.serialise import to_json
 from nmrdash.version import __version__
 
 SUFFIX = ".nmrdash"
 FORMAT = "nmrdash-analysis"
 # Version 2 adds priors, lags_s, moving and outliers to the analysis; version 1 has their defaults.
-VERSION = 2
+# Version 3 adds the settings of a basis, and the basis itself.
+VERSION = 3
 
 _SETTINGS, _DATA = "analysis.json", "data.npz"
 _SETTINGS_BYTES = 16 * limits.MEGABYTE
@@ -62,6 +66,8 @@ class SavedAnalysis:
         with zipfile.ZipFile(stream, "w") as file:
             file.writestr(_SETTINGS, to_json(document, 1))
             file.writestr(_DATA, npz_bytes(self.dataset), zipfile.ZIP_DEFLATED, compresslevel=1)
+            if self.analysis.basis is not None:
+                file.writestr(SAVED_NAME, basis_bytes(self.analysis.basis), zipfile.ZIP_DEFLATED, 1)
         return stream.getvalue()
 
 
@@ -74,7 +80,7 @@ def is_analysis(path: str | os.PathLike[str]) -> bool:
         return True
     try:
         with zipfile.ZipFile(location) as file:
-            return sorted(file.namelist()) == [_SETTINGS, _DATA]
+            return sorted(set(file.namelist()) - {SAVED_NAME}) == [_SETTINGS, _DATA]
     except DAMAGE + _NONSENSE:
         return False
 
@@ -85,9 +91,13 @@ def open_analysis(path: str | os.PathLike[str]) -> SavedAnalysis:
     if not os.path.isfile(files.allowed(location)):
         raise InputError(f"There is no file {location.name}. Check the path.")
     try:
-        document = _document(location)
+        document, basis = _contents(location)
+        if basis is not None:
+            basis = dataclasses.replace(
+                basis, source=location.name if files.is_confined() else os.path.abspath(location)
+            )
         try:
-            analysis = Analysis.from_dict(document["analysis"])
+            analysis = stored_analysis(document["analysis"], basis)
         except InputError as error:
             raise InputError(
                 f"{location.name} was saved by nmrdash {document['nmrdash_version']} with settings "
@@ -117,7 +127,13 @@ def check_format(document: Mapping[str, Any], name: str, expected: str, newest: 
         )
 
 
-def _document(path: Path) -> dict[str, Any]:
+def stored_analysis(settings: Mapping[str, Any], basis: BasisSet | None) -> Analysis:
+    """The path that a file gives for its basis is only a record, and is never opened."""
+    of_basis = {} if basis else {"metabolites": (), "groups": ()}
+    return Analysis.from_dict({**settings, "basis": basis, **of_basis})
+
+
+def _contents(path: Path) -> tuple[dict[str, Any], BasisSet | None]:
     with zipfile.ZipFile(files.checked(path)) as file:
         archive.checked_members(file, path.name)
         size = file.getinfo(_SETTINGS).file_size
@@ -125,7 +141,10 @@ def _document(path: Path) -> dict[str, Any]:
         document = json.loads(file.read(_SETTINGS))
         check_format(document, path.name, FORMAT, VERSION)
         file.getinfo(_DATA)
-    return document
+        basis = saved_basis(file)
+    if document["analysis"].get("basis") and basis is None:
+        raise ValueError("its basis is missing")
+    return document, basis
 
 
 def _result(stored: Mapping[str, Any]) -> Mapping[str, Any]:

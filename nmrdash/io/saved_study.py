@@ -9,13 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from nmrdash.io import archive, files, limits
+from nmrdash.io.basis import saved_basis
 from nmrdash.io.saved import DAMAGE, check_format
+from nmrdash.models.basis_set import BasisSet
 from nmrdash.serialise import to_json
 from nmrdash.version import __version__
 
 SUFFIX = ".nmrstudy"
 FORMAT = "nmrdash-study"
-VERSION = 1
+# Version 2 may have the settings of a basis, which its analyses hold.
+VERSION = 2
 
 _DOCUMENT = "study.json"
 _DOCUMENT_BYTES = 128 * limits.MEGABYTE
@@ -31,6 +34,15 @@ def study_bytes(document: Mapping[str, Any], analyses: Mapping[int, bytes]) -> b
         for place, content in analyses.items():
             file.writestr(f"fits/{place}.nmrdash", content)
     return stream.getvalue()
+
+
+def study_basis(analyses: Mapping[int, bytes]) -> BasisSet | None:
+    """The one that all of a study's fits have, if any."""
+    for content in analyses.values():
+        with zipfile.ZipFile(io.BytesIO(content)) as file:
+            archive.checked_members(file, "A fit of the study")
+            return saved_basis(file)
+    return None
 
 
 def is_study(path: str | os.PathLike[str]) -> bool:

@@ -84,9 +84,11 @@ def assignments(text: str | Iterable[str], what: str) -> list[tuple[str, str]]:
     return pairs
 
 
-def switch(text: str) -> bool | str:
-    """The value of a model's option: true, false or a word."""
-    word = text.lower()
+def switch(text: str) -> bool | int | str:
+    """The value of a model's option: true, false, a whole number, a word, or reactions."""
+    word = text if re.search("[<>]", text) else text.lower()
+    if word.isdecimal():
+        return int(word)
     return {"true": True, "yes": True, "false": False, "no": False}.get(word, word)
 
 

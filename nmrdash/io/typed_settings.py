@@ -45,7 +45,7 @@ def read_priors(text: Text) -> dict[str, tuple[float, float]]:
     return priors
 
 
-def read_options(text: Text) -> dict[str, bool | str]:
+def read_options(text: Text) -> dict[str, bool | int | str]:
     return {n: typed.switch(v) for n, v in typed.assignments(text, "The list of options")}
 
 

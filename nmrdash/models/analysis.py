@@ -15,7 +15,7 @@ from nmrdash.errors import InputError
 from nmrdash.models.basis_set import BasisSet
 from nmrdash.models.lines import LINE_SHAPES
 from nmrdash.models.presets import PRESETS
-from nmrdash.models.temporal import TemporalModel
+from nmrdash.models.temporal import MODELS, TemporalModel
 from nmrdash.serialise import to_plain
 
 AUTO = "auto"
@@ -125,7 +125,9 @@ class Analysis:
             },
             "tie": {k: str(v) for k, v in self.tie.items()},
             "regions_ppm": tuple(_region(*_pair(pair, "A region")) for pair in self.regions_ppm),
-            "options": _plain((getattr(self.model, "options", {}) if is_built else {}) | {**self.options}),
+            "options": _plain(
+                (getattr(self.model, "options", {}) if is_built else {}) | {**self.options}
+            ),
             "basis": _basis(self.basis),
             "metabolites": _names(self.metabolites, "metabolites"),
             "groups": _names(self.groups, "groups"),
@@ -174,6 +176,14 @@ class Analysis:
     def named(self) -> set[str]:
         """Every parameter that the settings mention."""
         return {*self.fix, *self.bounds, *self.tie, *self.start, *self.priors}
+
+    def require_model(self) -> Analysis:
+        """For what must be fitted alike throughout, such as the files of a group."""
+        if self.model == AUTO:
+            raise InputError(
+                f"Name a temporal model with model=. Choose from: {', '.join(sorted(MODELS))}."
+            )
+        return self
 
     def replace(self, **changes: Any) -> Analysis:
         return self.of(self, **changes)

@@ -64,7 +64,9 @@ class BasisModel:
         self.times_s = np.arange(self.points) / self.sweep_width_hz
         self.groups = metabolites.grouped(self.species, groups)
         self.sums = {"+".join(names): names for names in metabolites.usual_sums(self.species)}
-        self.sums |= {name: names for name, names in self.groups.items() if "+" in name and names[1:]}
+        self.sums |= {
+            name: names for name, names in self.groups.items() if "+" in name and names[1:]
+        }
         self.membership = np.array([[s in g for s in self.species] for g in self.groups.values()])
         self.envelope_rows = np.zeros((0, self.points))
         self.covariates: Mapping[str, np.ndarray] = {}
@@ -93,7 +95,9 @@ class BasisModel:
     def _extents(self) -> tuple[np.ndarray, tuple[float, float]]:
         """`[species]` where each is tallest, and the range that holds them all, in Hz."""
         hz = fft.fftfreq(self.points, 1 / self.sweep_width_hz)
-        sizes = np.abs(fft.fft(self.basis_set.fids[0] * np.exp(-5 * self.times_s / self.times_s[-1])))
+        sizes = np.abs(
+            fft.fft(self.basis_set.fids[0] * np.exp(-5 * self.times_s / self.times_s[-1]))
+        )
         inside = hz[(sizes > _EXTENT_SHARE * sizes.max(axis=1, keepdims=True)).any(axis=0)]
         margin = 0.1 * np.ptp(inside) + 20 * hz[1]
         return hz[sizes.argmax(axis=1)], (inside.min() - margin, inside.max() + margin)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +32,7 @@ class BasisSet:
         fids: `[echo times, species, points]`, or `[species, points]`, as `Dataset` has them.
         centre_ppm: The shift of offset 0 Hz.
         echo_times_s: Rising, one for each set of FIDs. Empty if one set serves all frames.
-        source: The path that it was read from, or else a name.
+        source: The path that it was read from, if any.
     """
 
     species: tuple[str, ...]
@@ -44,13 +44,14 @@ class BasisSet:
     echo_times_s: tuple[float, ...] = ()
     name: str = "basis"
     source: str = ""
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         fids = np.array(self.fids, complex, ndmin=3)
         fids.flags.writeable = False
         object.__setattr__(self, "fids", fids)
         object.__setattr__(self, "species", tuple(self.species))
+        object.__setattr__(self, "notes", tuple(self.notes))
         object.__setattr__(self, "echo_times_s", tuple(map(float, self.echo_times_s)))
         if fids.shape[:-1] != (len(self.echo_times_s) or 1, len(self.species)) or not fids.size:
             raise InputError(
@@ -110,7 +111,9 @@ class BasisSet:
         sizes = dict(zip(self.species, np.abs(self.fids[0, :, :2]).max(axis=1), strict=True))
         reference = [sizes[name] for name in metabolites.creatine(self.species) or self.species]
         fids = np.median(reference) / _CREATINE_PROTONS * np.array(list(added.values()))
-        fids = np.broadcast_to(fids.reshape(-1, self.points), (len(self.fids), len(added), self.points))
+        fids = np.broadcast_to(
+            fids.reshape(-1, self.points), (len(self.fids), len(added), self.points)
+        )
         joined = np.concatenate([self.fids, fids], axis=1)
         return dataclasses.replace(self, species=(*self.species, *added), fids=joined)
 

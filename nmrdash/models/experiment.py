@@ -179,12 +179,15 @@ class Experiment:
         parameters = [*self.parameters, *(p for p in shapes if not p.name.startswith("envelope_"))]
         named = {p.name for p in parameters if not p.fixed and p.tie is None}
         is_basis = isinstance(lines, BasisModel)
-        settings: dict[str, Any] = _of_basis(lines) if isinstance(lines, BasisModel) else _of_lines(lines)  # type: ignore[arg-type]
+        settings: dict[str, Any] = (
+            _of_basis(lines) if isinstance(lines, BasisModel) else _of_lines(lines)
+        )  # type: ignore[arg-type]
         settings |= {
             "fix": {
                 p.name: p.value
                 for p in parameters
-                if p.fixed and (is_basis or p.name in self.parameters or not _is_neutral(p.name, p.value))
+                if p.fixed
+                and (is_basis or p.name in self.parameters or not _is_neutral(p.name, p.value))
             },
             "tie": {
                 p.name: f"{p.tie.factor!r}*{p.tie.target}{p.tie.offset:+}"
@@ -226,7 +229,9 @@ def _of_basis(model: BasisModel) -> dict[str, Any]:
     return {
         "basis": basis,
         "groups": [name for name in model.groups if name in model.sums],
-        "regions_ppm": (basis.centre_ppm + np.array(model.regions_hz) / basis.frequency_mhz).tolist(),
+        "regions_ppm": (
+            basis.centre_ppm + np.array(model.regions_hz) / basis.frequency_mhz
+        ).tolist(),
         "line_shape": "auto" if model.has_envelope else "voigt",
         **dict.fromkeys(("macromolecules", "water", "moving"), False),
     }

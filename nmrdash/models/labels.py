@@ -96,7 +96,9 @@ def parameter_label(
         time = _time_constant(model, nucleus)
         prefixes |= _OF_BUILT_IN_MODELS | {"tau": f"{time} of"}
         time = time if time[1].isdigit() else time.lower()
-        prefixes |= {f"tau_{part}": f"{part.title()} {time} of" for part in ("fast", "slow", "mean")}
+        prefixes |= {
+            f"tau_{part}": f"{part.title()} {time} of" for part in ("fast", "slow", "mean")
+        }
         prefixes["r1"] = "Effective R1 of" if model.schedule.flip_deg is None else "R1 of"
     if model.name == "exchange":
         first, second = model.species[:2]

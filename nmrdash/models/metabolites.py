@@ -43,7 +43,9 @@ def is_macromolecule(name: str) -> bool:
 
 
 def usual_amount(name: str) -> float:
-    return _MACROMOLECULE_MM if is_macromolecule(name) else _USUAL_MM.get(canonical(name), _OTHER_MM)
+    return (
+        _MACROMOLECULE_MM if is_macromolecule(name) else _USUAL_MM.get(canonical(name), _OTHER_MM)
+    )
 
 
 def macromolecule_fids(

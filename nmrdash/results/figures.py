@@ -1,30 +1,42 @@
 """The plots by which a fit is judged."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from nmrdash import plots
 from nmrdash.estimation.series.result import FitResult, Spectra
-from nmrdash.models.temporal import CurveModel, Schedule
+from nmrdash.models.basis_model import BasisModel
+from nmrdash.models.metabolites import canonical, is_macromolecule
+from nmrdash.models.temporal import CurveModel, Glm, Schedule
 from nmrdash.plots.figure import Figure
 from nmrdash.results.tables import Record, leading_parameters, with_unit
 
 _MARGIN_WIDTHS = 8
 _MOST_CLOSE_UPS = 6
 _MOST_MAP_FRAMES = 128
+_MOST_METABOLITES, _MOST_STACKED, _STACK_STEP = 6, 9, 0.16
 
 
 def fit_figures(result: FitResult) -> list[Figure]:
     """The amplitudes with their curves and, unless the data are a table, the spectra."""
-    sizes = np.fmax.reduce(np.abs(result.measured))
-    weak = np.flatnonzero(sizes < sizes.max() / 5)
-    figures = [_amplitudes(result, range(len(sizes)), "Amplitudes")]
-    if len(weak):
-        figures.append(_amplitudes(result, weak.tolist(), "The weak species alone"))
-    figures.append(departures(result))
+    return [figure for group in named_figures(result).values() for figure in group]
+
+
+def named_figures(result: FitResult) -> dict[str, list[Figure]]:
+    """The same by name, the main one first."""
+    found: dict[str, list[Figure]] = {}
+    if result.dataset.frames > 1:
+        sizes, shown = np.fmax.reduce(np.abs(result.measured)), shown_species(result)
+        weak = [column for column in shown if sizes[column] < sizes.max() / 5]
+        found["amplitudes"] = [_amplitudes(result, shown, "Amplitudes")]
+        found["weak_species"] = (
+            [_amplitudes(result, weak, "The weak species alone")] if weak else []
+        )
+        found["departures"] = [departures(result)]
     if result.dataset.domain != "amplitudes":
-        figures += _spectra(result)
+        found |= _spectra(result)
     if result.drift is not None:
         look = along_axis(
             result,
@@ -33,8 +45,17 @@ def fit_figures(result: FitResult) -> list[Figure]:
             "Offset (Hz)",
         )
         points = plots.Points(result.model.schedule.axis, result.drift.frequency_hz, plots.FIT)
-        figures.append(Figure(look, [points]))
-    return figures
+        found["drift"] = [Figure(look, [points])]
+    return {name: group for name, group in found.items() if group}
+
+
+def shown_species(result: FitResult) -> list[int]:
+    """The columns to draw: all, but of a basis the metabolites that are best determined."""
+    if result.analysis.basis is None:
+        return list(range(len(result.species)))
+    snr = np.nan_to_num(np.linalg.norm(result.curves / result.measured_stderr, axis=0))
+    snr[list(map(is_macromolecule, result.species))] = 0.0
+    return sorted(np.argsort(-snr)[:_MOST_METABOLITES].tolist())
 
 
 def along_axis(result: FitResult, title: str, caption: str, y: str) -> plots.Look:
@@ -63,10 +84,16 @@ def _amplitudes(result: FitResult, columns: Sequence[int], title: str) -> Figure
 def smooth_curves(result: FitResult, log: bool) -> tuple[np.ndarray, np.ndarray]:
     """The model between the frames too, where it is a formula that the pulses do not enter."""
     model, axis = result.model, result.model.schedule.axis
-    is_formula = isinstance(model, CurveModel) and not model.options.get("pulses")
+    is_formula = isinstance(model, CurveModel) and not (
+        model.options.get("pulses") or "design" in model.options
+    )
     if is_formula and result.is_read_as_modelled:
         values = np.array([result[parameter.name].value for parameter in model.parameters()])
         if np.isfinite(values).all():
+            if isinstance(model, Glm):  # An event of no duration lasts for a frame of the data.
+                model = Glm(
+                    model.species, model.schedule, **(model.options | {"events": model.events})
+                )
             dense = (np.geomspace if log else np.linspace)(axis.min(), axis.max(), 200)
             return dense, model.rescheduled(Schedule(dense)).amplitudes(values)
     order = np.argsort(axis)
@@ -82,29 +109,75 @@ def departures(result: FitResult) -> Figure:
         scores = (result.measured - result.curves) / result.measured_stderr
     layers = [
         plots.Points(result.model.schedule.axis, score, plots.species_color(name, i), name, size=5)
-        for i, (name, score) in enumerate(zip(result.species, scores.T, strict=True))
+        for i in shown_species(result)
+        for name, score in [(result.species[i], scores[:, i])]
     ]
     look = along_axis(result, "Departures from the model", caption, "Standard errors")
     return Figure(look, [plots.Rule(y=[-2, 2], alpha=0.5), *layers])
 
 
-def _spectra(result: FitResult) -> list[Figure]:
+def _spectra(result: FitResult) -> dict[str, list[Figure]]:
     """The frame that best shows all species, close-ups of its lines, and every frame's residual."""
     sizes = np.abs(result.measured)
     frame = int(np.argmax((sizes / (sizes.max(axis=0) + 1e-300)).sum(axis=1)))
-    spectra = result.spectra([frame])
+    spectra, lines = result.spectra([frame]), result.experiment.lines
+    if isinstance(lines, BasisModel):
+        whole = (lines.regions_hz[0][0], lines.regions_hz[-1][1])
+        maps = [residual_map(result, whole)] if result.dataset.frames > 1 else []
+        return {"spectrum": [by_metabolite(result, frame)], "residuals": maps}
     windows = _windows(result, spectra.hz[1] - spectra.hz[0])
     whole = (windows[0][0], windows[-1][1])
     figures = [_spectrum(result, spectra, whole, f"Spectrum of frame {frame + 1}")]
     if len(windows) > 1:
         widest = sorted(windows, key=lambda window: window[0] - window[1])[:_MOST_CLOSE_UPS]
         figures += [_spectrum(result, spectra, w, "Close-up") for w in sorted(widest, reverse=True)]
-    return [*figures, residual_map(result, whole)]
+    maps = [residual_map(result, whole)] if result.dataset.frames > 1 else []
+    return {"spectrum": figures[:1], "close_ups": figures[1:], "residuals": maps}
+
+
+def by_metabolite(result: FitResult, frame: int) -> Figure:
+    """One frame of a basis fit, and below it the largest of its parts."""
+    spectra, parts = result.spectra([frame]), result.components(frame)
+    inside = np.flatnonzero(np.isfinite(spectra.fit[0]))
+    inside = slice(inside[0], inside[-1] + 1)
+    axis = result.dataset.to_ppm(spectra.hz[inside])
+    scale = np.nanmax(np.abs(spectra.fit))
+    data, fit, residual = (each[0, inside] / scale for each in spectra[2:])
+    parts = {name: part[inside] / scale for name, part in parts.items()}
+    broad = sum((part for name, part in parts.items() if is_macromolecule(name)), 0 * axis)
+    baseline = fit - sum(parts.values())
+    top = np.nanmax(data) - np.nanmin(residual) + 0.03
+    layers: list[plots.Layer] = [
+        plots.Line(axis, data, plots.DATA, "data", width=1.2),
+        plots.Line(axis, fit, plots.FIT, "fit", width=1.4),
+        plots.Line(axis, baseline, plots.BOUND, "baseline", width=1.2, dash=True),
+        plots.Line(axis, baseline + broad, plots.BOUND, "with macromolecules", width=1.2),
+        plots.Line(axis, residual, plots.RESIDUAL, "residual", width=1.0, offset=top),
+    ]
+    sums = getattr(result.experiment.lines, "sums", {})
+    joined = {name: names for name, names in sums.items() if canonical(names[0]) != "glu"}
+    rows = {name: sum(parts[each] for each in names) for name, names in joined.items()}
+    taken = {name for names in joined.values() for name in names}
+    rows |= {n: part for n, part in parts.items() if n not in taken and not is_macromolecule(n)}
+    largest = sorted(rows, key=lambda name: -np.abs(rows[name]).max())[:_MOST_STACKED]
+    floors = min(np.nanmin(data), 0.0) - _STACK_STEP * np.arange(1.5, len(largest) + 1)
+    for name, floor in zip(largest, floors, strict=True):
+        color = plots.species_color(name, result.species.index(joined.get(name, [name])[0]))
+        layers.append(plots.Line(axis, rows[name], color, width=1.3, offset=floor, series=name))
+    layers.append(plots.Labels(axis[0] + 0.07 * np.ptp(axis), floors, largest))
+    where = f" in frame {frame + 1}" if result.dataset.frames > 1 else ""
+    caption = (
+        "The fit should hide the data and leave only noise on top. Below it are its largest parts."
+    )
+    look = plots.Look(
+        f"Fit by metabolite{where}", caption, "Shift (ppm)", "Relative signal", reverse_x=True
+    )
+    return Figure(look, layers)
 
 
 def _windows(result: FitResult, step_hz: float) -> list[tuple[float, float]]:
     """Rising ranges (Hz) around the groups of lines that one plot can resolve."""
-    lines = result.experiment.lines
+    lines: Any = result.experiment.lines
     spans = np.array([sum(map(abs, couplings)) / 2 for couplings in lines.couplings_hz])
     margins = _MARGIN_WIDTHS * (lines.widths_hz + step_hz) + spans
     windows: list[tuple[float, float]] = []

@@ -24,6 +24,7 @@ from nmrdash.plots.figure import Figure
 from nmrdash.reliability import Finding
 from nmrdash.results import tables
 from nmrdash.results.figures import fit_figures
+from nmrdash.results.models import models_table
 from nmrdash.results.script import fit_code, results_script, script
 from nmrdash.results.source import Source, loading_code
 from nmrdash.serialise import to_json, to_plain
@@ -86,7 +87,9 @@ class Fits(Result):
                 "method": method,
                 "notes": [
                     n
-                    for n in dict.fromkeys([*self.dataset.notes, *result.notes, *result.interval_notes])
+                    for n in dict.fromkeys(
+                        [*self.dataset.notes, *result.notes, *result.interval_notes]
+                    )
                     if n not in result.warnings
                 ],
                 "settings": result.settings,
@@ -148,6 +151,7 @@ class Fits(Result):
             tables.verdict_table(records),
             *([tables.sensitivity_table(records[0])] if records[0]["sensitivities"] else []),
             tables.comparison_table(records, of_lines=True),
+            *([models_table(chosen)] if (chosen := self._first.model_comparison) else []),
             summary=f"The {self.analysis.model} model, estimated by {', '.join(self.results)}.",
             warnings=tables.remarks(records, "warnings"),
             notes=tables.remarks(records, "notes"),
@@ -176,6 +180,8 @@ class Fits(Result):
             "Model options": model.options,
             "Preset": analysis.preset,
             "Peaks": "; ".join(peaks),
+            "Basis": analysis.basis and repr(analysis.basis.selected(analysis.metabolites)),
+            "Groups": ", ".join(analysis.groups),
             "Line shape": analysis.line_shape,
             "Phasing": analysis.phasing,
             "Fixed": analysis.fix,

@@ -85,6 +85,10 @@ def revised(analysis: Analysis | None, settings: Mapping[str, Any]) -> Analysis:
     constrained = {name for kind in _CONSTRAINTS for name in settings.get(kind, {})}
     same_model = Analysis(settings.get("model") or analysis.model).model == analysis.model
     merged = dict(settings)
+    if settings.get("basis") is not None:  # It takes the place of peaks, as they take its.
+        merged = {"peaks": (), "preset": None} | merged
+    elif settings.get("peaks") or settings.get("preset"):
+        merged = {"basis": None, "metabolites": (), "groups": ()} | merged
     for kind in (*_CONSTRAINTS, "start", "options", "lags_s"):
         old = getattr(analysis, kind).items() if same_model or kind == "lags_s" else ()
         kept = {k: v for k, v in old if kind not in _CONSTRAINTS or k not in constrained}
@@ -94,7 +98,9 @@ def revised(analysis: Analysis | None, settings: Mapping[str, Any]) -> Analysis:
 
 def lacks_peaks(dataset: Dataset, analysis: Analysis) -> bool:
     """Whether spectra come with nothing that says what to fit."""
-    return not (analysis.peaks or analysis.preset or analysis.basis or dataset.domain == "amplitudes")
+    return not (
+        analysis.peaks or analysis.preset or analysis.basis or dataset.domain == "amplitudes"
+    )
 
 
 def with_suggested_peaks(dataset: Dataset, analysis: Analysis) -> tuple[Analysis, list[Finding]]:
@@ -105,10 +111,14 @@ def with_suggested_peaks(dataset: Dataset, analysis: Analysis) -> tuple[Analysis
     converts = issubclass(model_class(model), PulsedModel)
     if converts and analysis.model == AUTO and not analysis.regions_ppm:
         guess = rough_guess(dataset)
-        lines = (f"{p.name} at {p.hz or p.ppm:g} {'ppm' if p.hz is None else 'Hz'}" for p in guess.peaks)
+        lines = (
+            f"{p.name} at {p.hz or p.ppm:g} {'ppm' if p.hz is None else 'Hz'}" for p in guess.peaks
+        )
         listed = f"those of the {guess.preset} preset" if guess.preset else ", ".join(lines)
         text = f"No peaks were given, so these were fitted: {listed}. Name your own with peaks=."
-        return analysis.replace(peaks=guess.peaks, preset=guess.preset), [Finding("peaks_suggested", text)]
+        return analysis.replace(peaks=guess.peaks, preset=guess.preset), [
+            Finding("peaks_suggested", text)
+        ]
     peaks = suggest_peaks(dataset, 6, substrate=converts, regions_ppm=analysis.regions_ppm)
     names = [peak.name for peak in peaks]
     substrate = f" {names[0]} was taken as the substrate." if converts else ""

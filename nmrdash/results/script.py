@@ -55,6 +55,8 @@ def call_script(before: str, function: str, arguments: str, /, **settings: Any) 
 def _analysis_code(loading: str, analysis: Analysis) -> str:
     settings = "".join(f"    {name}={text},\n" for name, text in _arguments(analysis))
     lines = [loading.strip(), f"analysis = nmrdash.Analysis(\n{settings})"]
+    if analysis.basis is not None and not analysis.basis.source:
+        lines.insert(1, to_fill_in("basis", f"the nmrdash.BasisSet {analysis.basis.name!r}"))
     if not model_class(analysis.model).__module__.startswith("nmrdash."):
         lines.insert(0, comment(f"Define your model {analysis.model!r} here.") + "\n")
     return "\n".join(lines)
@@ -70,6 +72,8 @@ def _arguments(analysis: Analysis) -> Iterable[tuple[str, str]]:
     for name, value in changed_settings(analysis).items():
         if name == "peaks":
             yield name, _block("[", map(_peak, analysis.peaks), "]")
+        elif name == "basis" and analysis.basis and not analysis.basis.source:
+            yield name, "basis"
         elif isinstance(value, dict) and len(repr(value)) > 70:
             yield name, _block("{", (f"{key!r}: {item!r}" for key, item in value.items()), "}")
         else:

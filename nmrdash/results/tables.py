@@ -178,16 +178,24 @@ def sensitivity_table(record: Record) -> Table:
 
 
 def leading_parameters(records: Sequence[Record], most: int) -> dict[str, str]:
-    """The names and units of the first estimated parameters that do not scale with the signal."""
-    units = {
-        name: estimate["unit"]
+    """The names and units of the first estimated parameters that do not scale with the signal.
+
+    Of a basis, the sums come first. Constant amplitudes are led by their ratios.
+    """
+    found = {
+        name: estimate
         for record in records
         for name, estimate in record["parameters"].items()
-        if estimate["kind"] == "temporal"
-        and estimate["status"] != "fixed"
-        and "a.u." not in estimate["unit"]
+        if estimate["status"] != "fixed" and "a.u." not in estimate["unit"]
     }
-    return dict(list(units.items())[:most])
+    own = [name for name, estimate in found.items() if estimate["kind"] == "temporal"]
+    derived = [name for name, estimate in found.items() if estimate["kind"] == "derived"]
+    ratios = [name for name in derived if name.startswith("ratio_")]
+    sums = [name for name in derived if "+" in name and name not in ratios]
+    return {
+        name: found[name]["unit"]
+        for name in ([*sums, *own] if ratios and own else own or ratios)[:most]
+    }
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -21,15 +21,20 @@ _MOST_ENTRIES = 2000
 class DropZone(pn.custom.JSComponent):
     """Takes files and folders in pieces. Panel's own widgets hold them in memory, unchecked."""
 
+    prompt = param.String("Drop files, a folder or a zip here")
+    kind = param.String("Data")
     status = param.String()
     receipt = param.Dict({})
 
     _esm = asset("upload.js")
 
     def __init__(
-        self, on_upload: Callable[[Upload], object], on_error: Callable[[InputError], object]
+        self,
+        on_upload: Callable[[Upload], object],
+        on_error: Callable[[InputError], object],
+        **words: str,
     ) -> None:
-        super().__init__(**styled("upload"))
+        super().__init__(**styled("upload"), **words)
         self._on_upload, self._on_refusal = on_upload, on_error
         self._upload: Upload | None = None
         self._identity = None
@@ -112,9 +117,10 @@ class FolderBrowser(kit.Component):
 def sources(
     on_choice: Callable[[Path, Path, Upload | None], object],
     on_error: Callable[[InputError], object],
+    **words: str,
 ) -> list[Any]:
     """A drop zone, and the data folder if there is one. `on_choice(path, root, upload)`."""
-    zone = DropZone(lambda upload: on_choice(upload.path, upload.root, upload), on_error)
+    zone = DropZone(lambda upload: on_choice(upload.path, upload.root, upload), on_error, **words)
     if (root := settings.data_dir()) is None:
         return [zone]
     return [zone, FolderBrowser(root, lambda path: on_choice(path, root, None), on_error)]

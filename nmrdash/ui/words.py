@@ -18,6 +18,11 @@ _CONTROLS = {
     "magnitude=False": "another “Noise”",
     "noise_sd=": "the box “Noise SD”",
     "peaks=": "the table “Peaks”",
+    "basis=": "the box under “Basis set”",
+    "model=": "“Temporal model”",
+    "reactions=": "text in the box “Reactions”",
+    "events=": "text in the box “Events”",
+    "design=": "a table under “Events from a file”",
     "preset=": "“Peak preset”",
 }
 

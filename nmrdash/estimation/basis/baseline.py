@@ -24,7 +24,9 @@ from nmrdash.signal.regions import polynomials, without
 # Over 4 ppm, the narrowest hump is then about 0.2 ppm wide.
 _MOST_DEGREE, _BINS_PER_TERM = 28, 5
 _DEGREES = np.arange(1.0, _MOST_DEGREE + 1)
-PROFILES = np.array([_DEGREES**-2, *((1 + (_DEGREES / knee) ** 2) ** -3 for knee in (4, 7, 11, 17))])
+PROFILES = np.array(
+    [_DEGREES**-2, *((1 + (_DEGREES / knee) ** 2) ** -3 for knee in (4, 7, 11, 17))]
+)
 """How the SD may fall: as under a penalty on curvature, or as for humps of ever less width."""
 # A term is left out if its prior variance is below this share of the noise's.
 _NEGLIGIBLE, _FEWEST_TERMS = 0.03, 3
@@ -38,12 +40,14 @@ In simulations the intervals hold from about this factor up, and are a fifth wid
 class Baseline:
     """The `shapes` `[degrees, bins]` along the `courses` `[frames, courses]`.
 
-    `sds` is `[courses, degrees]`, the prior SD of each term, and zero for one that is left out.
+    `sds` is `[courses, degrees]`, the prior SD of each term, and zero for one that is left out. The last
+    `real` shapes have real coefficients.
     """
 
     shapes: np.ndarray
     courses: np.ndarray
     sds: np.ndarray
+    real: int = 0
 
     @classmethod
     def of(cls, region: FitRegion, scale: float) -> Baseline:
@@ -66,7 +70,9 @@ class Baseline:
     def parameters(self) -> list[Parameter]:
         """The real and the imaginary part of each term in turn."""
         return [
-            Parameter(f"baseline_{c}_{k}_{part}", 0.0, "a.u.", reported=False, prior=(0.0, sd))
+            Parameter(
+                f"baseline_{c}_{k}_{part}", 0.0, "a.u.", reported=False, prior=(0.0, sd)
+            )._replace(fixed=part == "imaginary" and k >= len(self.shapes) - self.real)
             for c, k, sd in zip(*self.terms, self.sds[self.terms].tolist(), strict=True)
             for part in ("real", "imaginary")
         ]
@@ -77,7 +83,16 @@ class Baseline:
         table[self.terms] = values[::2] + 1j * values[1::2]
         return self.courses @ (table @ self.shapes)
 
+    def with_real_shapes(self, shapes: np.ndarray, sd: float) -> Baseline:
+        """These in place of any other real ones, along every course but the first."""
+        own = len(self.shapes) - self.real
+        sds = np.full((len(self.sds), len(shapes)), sd) * (np.arange(len(self.sds)) > 0)[:, None]
+        joined = np.vstack([self.shapes[:own], shapes]), np.hstack([self.sds[:, :own], sds])
+        return Baseline(joined[0], self.courses, joined[1], len(shapes))
+
     def trimmed(self, noise_sd: float) -> Baseline:
         """With only the terms that matter."""
-        kept = (self.sds**2 > _NEGLIGIBLE * noise_sd**2) | (_DEGREES <= _FEWEST_TERMS)[: len(self.shapes)]
+        kept = (self.sds**2 > _NEGLIGIBLE * noise_sd**2) | (_DEGREES <= _FEWEST_TERMS)[
+            : len(self.shapes)
+        ]
         return replace(self, sds=self.sds * kept)

@@ -132,7 +132,9 @@ def _common_values(
     broad = np.array(list(map(is_macromolecule, model.species)))
     kinds = np.array([kind for kind in (~broad, broad) if kind.any()])
     # Each kind's pattern is that of the frames' sum, and the kinds are fitted to each frame.
-    signs = np.sign((precision @ observed[..., None])[..., 0] @ observed[np.argmax(model.schedule.axis)])
+    signs = np.sign(
+        (precision @ observed[..., None])[..., 0] @ observed[np.argmax(model.schedule.axis)]
+    )
     mean = (signs if model.signed else np.ones(len(signs))) @ observed
     patterns = kinds * mean
     information = patterns @ precision @ patterns.T
@@ -143,7 +145,9 @@ def _common_values(
     common: dict[str, float] = {}
     for number, kind in enumerate(kinds):
         weights = 1 / (inverse[:, number, number] + 1e-300)
-        if not common or weights @ courses[:, number] ** 2 > CLEAR_SNR**2 + len(weights):
+        if not common or weights @ courses[:, number] ** 2 > chi2_limit(
+            len(weights), MODEL_FALSE_ALARM
+        ):
             common = fit_course(model, courses[:, number], weights, shared).parameters.as_dict()
             shared = {name: common[name] for name in model.shared}
         own = [name for name in names if name not in shared]

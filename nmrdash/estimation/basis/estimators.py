@@ -103,7 +103,9 @@ def piecewise(series: BasisSeries) -> Estimation:
             seen, fids=seen.fids[[frame]], sets=seen.sets[[frame]], baseline=empty, weights=None
         )
         vars(own)["data"] = gram.rest[[frame]]
-        first = ShapeFit(own, alone.with_parameters(alone.parameters.changed(limits)), shapes.variance)
+        first = ShapeFit(
+            own, alone.with_parameters(alone.parameters.changed(limits)), shapes.variance
+        )
         observed.append(first.refitted().amplitudes[0])
         # A weight taken from a frame's own widths would favour the frames that came out low.
         at_curve = first.gram.reduce(curve[None])
@@ -152,7 +154,8 @@ def estimate(series: BasisSeries, method: str) -> Estimation:
     if not (isinstance(likeliest.model.temporal, Constant) and series.stiff_scale):
         return likeliest
     seen, sds = series.shapes.seen, series.shapes.seen.baseline.sds.copy()
-    sds[0] = series.stiff_scale * PROFILES[0, : sds.shape[1]] * (sds[0] > 0)
+    kept = np.flatnonzero(sds[0])
+    sds[0, kept] = series.stiff_scale * PROFILES[0, kept]
     shapes = with_baseline(seen, likeliest.lines, dataclasses.replace(seen.baseline, sds=sds))  # type: ignore[arg-type]
     shapes = dataclasses.replace(shapes, variance=series.shapes.variance)
     stiff = estimator(dataclasses.replace(series, shapes=shapes))

@@ -74,7 +74,9 @@ class BasisGram:
         self.rest = seen.data - self.offsets
         nodes = len(self.rows)
         seen_by_node = (self.rest.view(float) @ flat.T).reshape(frames, nodes, -1)
-        self.projections = np.einsum("jk,jks->js", self.mixing, seen_by_node) * self.weights[:, None]
+        self.projections = (
+            np.einsum("jk,jks->js", self.mixing, seen_by_node) * self.weights[:, None]
+        )
         products = (flat @ flat.T).reshape(nodes, self.species, nodes, -1).transpose(0, 2, 1, 3)
         if nodes == 1 and seen.weights is None:
             self.overlaps = products[0]
@@ -100,7 +102,9 @@ class BasisGram:
     def signal(self, amplitudes: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         """`[frames, bins]` the species' sum, without the baseline."""
         rows = self.rows if rows is None else rows
-        return (self._by_node(amplitudes) @ rows.reshape(-1, rows.shape[-1]).view(float)).view(complex)
+        return (self._by_node(amplitudes) @ rows.reshape(-1, rows.shape[-1]).view(float)).view(
+            complex
+        )
 
     @cached_property
     def timed(self) -> np.ndarray:
@@ -206,7 +210,9 @@ class BasisGram:
         root, bins, baseline = np.sqrt(self.weights)[:, None], len(self.hz), self.seen.baseline
         residuals = root * (self.rest - self.signal(amplitudes))
         by_node = root * self._by_node(amplitudes)
-        stacked = np.stack([by_node, *(by_node * x[:, None] for x in self.model.covariates.values())])
+        stacked = np.stack(
+            [by_node, *(by_node * x[:, None] for x in self.model.covariates.values())]
+        )
         left, strength, _ = np.linalg.svd(np.hstack(list(stacked)), full_matrices=False)
         spanning = left[:, : max(np.count_nonzero(strength > _RANK_TOLERANCE * strength[0]), 1)]
         columns = self._columns(spanning.T @ stacked)
@@ -237,16 +243,24 @@ class BasisGram:
         with_modes = np.tensordot(mixing, with_modes.reshape(nodes, self.species, -1), 1)
         cross = np.concatenate(
             [
-                np.tensordot(pairs, with_rows.swapaxes(1, 2).reshape(pairs.shape[1], self.species, -1), 1),
+                np.tensordot(
+                    pairs, with_rows.swapaxes(1, 2).reshape(pairs.shape[1], self.species, -1), 1
+                ),
                 with_modes * courses[:, None, course[terms]],
             ],
             axis=2,
         )
         score = (np.concatenate(pulls)[index] * factors).real
-        information = (products[np.ix_(index, index)] * factors[:, None] * factors.conj()).real.copy()
+        information = (
+            products[np.ix_(index, index)] * factors[:, None] * factors.conj()
+        ).real.copy()
         if is_tied:
             matrix = parameters.matrix
-            score, information, cross = score @ matrix, matrix.T @ information @ matrix, cross @ matrix
+            score, information, cross = (
+                score @ matrix,
+                matrix.T @ information @ matrix,
+                cross @ matrix,
+            )
         return score, information, cross, np.vecdot(residuals, residuals).real
 
     def frame_equations(self, amplitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -258,7 +272,9 @@ class BasisGram:
         slopes = np.stack([2j * np.pi * timed, 1j * whole, -timed], axis=1).view(float)
         residuals = (self.rest - self.signal(self.free_amplitudes)).view(float)
         by_node = slopes @ self.rows.reshape(-1, len(self.hz)).view(float).T
-        cross = np.einsum("jk,jaks->jas", self.mixing, by_node.reshape(*slopes.shape[:2], -1, self.species))
+        cross = np.einsum(
+            "jk,jaks->jas", self.mixing, by_node.reshape(*slopes.shape[:2], -1, self.species)
+        )
         weights = self.weights[:, None, None]
         information = slopes @ slopes.mT - weights * cross @ self.inverse_overlaps @ cross.mT
         return (slopes @ residuals[..., None])[..., 0], information
@@ -268,6 +284,11 @@ def _interpolation(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Chebyshev nodes over the range of these decays, and `[frames, nodes]` weights on them."""
     middle, half = (changes.max() + changes.min()) / 2, max(np.ptp(changes) / 2, 0.01)
     count = int(min(3 + np.nan_to_num(half) / _RATE_PER_NODE, _MOST_NODES))
-    places, vander = np.cos(np.pi * (np.arange(count) + 0.5) / count), np.polynomial.chebyshev.chebvander
-    weights = vander((changes - middle) / half, count - 1) @ np.linalg.inv(vander(places, count - 1))
+    places, vander = (
+        np.cos(np.pi * (np.arange(count) + 0.5) / count),
+        np.polynomial.chebyshev.chebvander,
+    )
+    weights = vander((changes - middle) / half, count - 1) @ np.linalg.inv(
+        vander(places, count - 1)
+    )
     return middle + half * places, weights

@@ -125,7 +125,9 @@ def with_baseline(seen: BasisObservation, model: BasisModel, baseline: Baseline)
     old, new = model.parameters.as_dict(), baseline.parameters()
     other = dataclasses.replace(seen, baseline=baseline)
     vars(other).update(data=seen.data)
-    return ShapeFit(other, model.with_offsets([p._replace(value=old.get(p.name, 0.0)) for p in new]), 0)
+    return ShapeFit(
+        other, model.with_offsets([p._replace(value=old.get(p.name, 0.0)) for p in new]), 0
+    )
 
 
 def fit_pooled(
@@ -139,7 +141,9 @@ def fit_pooled(
     model = constrained(model.with_offsets(seen.baseline.parameters()), analysis)
     variance = _variance(seen, seen.region.noise_sd * np.ones(1), 1)
     for attempt in range(_ROUNDS):
-        fit = solve(seen, model, curve, amplitudes, variance, precision=_ROUGH * (1 + 9 * (not attempt)))
+        fit = solve(
+            seen, model, curve, amplitudes, variance, precision=_ROUGH * (1 + 9 * (not attempt))
+        )
         model, amplitudes = fit.lines, fit.parameters
         residuals = seen.residuals(model, fit.amplitudes)
         spare = seen.region.values - len(model.species) - len(model.parameters.free) / 4
@@ -172,7 +176,10 @@ def restiffened(
     courses, degrees = (np.repeat(each, 2) for each in baseline.terms)
     chosen = np.unique(courses[courses >= (amplitudes is None)]).tolist()
     first = len(free) - model.offsets
-    blocks = [Block(first + np.flatnonzero(courses == c), PROFILES[:, degrees[courses == c]]) for c in chosen]
+    blocks = [
+        Block(first + np.flatnonzero(courses == c), PROFILES[:, degrees[courses == c]])
+        for c in chosen
+    ]
     envelope = [i for i, p in enumerate(free) if p.name.startswith("envelope_")]
     if has_envelope := amplitudes is not None and bool(envelope):
         blocks.append(Block(np.array(envelope), np.ones((1, len(envelope)))))

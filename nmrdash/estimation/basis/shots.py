@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import i0e, i1e, softmax
 
-from nmrdash.estimation.basis.shapes import ShapeFit
+from nmrdash.estimation.basis.shapes import ShapeFit, with_baseline
 from nmrdash.estimation.series.drift import RELIABLE, smoothed_drift, turned
 from nmrdash.estimation.series.fit_region import FitRegion
 from nmrdash.estimation.series.weak_shots import WEAK, expected_drift
@@ -19,7 +19,7 @@ from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit
 _REACH_PPM, _STEP_PPM, _FILTER_PPM = 0.17, 0.005, 0.04
 _MOST_ROUNDS = 8
 # Alignment ends when the frames move by less than this many variances each.
-_SETTLED = 0.2
+_SETTLED = 1.0
 # The frequencies over which a weak shot is integrated, in SDs of their prior.
 _GRID = np.linspace(-3.5, 3.5, 43)
 # That SD is at least this many line widths.
@@ -58,6 +58,23 @@ def moved_by(fit: ShapeFit, original: np.ndarray, drift: np.ndarray | None) -> S
     return ShapeFit(dataclasses.replace(fit.seen, fids=fids), fit.model, fit.variance)
 
 
+def with_drift_terms(fit: ShapeFit, wanted: bool = True) -> ShapeFit:
+    """Let the frames' phases and frequencies be off along the baseline's courses, to first order.
+
+    A flexible baseline can hide such an error from the alignment, and it moves signal between
+    neighbouring species. These terms keep it out of both, and put its uncertainty in the errors.
+    They start from zero.
+    """
+    gram, first = fit.gram, fit.seen.baseline.courses[:, 0]
+    signal = first @ gram.signal(fit.amplitudes)
+    shapes = 1j * np.array([signal, first @ gram.signal(fit.amplitudes, gram.timed)])
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+    none = with_baseline(fit.seen, fit.model, fit.seen.baseline.with_real_shapes(shapes[:0], 0.0))
+    baseline = fit.seen.baseline.with_real_shapes(shapes, float(np.linalg.norm(signal)))
+    found = with_baseline(none.seen, none.model, baseline) if wanted else none
+    return dataclasses.replace(found, variance=fit.variance)
+
+
 def smooth_amplitudes(fit: ShapeFit) -> np.ndarray:
     """`[frames, species]` along the baseline's courses, which leaves out most of their noise."""
     courses = fit.seen.baseline.courses
@@ -75,12 +92,12 @@ def align(
         step = smoothed_drift(drift, scores, information) - drift
         reach = fit.model.widths_hz[0] / 2
         step = step.clip([-reach, -1.0], [reach, 1.0])
-        if np.einsum("ja,jab,jb->", step, information, step) < _SETTLED * len(drift):
-            break
+        own = drift + np.linalg.solve(information, scores[..., None])[..., 0]
         drift = drift + step
         fit = moved_by(fit, original, drift)
+        if np.einsum("ja,jab,jb->", step, information, step) < _SETTLED * len(drift):
+            break
     # Cochran's test, on what each frame would say by itself.
-    own = drift + np.linalg.solve(information, scores[..., None])[..., 0]
     own[:, 1] = np.angle(np.exp(1j * own[:, 1]))
     pulls = (information @ own[..., None])[..., 0]
     spread = np.vdot(own, pulls) - pulls.sum(0) @ np.linalg.solve(information.sum(0), pulls.sum(0))
@@ -120,9 +137,11 @@ def integrate_weak(fit: ShapeFit, original: np.ndarray, drift: np.ndarray) -> tu
         sizes = np.abs(matches) + 1e-300
         posterior = softmax(np.log(i0e(sizes)) + sizes - _GRID**2 / 2, axis=1)
         fids = fit.seen.fids.copy()
-        fids[weak] = centred * ((posterior * i1e(sizes) / i0e(sizes) * matches.conj() / sizes) @ moves)
+        fids[weak] = centred * (
+            (posterior * i1e(sizes) / i0e(sizes) * matches.conj() / sizes) @ moves
+        )
         fit = moved_by(fit, fids, None)
-        if _power(fit, smooth_amplitudes(fit) - before).sum() < _SETTLED / 10:
+        if _power(fit, smooth_amplitudes(fit) - before).sum() < _SETTLED / 50:
             break
     return fit, int(weak.sum())
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
@@ -45,6 +46,8 @@ _MOST_COURSES = 4
 _FIRST_FIT = 0.5
 # A course is left out if the earlier ones leave less than this share of its size.
 _NEW_COURSE = 0.05
+# A signal counts as level if it varies by less than this share.
+_LEVEL = 0.1
 # The baseline starts with this share of the spectrum's size, and its other courses with less.
 _FIRST_SCALE, _OTHER_COURSES = 1.0, 0.3
 # Each further course holds at least this share of the one before it.
@@ -93,7 +96,9 @@ def members(analysis: Analysis) -> BasisSet:
     if wanted == "auto":
         wanted = basis.is_proton and not any(map(is_macromolecule, basis.species))
     if wanted and not basis.is_proton:
-        raise InputError(f"{basis.name} is for {basis.nucleus}, which has no macromolecules to add.")
+        raise InputError(
+            f"{basis.name} is for {basis.nucleus}, which has no macromolecules to add."
+        )
     return basis.with_macromolecules() if wanted else basis
 
 
@@ -110,6 +115,8 @@ def prepare(dataset: Dataset, analysis: Analysis) -> BasisSeries:
     signal = prepare_signal(dataset)
     sweep, mhz, fids = signal.sweep_width_hz, dataset.require("frequency_mhz"), signal.white.samples
     basis = basis.resampled(fids.shape[1], sweep, mhz, dataset.require("centre_ppm"))
+    # The last percent or two of a FID hold nothing, and can make its transforms twice as slow.
+    basis = dataclasses.replace(basis, fids=basis.fids[..., : fft.prev_fast_len(basis.points)])
     sets = basis.sets_at(dataset.require("times_s") if len(basis.fids) > 1 else fids[:, 0])
     water = 0.0
     if analysis.water and basis.is_proton:
@@ -151,7 +158,9 @@ def prepare(dataset: Dataset, analysis: Analysis) -> BasisSeries:
     check_names(analysis.named, first.parameters, fit.model.parameters)
     if dataset.frames > 1 and np.isfinite(first.cost):
         # With free amplitudes the baseline is poorly known, and its error would look like a miss.
-        joint = solve(fit.seen, fit.model, read, first.parameters, fit.variance, precision=_FIRST_FIT)
+        joint = solve(
+            fit.seen, fit.model, read, first.parameters, fit.variance, precision=_FIRST_FIT
+        )
         fit = ShapeFit(fit.seen, joint.lines, fit.variance)
         vars(fit)["gram"] = joint.gram
         first = fit_curves(read, joint.parameters, fit.amplitudes, fit.precision)
@@ -159,7 +168,9 @@ def prepare(dataset: Dataset, analysis: Analysis) -> BasisSeries:
     if kinetics.outliers:
         fit = ShapeFit(fit.seen.reweighted(kinetics.weights), fit.model, fit.variance)
     moved = None if drift is None else Drift.about_mean(drift, course**2)
-    return BasisSeries(signal, analysis, water, pooled.stiff_scale / share, fit, kinetics, priors, moved, weak)
+    return BasisSeries(
+        signal, analysis, water, pooled.stiff_scale / share, fit, kinetics, priors, moved, weak
+    )
 
 
 def _referenced(dataset: Dataset, basis: BasisSet) -> Dataset:
@@ -186,8 +197,10 @@ def _signal_course(lines: np.ndarray, temporal: TemporalModel) -> np.ndarray:
 def _courses(signal: np.ndarray, temporal: TemporalModel) -> np.ndarray:
     """`[frames, courses]` orthonormal: the signal's own, and smooth ones along the axis."""
     ranks = np.argsort(np.argsort(temporal.schedule.axis)) / (len(signal) - 1)
-    chosen = signal[None]
-    for course in (ranks**0, signal**2, ranks, ranks**2, ranks**3):
+    # A signal that hardly changes may do so with a stimulus, which the baseline must not inherit.
+    is_level = np.std(signal) < _LEVEL * abs(np.mean(signal))
+    chosen = (ranks**0 / np.sqrt(len(ranks)) if is_level else signal)[None]
+    for course in (ranks**0, signal**2 * (not is_level), ranks, ranks**2, ranks**3):
         left = course - (chosen @ course) @ chosen
         if np.linalg.norm(left) > _NEW_COURSE * np.linalg.norm(course):
             chosen = np.vstack([chosen, left / np.linalg.norm(left)])
@@ -202,9 +215,15 @@ def _of_series(
     sds = np.vstack([first, np.repeat(_OTHER_COURSES * first, courses.shape[1] - 1, axis=0)])
     baseline = dataclasses.replace(seen.baseline, courses=courses, sds=sds)
     fit = with_baseline(seen, pooled.model, baseline).remeasured()
-    seen, model, _ = restiffened(fit.seen, fit.model, *fit.projection.line_equations(), fit.variance)
+    seen, model, _ = restiffened(
+        fit.seen, fit.model, *fit.projection.line_equations(), fit.variance
+    )
     # Free amplitudes hide how a baseline changes. It is taken to change as much as the signal does.
-    change = np.std(courses[:, 0]) * np.sqrt(len(courses)) * _EACH_COURSE ** np.arange(-1.0, len(sds) - 1)
+    change = (
+        np.std(courses[:, 0])
+        * np.sqrt(len(courses))
+        * _EACH_COURSE ** np.arange(-1.0, len(sds) - 1)
+    )
     sds = np.maximum(seen.baseline.sds, np.minimum(change, 1.0)[:, None] * first)
     baseline = dataclasses.replace(baseline, sds=sds).trimmed(fit.variance**0.5)
     trimmed = with_baseline(seen, model, baseline)
@@ -219,16 +238,20 @@ def _of_shots(
     analysis: Analysis,
 ) -> _Shots:
     weak, timing = 0, None
-    fit = fit.refitted(len(original))
     if drift is not None:
-        fit, drift, is_clear = shots.align(fit, original, drift)
+        fit = shots.with_drift_terms(fit).refitted(len(original))
+        fit, drift, is_clear = shots.align(shots.with_drift_terms(fit), original, drift)
         if is_clear or analysis.drift is True:
-            fit, drift, _ = shots.align(fit.refitted(), original, drift)
+            fit, drift, _ = shots.align(shots.with_drift_terms(fit.refitted()), original, drift)
         else:
-            fit, drift = shots.moved_by(fit, original, None), None
+            fit, drift = shots.moved_by(shots.with_drift_terms(fit, False), original, None), None
+    else:
+        fit = fit.refitted(len(original))
     if isinstance(temporal, Block):
         decays = shots.frame_decays(fit)
-        timing = curves.block_timing(temporal, analysis, decays, fit.amplitudes, fit.amplitude_stderr)
+        timing = curves.block_timing(
+            temporal, analysis, decays, fit.amplitudes, fit.amplitude_stderr
+        )
     if analysis.moving:
         axis, order = temporal.schedule.axis, np.linspace(-1, 1, len(original))
         along = 2 * (axis - axis.min()) / temporal.schedule.span - 1

@@ -36,7 +36,9 @@ def without_baseline(model: BasisModel, whole: FitRegion) -> FitRegion:
     return limited_to(whole, model.sweep_width_hz, model.regions_hz, width_hz, True)
 
 
-def find_start(model: BasisModel, fid: np.ndarray, echo: int, region: FitRegion, name: str) -> Start:
+def find_start(
+    model: BasisModel, fid: np.ndarray, echo: int, region: FitRegion, name: str
+) -> Start:
     """For one FID at the basis's echo time of that index, in a region `without_baseline`."""
     found, mirrored = (_search(model, each, echo, region) for each in (fid, fid.conj()))
     least = region.noise_sd**2 * chi2_limit(len(model.species) + 3, DETECTION_FALSE_ALARM / 100)
@@ -68,7 +70,9 @@ def _search(model: BasisModel, fid: np.ndarray, echo: int, region: FitRegion) ->
 
     def tried(peak: int, width_ppm: float) -> Start:
         phase, r2 = float(np.angle(match[peak])), scale * width_ppm
-        rows = region(members * np.exp(1j * phase + (2j * np.pi * hz[peak] - r2) * times)).view(float)
+        rows = region(members * np.exp(1j * phase + (2j * np.pi * hz[peak] - r2) * times)).view(
+            float
+        )
         norms = np.linalg.norm(rows, axis=1) + 1e-300
         amplitudes, left = nnls(rows.T / norms, data[0].view(float), maxiter=50 * len(rows))
         values = {"phase": phase, "frequency": float(hz[peak]), "r2": r2}

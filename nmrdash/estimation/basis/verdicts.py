@@ -15,7 +15,7 @@ from nmrdash.estimation.series.estimation import Estimation
 from nmrdash.estimation.series.verdicts import Judge, Judgement, Verdicts
 from nmrdash.models.basis_model import BasisModel
 from nmrdash.models.metabolites import creatine, is_macromolecule
-from nmrdash.models.parameters import ParameterSet
+from nmrdash.models.parameters import Parameter, ParameterSet
 from nmrdash.models.temporal import CurveModel
 from nmrdash.reliability import Finding
 from nmrdash.signal.significance import VERDICT_FALSE_ALARM, f_limit, normal_limit
@@ -26,6 +26,8 @@ _PRIOR_RULES = 0.5
 _LARGE_MISFIT, _GROSS_MISFIT = 0.1, 0.3
 # Lines wider than this (ppm of protons) are the usual ground to reject a spectrum.
 _WIDEST_PPM = 0.1
+# FIDs that were cut to less than this share are worth a note.
+_NOTABLE_CUT = 0.9
 
 
 class BasisJudge(Judge):
@@ -51,7 +53,7 @@ class BasisJudge(Judge):
         self._open = {
             name
             for name, sd in self.basis.priors.items()
-            if stderr[name] ** 2 > _PRIOR_RULES * sd**2 or 0 < parameters[name].lower >= parameters[name].value
+            if _is_open(parameters[name], stderr[name], sd)
         } - set(getattr(temporal, "shared", ()))
         self._absent = tuple(
             species
@@ -155,7 +157,9 @@ class BasisJudge(Judge):
         if self._absent:
             yield f"These do not stand out from the noise, or from the others: {', '.join(self._absent)}."
         own = self.level.model.temporal.meaningless_without
-        if weak := [s for s in self.level.model.species if set(own(s)[:1]) & set(self.basis.priors)]:
+        if weak := [
+            s for s in self.level.model.species if set(own(s)[:1]) & set(self.basis.priors)
+        ]:
             yield (
                 "Weak species have priors of 50% about the curve that their kind follows, and no "
                 f"value where that prior decides: {', '.join(weak)}."
@@ -166,16 +170,23 @@ class BasisJudge(Judge):
         yield from basis.notes
         yield from remarks.signal_warnings(series.signal)
         yield from remarks.signal_notes(series.signal)
-        ranges = (f"{a:.3g} to {b:.3g}" for a, b in series.dataset.to_ppm(np.array(model.regions_hz)))
-        has_baseline = series.shapes.seen.baseline.sds.any()
+        ranges = (
+            f"{a:.3g} to {b:.3g}" for a, b in series.dataset.to_ppm(np.array(model.regions_hz))
+        )
+        has_baseline = series.shapes.seen.baseline.sds[0].any()
         yield (
             f"{len(model.species)} species of {basis.name} were fitted from {' and '.join(ranges)} "
-            "ppm" + (", over a smooth baseline whose uncertainty is in the errors." if has_baseline else ".")
+            "ppm"
+            + (
+                ", over a smooth baseline whose uncertainty is in the errors."
+                if has_baseline
+                else "."
+            )
         )
         given = series.analysis.basis.species if series.analysis.basis else ()
         if added := [name for name in model.species if name not in given]:
             yield f"The basis has no macromolecules, so Gaussian ones were added: {', '.join(added)}."
-        if model.points < 0.99 * series.signal.white.samples.shape[1]:
+        if model.points < _NOTABLE_CUT * series.signal.white.samples.shape[1]:
             yield f"The basis lasts {model.times_s[-1]:.3g} s, so the FIDs were cut to that."
         if series.water:
             yield f"Residual water, {series.water:.2g} times the tallest other line, was subtracted."
@@ -208,3 +219,12 @@ class BasisJudge(Judge):
             )
         elif not self.is_white:
             yield f"{text}, and the errors were widened for it."
+
+
+def _is_open(parameter: Parameter, stderr: float, prior_sd: float) -> bool:
+    """A time constant that comes out short has a small error for that, so it is judged relatively."""
+    is_time = parameter.lower > 0 and parameter.prior is not None
+    scale = min(parameter.value / parameter.prior[0], 1.0) if is_time else 1.0  # type: ignore[index]
+    return (
+        stderr**2 > _PRIOR_RULES * (scale * prior_sd) ** 2 or 0 < parameter.lower >= parameter.value
+    )

@@ -49,7 +49,11 @@ def fit_map(
         pooling: `"spatial"` adds maps in which neighbours inform each other, beside the plain ones.
         flips_deg: The flip angles of species that have their own: one, or one for each frame.
     """
-    started, analysis = time.perf_counter(), Analysis.of(analysis, **settings)
+    started, analysis = time.perf_counter(), Analysis.of(analysis, **settings).require_model()
+    if analysis.basis is not None:
+        raise InputError(
+            "Maps are fitted with peaks=, and take no basis. Fit single voxels with it."
+        )
     if pooling not in POOLINGS:
         raise InputError(f"The pooling is {pooling!r}; choose {' or '.join(POOLINGS)}.")
     kind, notes = model_class(analysis.model), list(images.notes)

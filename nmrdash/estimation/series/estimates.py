@@ -69,7 +69,9 @@ def estimates(
     }
     # A model's own are positive ratios, of which an error above the value says nothing.
     own = propagated(estimation.model.temporal.derived, estimation)
-    own = {name: (x, error if error < x else np.inf, unit) for name, (x, error, unit) in own.items()}
+    own = {
+        name: (x, error if error < x else np.inf, unit) for name, (x, error, unit) in own.items()
+    }
     for name, (value, error, *unit) in (own | estimation.derived).items():
         if unit:
             error = np.inf if name in meaningless else error
@@ -99,7 +101,9 @@ def propagated(
         steps = 1e-6 * np.sqrt(np.abs(matrix.diagonal()[:count])) + 1e-200
         values = parameters.free_field("value")
         steps = np.maximum(steps, 1e-8 * np.abs(values))
-        moved = derive(dict(zip(parameters.names, parameters.expand(values + np.diag(steps)).T, strict=True)))
+        moved = derive(
+            dict(zip(parameters.names, parameters.expand(values + np.diag(steps)).T, strict=True))
+        )
         is_open = np.vecdot(null, null) >= TAKES_PART
         results = {}
         for name, (value, unit) in found.items():

@@ -56,7 +56,11 @@ class Estimation:
 
 
 def two_stage(
-    fit: CurveFit, covariance: Covariance, floors: ScatterFit, stderr: np.ndarray, lines: SpectralModel
+    fit: CurveFit,
+    covariance: Covariance,
+    floors: ScatterFit,
+    stderr: np.ndarray,
+    lines: SpectralModel,
 ) -> Estimation:
     """The result of fitting curves to amplitudes that were measured first.
 

@@ -64,9 +64,7 @@ class Observation:
         gram = Gram.of_factored(self.basis(lines, free_values), self.data)
         return gram if self.weights is None else gram.weighted(self.weights)
 
-    def fitted(
-        self, lines: Any, amplitudes: np.ndarray, frames: Any = slice(None)
-    ) -> np.ndarray:
+    def fitted(self, lines: Any, amplitudes: np.ndarray, frames: Any = slice(None)) -> np.ndarray:
         """The model in the region, for some `frames` of `[frames, species]` amplitudes."""
         basis = self.basis(lines, derivatives=False)
         return basis.weights(amplitudes)[frames] @ basis.flat_atoms

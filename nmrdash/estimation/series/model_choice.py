@@ -48,7 +48,9 @@ def first_model(dataset: Dataset, analysis: Analysis) -> str:
         return "network"
     if analysis.options.keys() & {"events", "design"}:
         return "glm"
-    if dataset.frames == 1 or (dataset.times_s is None and dataset.b_values_s_m2 is None and analysis.basis):
+    if dataset.frames == 1 or (
+        dataset.times_s is None and dataset.b_values_s_m2 is None and analysis.basis
+    ):
         return "constant"
     if analysis.preset:
         return "inputless"
@@ -100,7 +102,9 @@ def choose_model(
         known = {*model_class(model).choices, *model_class(model).described_by}
         first = Candidate(model, {k: v for k, v in analysis.options.items() if k in known})
     of_lines = {
-        kind: {name: rule for name, rule in getattr(analysis, kind).items() if _OF_LINES.match(name)}
+        kind: {
+            name: rule for name, rule in getattr(analysis, kind).items() if _OF_LINES.match(name)
+        }
         for kind in _CONSTRAINTS
     }
     provisional = analysis.replace(**first._asdict(), **of_lines)
@@ -113,9 +117,14 @@ def choose_model(
         observed = start.observed[np.argsort(start.model.schedule.axis)]
         simplest = re.sub("^(stretched|biexponential)_", "", first.model)
         simplest = {"bolus": "inputless", "buildup": "recovery"}.get(simplest, simplest)
-        options = analysis.options if analysis.model == AUTO or simplest in ("network", "glm") else {}
+        options = (
+            analysis.options if analysis.model == AUTO or simplest in ("network", "glm") else {}
+        )
         listed = candidates_like(simplest, start.model.species, observed, options)
-        is_listed = any(each.model == first.model and first.options.items() >= each.options.items() for each in listed)
+        is_listed = any(
+            each.model == first.model and first.options.items() >= each.options.items()
+            for each in listed
+        )
         listed = listed if is_listed or analysis.model == AUTO else [first, *listed]
         if analysis.model == AUTO and analysis.basis is None:
             listed = _with_named(listed, start, dataset, analysis)
@@ -141,7 +150,9 @@ def _telling(start: CurveFit) -> CurveFit:
     kept = np.flatnonzero(snr >= min(_TELLING_SNR, snr.max()))
     model = AcquiredModel(Constant([start.model.species[i] for i in kept], start.model.schedule))
     precision = np.linalg.inv(covariance[:, kept][:, :, kept])
-    return curves.fit_curves(model, ParameterSet(model.parameters()), start.observed[:, kept], precision)
+    return curves.fit_curves(
+        model, ParameterSet(model.parameters()), start.observed[:, kept], precision
+    )
 
 
 def _with_named(

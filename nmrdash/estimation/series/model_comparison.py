@@ -94,7 +94,9 @@ class ModelComparison(Result):
         if not others:
             return f"The {first.candidate} model was chosen, as the only one that suits these data."
         rivals = ", ".join(f"{each.candidate} {each.criterion:+.1f}" for each in others[:3])
-        why = ", since no other follows the substrate" if any(s.criterion < 0 for s in others) else ""
+        why = (
+            ", since no other follows the substrate" if any(s.criterion < 0 for s in others) else ""
+        )
         return (
             f"The {first.candidate} model was chosen among {len(self.supports)}{why}. The "
             f"information criterion of the next, against it: {rivals}."
@@ -178,7 +180,9 @@ class Ranking:
         order = sorted(criteria, key=criteria.__getitem__)
         kept = start.present * (weights[:, None] == 1)
         departures = {n: _departure(each.level, start, kept, is_table) for n, each in found.items()}
-        follows = {n: _is_random(each) and departures[n][1] < LARGE_DEPARTURE for n, each in found.items()}
+        follows = {
+            n: _is_random(each) and departures[n][1] < LARGE_DEPARTURE for n, each in found.items()
+        }
         # A curve that misses the substrate biases the rates, whatever it saves in parameters.
         if not follows[order[0]]:
             order.sort(key=lambda name: not found[name].level.model.inputs)
@@ -186,7 +190,12 @@ class Ranking:
         odds = {name: np.exp(-each / 2) if each >= 0 else 0.0 for name, each in criteria.items()}
         supports = [
             Support(
-                *(candidates[n], _count(found[n]), criteria[n], float(odds[n] / sum(odds.values()))),
+                *(
+                    candidates[n],
+                    _count(found[n]),
+                    criteria[n],
+                    float(odds[n] / sum(odds.values())),
+                ),
                 *(follows[n], departures[n][0], found[n].level.curves),
             )
             for n in order
@@ -204,7 +213,9 @@ class Ranking:
         )
 
 
-def _fitted(candidate: Candidate, start: CurveFit, dataset: Dataset, analysis: Analysis) -> CurveFit:
+def _fitted(
+    candidate: Candidate, start: CurveFit, dataset: Dataset, analysis: Analysis
+) -> CurveFit:
     kind = model_class(candidate.model)
     temporal = kind(start.model.species, kind.schedule_of(dataset), **candidate.options)
     model = curves.acquired(temporal.adapted(start.observed, analysis.named), analysis)
@@ -220,12 +231,20 @@ def _fitted(candidate: Candidate, start: CurveFit, dataset: Dataset, analysis: A
 
 def _count(found: ScatterFit) -> int:
     level, sizes = found.level, np.append(*found.scatter)
-    return len(level.parameters.free) + level.model.inputs + int(np.count_nonzero(sizes * found.estimated))
+    return (
+        len(level.parameters.free)
+        + level.model.inputs
+        + int(np.count_nonzero(sizes * found.estimated))
+    )
 
 
-def _departure(level: CurveFit, start: CurveFit, kept: np.ndarray, is_table: bool) -> tuple[float, float]:
+def _departure(
+    level: CurveFit, start: CurveFit, kept: np.ndarray, is_table: bool
+) -> tuple[float, float]:
     """The RMS residual over the amplitudes' RMS, and the part of it that is not noise."""
-    squares, signal = (np.sum((x * kept) ** 2) for x in (start.observed - level.curves, start.observed))
+    squares, signal = (
+        np.sum((x * kept) ** 2) for x in (start.observed - level.curves, start.observed)
+    )
     variances = np.linalg.pinv(start.precision, hermitian=True).diagonal(axis1=1, axis2=2)
     excess = 0.0 if is_table else max(squares - np.sum(variances * kept), 0.0)
     return float(np.sqrt(squares / signal)), float(np.sqrt(excess / signal))

@@ -33,7 +33,9 @@ class Interval(NamedTuple):
     def __str__(self) -> str:
         if np.isinf(self.high):
             return f"above {self.low:.3g}"
-        return f"below {self.high:.3g}" if np.isinf(self.low) else f"{self.low:.3g} to {self.high:.3g}"
+        return (
+            f"below {self.high:.3g}" if np.isinf(self.low) else f"{self.low:.3g} to {self.high:.3g}"
+        )
 
 
 def interval(level: CurveFit, name: str, estimate: Estimate, inflation: float) -> Interval:
@@ -73,7 +75,9 @@ def _is_quadratic(level: CurveFit, column: int, wanted: float) -> bool:
         with np.errstate(all="ignore"):
             found = best_curves(level.model, level.parameters, moved, level.precision, pull)
             rest = level.observed - found.amplitudes
-            cost = np.vdot(rest, level.precision @ rest[..., None]) + np.sum((target - root @ moved) ** 2)
+            cost = np.vdot(rest, level.precision @ rest[..., None]) + np.sum(
+                (target - root @ moved) ** 2
+            )
         if not abs(np.sqrt(max(cost - level.cost, 0.0)) / wanted - 1) < _FAR / 2:
             return False
     return True

@@ -23,7 +23,12 @@ _FOLDED_WIDTHS = 2
 
 
 def series_notes(series: Series) -> list[str]:
-    return [*signal_notes(series.signal), *_preset_notes(series), *_line_notes(series), *_movement_notes(series)]
+    return [
+        *signal_notes(series.signal),
+        *_preset_notes(series),
+        *_line_notes(series),
+        *_movement_notes(series),
+    ]
 
 
 def signal_notes(signal: PreparedSignal) -> Iterable[str]:

@@ -169,7 +169,9 @@ class FitResult(Result):
     @property
     def profile_intervals(self) -> dict[str, Interval]:
         """Those of the main parameters, such as the rates, whose likelihood is far from Gaussian."""
-        found = {name: self.interval(name) for name in (self._profiled[1] if self._profiled else ())}
+        found = {
+            name: self.interval(name) for name in (self._profiled[1] if self._profiled else ())
+        }
         return {name: each for name, each in found.items() if each.kind == "profile"}
 
     @property

@@ -18,8 +18,6 @@ from nmrdash.models.temporal.stimulus import (
     response_to,
 )
 
-_EXAMPLE = "such as [(30, 60), (150, 60)]"
-
 
 class Glm(CurveModel):
     """`1 + Σ delta × regressor + Σ drift × polynomial`, so that each `delta` is a relative change.
@@ -39,8 +37,8 @@ class Glm(CurveModel):
         events, design = (self.options.get(name) for name in self.described_by)
         if (events is None) == (design is None) or not len(design if events is None else events):
             raise InputError(
-                f"The glm model needs either the stimulus, as events= ({_EXAMPLE}), or a design "
-                "matrix, as design= (one value for each frame)."
+                "The glm model needs either the stimulus, as events= with onsets and durations, or "
+                "a design matrix, as design= with a row for each frame."
             )
         self.events = [] if events is None else self._timed(checked_events(events))
         self.regressors = self._convolved(self.options["response"]) or self._columns(design)

@@ -40,7 +40,12 @@ class Network(ReactingModel):
     """
 
     name = "network"
-    choices: ClassVar = {"polarisation": POLARISATIONS, "law": LAWS, "input": ("boxcar", "gamma"), "responses": (False, True)}
+    choices: ClassVar = {
+        "polarisation": POLARISATIONS,
+        "law": LAWS,
+        "input": ("boxcar", "gamma"),
+        "responses": (False, True),
+    }
     described_by = ("reactions",)
 
     def __init__(self, species: Sequence[str], schedule: Schedule, **options: Any) -> None:
@@ -85,11 +90,15 @@ class Network(ReactingModel):
         typical, fastest, steps = 2 / self.schedule.span, self.fastest_rate, self.reactions.steps
         units = {1: "1/s", 2: "1/(a.u. s)", 3: "1/(a.u.² s)"}
         listed = [
-            Parameter(f"k_{s.name}", typical, units[s.order], 0.0, np.inf if s.order > 1 else fastest)
+            Parameter(
+                f"k_{s.name}", typical, units[s.order], 0.0, np.inf if s.order > 1 else fastest
+            )
             for s in steps
         ]
         listed += [
-            Parameter(f"saturation_{s.name}", 1.0, "1/a.u.", 0.0) for s in steps if s.law == SATURABLE
+            Parameter(f"saturation_{s.name}", 1.0, "1/a.u.", 0.0)
+            for s in steps
+            if s.law == SATURABLE
         ]
         activated = dict.fromkeys(self._reaction(s) for s in steps if s.law == ACTIVATED)
         listed += [
@@ -104,12 +113,16 @@ class Network(ReactingModel):
         else:
             first = steps[0].reactants if steps else ()
             listed += [
-                Parameter(f"initial_{s}", float(s in first), "a.u.", 0.0, fixed=s not in self.species)
+                Parameter(
+                    f"initial_{s}", float(s in first), "a.u.", 0.0, fixed=s not in self.species
+                )
                 for s in self.pools
             ]
         responses = [] if self.relaxes else self.reacting[1:]
         is_known = not self.options["responses"]
-        return listed + [Parameter(f"response_{s}", 1.0, "", 0.0, fixed=is_known) for s in responses]
+        return listed + [
+            Parameter(f"response_{s}", 1.0, "", 0.0, fixed=is_known) for s in responses
+        ]
 
     def _bolus(self, species: Sequence[str]) -> Bolus:
         columns = [self.species.index(name) for name in species]

@@ -107,9 +107,19 @@ def evolve(
                     for stage in range(4):
                         ahead = h * ((stage + 1) // 2) / 2
                         for i in range(size):
-                            trial[i] = state[i] + ahead * slopes[stage - 1, i] if stage else state[i]
+                            trial[i] = (
+                                state[i] + ahead * slopes[stage - 1, i] if stage else state[i]
+                            )
                         dose = flows * _dose(now + ahead, kind, timing)
-                        _slopes(trial, steps, constants, terms, dose, now + ahead - times[0], slopes[stage])
+                        _slopes(
+                            trial,
+                            steps,
+                            constants,
+                            terms,
+                            dose,
+                            now + ahead - times[0],
+                            slopes[stage],
+                        )
                     for i in range(size):
                         middle = 2 * (slopes[1, i] + slopes[2, i])
                         state[i] += h * (slopes[0, i] + middle + slopes[3, i]) * (1 / 6)

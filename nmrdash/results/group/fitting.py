@@ -102,7 +102,7 @@ class Plan:
         self.covariates = checked_covariates(self.members, self.covariates)
         if self.analysis is None and is_analysis(self.members[0].file):
             self.analysis = open_analysis(self.members[0].file).analysis
-        self._analysis = revised(self.analysis, self.settings)
+        self._analysis = revised(self.analysis, self.settings).require_model()
         for name in {*self._analysis.fix, *self._analysis.tie} & set(self.common):
             raise InputError(f"{name} is common, and also fixed or tied. Choose one.")
 

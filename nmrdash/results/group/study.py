@@ -18,6 +18,7 @@ from nmrdash.estimation.random_effects import Population, Shots, population
 from nmrdash.io import saved_study
 from nmrdash.io.group_sheet import Member
 from nmrdash.io.guard import Guard
+from nmrdash.io.saved import stored_analysis
 from nmrdash.io.text import simplified
 from nmrdash.models.analysis import Analysis
 from nmrdash.reliability import Finding, Reliability
@@ -269,7 +270,7 @@ def open_study(path: str | os.PathLike[str]) -> GroupStudy:
         document, analyses = saved_study.read_study(location)
         study = GroupStudy(
             members=tuple(Member(**member) for member in document["members"]),
-            analysis=Analysis.from_dict(document["analysis"]),
+            analysis=stored_analysis(document["analysis"], saved_study.study_basis(analyses)),
             records=dict(document["records"]),
             errors=dict(document["errors"]),
             covariates=tuple(document["covariates"]),

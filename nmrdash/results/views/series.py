@@ -17,7 +17,7 @@ from nmrdash.plots import Figure, Look
 from nmrdash.results import tables
 from nmrdash.results.batch import Batch
 from nmrdash.results.collection import OUTPUTS, digest
-from nmrdash.results.figures import fit_figures, overview_figures
+from nmrdash.results.figures import named_figures, overview_figures
 from nmrdash.results.fits import Fits
 from nmrdash.results.views.base import MOST_FIGURES, Array, Figures, Frames, View, chosen, labelled
 from nmrdash.results.views.dataset import frame_coordinates
@@ -25,6 +25,7 @@ from nmrdash.results.views.points import side_by_side
 
 _COLUMNS = ("label", "value", "stderr", "unit", "status", "kind", "ppm")
 _ESTIMATOR = "estimator"  # Not "method", which xarray's `sel` takes for an option of its own.
+_MOST_TICKS = 12
 _TEXTS = ("label", "unit", "status", "kind")
 
 
@@ -174,6 +175,11 @@ def estimates_figure(records: Sequence[tables.Record]) -> Figure:
     leading = list(tables.leading_parameters(records, len(every)))
     leading = leading or [name for name, e in every.items() if e["kind"] == "temporal"]
     names = [name for name in leading if name.split("_")[0] == leading[0].split("_")[0]]
+    if len(names) > _MOST_TICKS:  # The best determined, in their own order.
+        errors_of = {name: every[name]["stderr"] or math.inf for name in names}
+        names = [
+            name for name in names if name in sorted(names, key=errors_of.__getitem__)[:_MOST_TICKS]
+        ]
     values, errors = {}, {}
     for record in records:
         found = [record["parameters"].get(name, {}) for name in names]
@@ -185,27 +191,17 @@ def estimates_figure(records: Sequence[tables.Record]) -> Figure:
         "Estimates",
         "Bars are 95% intervals, and those of sound methods overlap.",
         y=tables.with_unit(quantity, first["unit"]),
-        x_ticks=[every[name]["label"] for name in names],
+        x_ticks=[
+            name.partition("_")[2] if records[0]["settings"].get("basis") else every[name]["label"]
+            for name in names
+        ],
     )
     return side_by_side(look, values, errors, color=plots.method_color)
 
 
 def _named_figures(result: FitResult) -> Figures:
     """Those of the report's figures that this fit has."""
-    figures = fit_figures(result)
-    drift = [figures.pop()] if result.drift is not None else []
-    spectral = [figure for figure in figures if figure.look.reverse_x]
-    amplitudes, *weak, departures = figures[: len(figures) - len(spectral)]
-    groups = {
-        "amplitudes": [amplitudes],
-        "weak_species": weak,
-        "departures": [departures],
-        "spectrum": spectral[:1],
-        "close_ups": spectral[1:-1],
-        "residuals": spectral[-1:],
-        "drift": drift,
-    }
-    return {name: group.copy for name, group in groups.items() if group}
+    return {name: group.copy for name, group in named_figures(result).items()}
 
 
 def _fit_arrays(result: FitResult) -> Any:

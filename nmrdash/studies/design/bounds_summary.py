@@ -136,5 +136,3 @@ class BoundsSummary(Result):
 
     def __repr__(self) -> str:
         return "\n".join([as_text(*self.table()), *self.warnings, *self.notes])
-
-

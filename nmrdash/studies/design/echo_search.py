@@ -15,12 +15,16 @@ class EchoSearch:
 
     trades_frames = False
 
-    def __init__(self, objective: Objective, limits: Limits, echo_times_s: tuple[float, ...]) -> None:
+    def __init__(
+        self, objective: Objective, limits: Limits, echo_times_s: tuple[float, ...]
+    ) -> None:
         self.objective, self.limits = objective, limits
         low, high = limits.axis or (0.0, np.inf)
         self.times = np.array([time for time in echo_times_s if low <= time <= high])
         if not len(self.times):
-            raise InputError(f"The basis has no echo time from {low:g} to {high:g} s. Widen the range.")
+            raise InputError(
+                f"The basis has no echo time from {low:g} to {high:g} s. Widen the range."
+            )
         if limits.spacing:
             raise InputError("The echo times are those of the basis. Leave the spacing out.")
         self.root = objective.frames(Protocol(Schedule(self.times))).root

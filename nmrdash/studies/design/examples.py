@@ -71,7 +71,9 @@ def plan(
     lines: SpectralModel
     if basis is not None:
         if peaks or model in PRESETS:
-            raise InputError("A basis takes the place of peaks. Give it with a temporal model alone.")
+            raise InputError(
+                "A basis takes the place of peaks. Give it with a temporal model alone."
+            )
         lines, metadata = _members(basis, metabolites, width_hz)
         species = lines.species
         usual_axis, usual = (USUAL | OF_BRAIN).get(model, (np.linspace(0, 1, 16), {}))
@@ -127,9 +129,7 @@ def plan(
     timing = [name for name in TIMING if name in names]
     if basis is not None:  # Responses of a few percent do not show how fast they rise.
         timing += [name for name in names if name.startswith("rise_")]
-    experiment = Experiment.of(
-        lines, temporal, start, tuple(timing * (model in USUAL)), **metadata
-    )
+    experiment = Experiment.of(lines, temporal, start, tuple(timing * (model in USUAL)), **metadata)
     experiment = checked_values(experiment, values).knowing(*known)
     return _fed_by_bolus(experiment) if isinstance(temporal, Inputless) else experiment
 
@@ -142,7 +142,9 @@ def _members(
     model = BasisModel(chosen).stationary()
     r2, g2 = _decays("voigt", width_hz)
     model = model.with_parameters(model.parameters.with_values({"r2": r2, "g2": g2}))
-    return model, {name: getattr(chosen, name) for name in ("frequency_mhz", "centre_ppm", "nucleus")}
+    return model, {
+        name: getattr(chosen, name) for name in ("frequency_mhz", "centre_ppm", "nucleus")
+    }
 
 
 def _schedule(axis: Sequence[float] | np.ndarray, flip_deg: float | np.ndarray | None) -> Schedule:

@@ -55,7 +55,11 @@ def is_linear(model: TemporalModel) -> bool:
     if isinstance(model, Network):
         steps = model.reactions.steps
         is_first_order = all(len(s.reactants) == 1 >= len(s.products) for s in steps)
-        return is_first_order and not model.reactions.hidden and {s.law for s in steps} <= set(LAWS[:2])
+        return (
+            is_first_order
+            and not model.reactions.hidden
+            and {s.law for s in steps} <= set(LAWS[:2])
+        )
     return not isinstance(model, Stretched | TwoComponents)
 
 

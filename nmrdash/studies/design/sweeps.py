@@ -129,7 +129,9 @@ def main_parameters(experiment: Experiment) -> list[str]:
         raise InputError("Every parameter of the temporal model is known. Free the one you want.")
     names = [name for name in names if name.split("_")[0] == names[0].split("_")[0]]
     if isinstance(experiment.lines, BasisModel):  # Most members are too weak to be designed for.
-        return [name for name in names if canonical(name.rpartition("_")[2]) in ("glu", "gln")] or names
+        return [
+            name for name in names if canonical(name.rpartition("_")[2]) in ("glu", "gln")
+        ] or names
     return names
 
 

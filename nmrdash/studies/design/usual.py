@@ -44,7 +44,10 @@ OF_BRAIN: dict[str, Usual] = {
 }
 _OF_MACROMOLECULES, _GLUTAMATE_RESPONSE = {"tau": 0.03, "d": 1e-11}, 0.03
 _USUAL_EVENTS = [[60.0, 60.0], [180.0, 60.0], [300.0, 60.0]]
-HYPERPOLARIZED = (2.0 * np.arange(40), {"tau": 30.0, "k": 0.02, "k_forward": 0.02, "k_reverse": 0.005})
+HYPERPOLARIZED = (
+    2.0 * np.arange(40),
+    {"tau": 30.0, "k": 0.02, "k_forward": 0.02, "k_reverse": 0.005},
+)
 
 
 def usual_options(model: str, species: Sequence[str], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -60,7 +63,9 @@ def usual_in_brain(species: Sequence[str], usual: Mapping[str, float]) -> dict[s
     values = {f"amplitude_{name}": usual_amount(name) for name in species}
     for name in species:
         if is_macromolecule(name):
-            values |= {f"{kind}_{name}": x for kind, x in _OF_MACROMOLECULES.items() if kind in usual}
+            values |= {
+                f"{kind}_{name}": x for kind, x in _OF_MACROMOLECULES.items() if kind in usual
+            }
         elif canonical(name) == "glu":
             values[f"delta_{name}"] = _GLUTAMATE_RESPONSE
     return values

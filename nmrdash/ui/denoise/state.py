@@ -58,7 +58,10 @@ class DenoiseState(kit.DataState):
         label="Parameter",
     )
     draws = param.Integer(100, bounds=(5, 5000), softbounds=(10, 500), step=10, label="Draws")
-    model = param.Selector(objects=[AS_GUESSED, *MODELS], label="Temporal model")
+    model = param.Selector(
+        objects=[AS_GUESSED, *(n for n, m in MODELS.items() if not m.described_by)],
+        label="Temporal model",
+    )
     peaks = param.String(
         "",
         label="Peaks",

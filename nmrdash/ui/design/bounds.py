@@ -6,6 +6,7 @@ import numpy as np
 
 from nmrdash.errors import InputError
 from nmrdash.io.tables import Table
+from nmrdash.models.basis_model import BasisModel
 from nmrdash.papers.tal.figures import RATIO_LABEL
 from nmrdash.plots import Figure
 from nmrdash.results.design_figures import correlation_figure
@@ -24,6 +25,7 @@ from nmrdash.ui.kit.pins import Estimates
 PLOTS = ("errors", "second", "ratio", "spectrum", "courses", "correlation")
 _HEIGHT = 200
 _PROTOCOL_POINTS = 12
+_MOST_SPECIES = 6
 _OF_PROTOCOL = {
     "flip_deg": (
         "Precision against the flip angle",
@@ -197,13 +199,21 @@ def _signal(subject: Subject) -> dict[str, Figure]:
     sizes = sizes / (np.abs(sizes).max() or 1.0)
     frame = int(np.argmax(np.abs(sizes).sum(axis=1)))
     lines = sizes[frame, :, None] * shapes
-    species = subject.setup.experiment.model.species
+    experiment = subject.setup.experiment
+    species, axis_title = dict(enumerate(experiment.model.species)), "Offset (Hz)"
+    if isinstance(experiment.lines, BasisModel):  # The target's species, and the tallest others.
+        basis, heights = experiment.lines.basis_set, np.abs(lines).max(axis=1)
+        ranked = sorted(
+            species, key=lambda i: (not subject.target.endswith(f"_{species[i]}"), -heights[i])
+        )
+        species = {i: species[i] for i in sorted(ranked[:_MOST_SPECIES])}
+        hz, axis_title = basis.centre_ppm + hz / basis.frequency_mhz, "Chemical shift (ppm)"
     spectrum = figure(
         "The strongest frame",
         "Overlap hides lines from a 1D fit.",
         kit.Line(hz, lines.sum(axis=0), kit.DATA, "sum", width=3.5, alpha=0.6),
-        *(kit.Line(hz, lines[i], kit.species_color(n, i), n) for i, n in enumerate(species)),
-        x="Offset (Hz)",
+        *(kit.Line(hz, lines[i], kit.species_color(n, i), n) for i, n in species.items()),
+        x=axis_title,
         y="Relative signal",
         reverse_x=True,
         height=_HEIGHT,
@@ -215,7 +225,7 @@ def _signal(subject: Subject) -> dict[str, Figure]:
         "Unlike courses help to tell lines apart.",
         *(
             kit.Points(axis, sizes[:, i], kit.species_color(name, i), name, size=5 + 3 * (i == 0))
-            for i, name in enumerate(species)
+            for i, name in species.items()
         ),
         x=model.axis_label,
         y="Relative amplitude",

@@ -23,12 +23,13 @@ from nmrdash.ui.design.state import Measured
 from nmrdash.ui.design.subjects import IMPORTS
 from nmrdash.ui.loader import Loader
 from nmrdash.ui.opening import is_series
+from nmrdash.ui.side_files import basis_file
 
 _INVITATION = (
     "Drop a series on the left, or an analysis saved from the Kinetics page. Its fit becomes the "
     "truth, and its protocol the present one."
 )
-_SETTINGS = ("model", "peaks", "fix", "options")
+_SETTINGS = ("model", "peaks", "fix", "options", "basis", "metabolites")
 _HINTS = {"peaks": "water=4.7, fat=1.3", "fix": "r1_lactate=1/25", "options": "pulses=true"}
 
 
@@ -59,6 +60,8 @@ class OwnData(param.Parameterized):
     peaks = param.String(label="Peaks (ppm); the substrate first")
     fix = param.String(label="Values to hold fixed")
     options = param.String(label="Options of the model")
+    basis = param.Parameter()
+    metabolites = param.String(label="Metabolites to fit")
 
     def __init__(self, page: kit.Page) -> None:
         super().__init__()
@@ -67,6 +70,7 @@ class OwnData(param.Parameterized):
         self._on_fit = partial(setattr, page.state, "measured")
         page.remember(self, *_SETTINGS)
         self.loader = Loader(page=page, suits=is_series)
+        self.basis_file = basis_file(self)
         self.messages = kit.Messages().show(notes=[_INVITATION])
         self._live = kit.Live(
             self._fit,
@@ -80,7 +84,11 @@ class OwnData(param.Parameterized):
 
     def controls(self) -> list[Any]:
         texts = [kit.control(self, name, placeholder=hint) for name, hint in _HINTS.items()]
-        return [self.loader, kit.section("Fit", kit.control(self, "model"), *texts)]
+        return [
+            self.loader,
+            kit.section("Fit", kit.control(self, "model"), *texts),
+            self.basis_file,
+        ]
 
     def _refit(self, *events: Any) -> None:
         self._live.withdraw()
@@ -95,16 +103,19 @@ class OwnData(param.Parameterized):
 
     @staticmethod
     @in_page_words()
-    def _fit(request: tuple[Dataset, Source, Analysis | None, list[str]]) -> tuple[Measured, str]:
-        dataset, source, saved, (model, peaks, fix, options) = request
+    def _fit(request: tuple[Dataset, Source, Analysis | None, list[Any]]) -> tuple[Measured, str]:
+        dataset, source, saved, (model, peaks, fix, options, basis, metabolites) = request
         settings: dict[str, Any] = {"fix": read_values(fix), "options": read_options(options)}
         settings |= {"model": model} if model else {}
         settings |= {"peaks": read_peaks(peaks, "ppm"), "preset": None} if peaks.strip() else {}
-        result = fit(dataset, revised(saved or first_guess(dataset), settings), "hml")
+        if basis is not None:
+            settings |= {"basis": basis, "metabolites": metabolites, "peaks": ()}
+        start = saved or (None if basis else first_guess(dataset))
+        result = fit(dataset, revised(start, settings), "hml")
         found = measured(result, source.python(dataset))
         positions = {p.name: f" at {p.ppm:.4g} ppm" for p in result.analysis.peaks if p.ppm}
         species = ", ".join(name + positions.get(name, "") for name in result.species)
-        is_guess = not (saved or (model and peaks.strip()))
+        is_guess = not (saved or (model and (peaks.strip() or basis)))
         return found, (
             f"{dataset.name} was fitted by the {result.model.name} model, with {species}. Its SNR "
             f"is {found.setup.snr:.3g} and its scatter {found.setup.scatter:.1%}."

@@ -12,6 +12,7 @@ from nmrdash.ui.design.questions import SAMPLE, SEARCH
 from nmrdash.ui.design.sidebar import Sidebar
 from nmrdash.ui.design.state import EXPERIMENT, DesignState, Tab
 from nmrdash.ui.design.view import Shown, View
+from nmrdash.ui.side_files import basis_file
 
 
 class DesignPage(kit.Page):
@@ -28,7 +29,8 @@ class DesignPage(kit.Page):
     def build(self) -> Any:
         state = self.state
         self.own = OwnData(self)
-        self.loader = self.own.loader
+        self.loader, self.basis = self.own.loader, basis_file(state)
+        self.remember(state, "basis")
         self.bounds = View("bounds", bounds.PLOTS, ["bounds"])
         self.map = View("map", ())
         self.map.plots = {key: kit.Plot(on_tap=self._move) for key in maps.PLOTS}

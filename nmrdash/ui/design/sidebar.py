@@ -22,6 +22,7 @@ _ABOUT = {
 }
 _HINTS = {
     "peaks": "A=0, B=20",
+    "described": "A <-> B, or 60+60, 180+60",
     "axis": "0, 0.05, 0.1 or 0:0.35:8",
     "values": "NAME=VALUE, NAME=VALUE",
     "frames": "as at present",
@@ -42,7 +43,7 @@ _LOGARITHMIC = {"snr", "snr_factor", "t2_a", "t2_b", "k_a", "k_b", "amplitude_b"
 _LOGARITHMIC |= {"precision", "effect", "alpha", "tr"}
 # What the conditions below read. No slider is among them, so moving one tests none.
 _DECIDING = ("source", "experiment", "model", "option", "tab", "vary", "vary_tr", "vary_start")
-_DECIDING_TOO = ("variables", "pulsed", "axis_field", "measured")
+_DECIDING_TOO = ("variables", "pulsed", "axis_field", "measured", "signals")
 
 
 class Sidebar:
@@ -78,6 +79,12 @@ class Sidebar:
         return [
             kit.choices(self._state, "source", _SOURCES, hints=_ABOUT),
             when(lambda s: s.source == "plan", "model"),
+            when(lambda s: s.source == "plan" and s.model in ("network", "glm"), "described"),
+            when(lambda s: s.source == "plan" and s.model != PRESET, "signals"),
+            when(
+                lambda s: s.source == "plan" and s.model != PRESET and s.signals == "basis",
+                page.basis,
+            ),
             when(lambda s: s.source == "paper", kit.choices(self._state, "experiment")),
             self._on(Tab.PROTOCOL, *self._search()),
             self._on(Tab.SAMPLE_SIZE, kit.section("Study", *self._controls("target", *SAMPLE))),
@@ -113,7 +120,8 @@ class Sidebar:
             when(lambda s: len(s.param.option.objects) > 1, "option"),
             when(lambda s: s.pulsed, "flip", "tr"),
             "axis",
-            when(lambda s: s.model != PRESET, "peaks", "line_shape", "width"),
+            when(lambda s: s.model != PRESET and s.signals == "peaks", "peaks", "line_shape"),
+            when(lambda s: s.model != PRESET, "width"),
         )
         known = self._controls("values", "known", "free_timing")
         return [

@@ -8,7 +8,11 @@ import param
 
 from nmrdash.errors import InputError
 from nmrdash.io import typed
+from nmrdash.io.stimuli import typed_events
 from nmrdash.io.typed_settings import read_offsets, read_options, read_values
+from nmrdash.models.basis_model import BasisModel
+from nmrdash.models.basis_set import BasisSet
+from nmrdash.models.brain import spin_echo_basis
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.labels import parameter_label
 from nmrdash.models.lines import LINE_SHAPES
@@ -24,7 +28,16 @@ from nmrdash.ui.design.questions import Questions
 from nmrdash.ui.design.subjects import IMPORTS, PAPER_LABELS, ModelSubject, PaperSubject, Subject
 
 PAPER = ("distance", "t2_a", "t2_b", "delta_a", "delta_b", "k_a", "k_b", "amplitude_b", "causal")
-STRUCTURE = ("source", "experiment", "model", "option", "peaks", "line_shape", "measured")
+STRUCTURE: tuple[str, ...] = (
+    "source",
+    "experiment",
+    "model",
+    "option",
+    "peaks",
+    "line_shape",
+    "measured",
+)
+STRUCTURE += ("signals", "basis", "metabolites", "described")
 _PLAN = ("width", "axis", "flip", "tr", "scatter", "values", "known", "free_timing", "snr_factor")
 EXPERIMENT = (*STRUCTURE, *PAPER, *_PLAN, "snr", "target")
 """Everything that the bounds depend on."""
@@ -39,8 +52,19 @@ _MODELS = {
     "Exchange": "exchange",
     "Conversion after a bolus": "bolus",
     "Conversion, inputless": "inputless",
+    "Reaction network": "network",
+    "Events (fMRS)": "glm",
+    "Build-up": "buildup",
+    **{
+        f"{kind.title()}, {words}": f"{form}_{kind}"
+        for kind in ("decay", "recovery", "diffusion")
+        for form, words in (("biexponential", "two components"), ("stretched", "stretched"))
+    },
+    "Constant": "constant",
 }
 _USUAL_TR_S = 2.0
+# The echo times of the example basis, in s.
+_ECHO_TIMES_S = [round(0.02 * step, 2) for step in range(1, 15)]
 _LINE_SETTINGS = ("frequency", "r2", "g2")
 
 
@@ -93,6 +117,12 @@ class DesignState(Questions):
     model = param.Selector(objects=_MODELS, label="Model")
     option = param.Selector(objects={"none": ""}, label="Option of the model")
     peaks = param.String("A=0, B=20", label="Peaks (Hz); the substrate first")
+    described = param.String(label="Reactions, or events as onset+duration (s)")
+    signals = param.Selector(
+        objects={"Peaks": "peaks", "Example basis": "example", "My basis": "basis"}, label="Signals"
+    )
+    basis = param.Parameter()
+    metabolites = param.String(label="Metabolites to fit")
     line_shape = param.Selector(objects=list(LINE_SHAPES), label="Line shape")
     width = param.Number(8.0, bounds=(0.01, 1e4), softbounds=(0.5, 100), label="Line width (Hz)")
     axis = param.String(label="Present times (s) or b-values (s/m²)")
@@ -142,11 +172,13 @@ class DesignState(Questions):
         try:
             if "model" in changed:
                 self._offer_options()
-                self.axis = ""
-            if changed & {"source", "experiment", "model", "option", "measured"}:
+                self.param.update(axis="", described="")
+            if changed & {"source", "experiment", "model", "option", "measured", "signals"}:
                 self.param.update(values="", free_timing=False)
                 self.forget_limits()
-            self._offer(afresh=bool(changed & {"source", "experiment", "model"}))
+            self._offer(
+                afresh=bool(changed & {"source", "experiment", "model", "signals", "basis"})
+            )
         finally:
             self.is_settling = was_settling
 
@@ -195,8 +227,15 @@ class DesignState(Questions):
 
     def _plan_arguments(self, plain: bool) -> dict[str, Any]:
         arguments: dict[str, Any] = {"options": read_options(self.option)}
+        described = () if self.model == PRESET else MODELS[self.model].described_by
+        if described and (text := self.described.strip()):
+            is_events = "events" in described
+            arguments["options"][described[0]] = typed_events(text) if is_events else text
         if self.model == PRESET:
             arguments["values"] = typical_values()
+        elif self.signals != "peaks":
+            arguments |= {"basis": self._basis(), "metabolites": typed.names(self.metabolites)}
+            arguments["width_hz"] = self.width
         else:
             arguments |= {"peaks": read_offsets(self.peaks), "line_shape": self.line_shape}
             arguments["width_hz"] = self.width
@@ -208,6 +247,16 @@ class DesignState(Questions):
                 arguments["axis"] = timed.model.schedule.axis.round(6).tolist()
             arguments["flip_deg"] = self.flip if self.pulsed else None
         return {name: value for name, value in arguments.items() if value}
+
+    def _basis(self) -> BasisSet:
+        if self.signals == "example":
+            return spin_echo_basis(echo_times_s=self._echo_times())
+        if self.basis is None:
+            raise InputError("There is no basis yet. Drop one under “Basis set” on the left.")
+        return self.basis
+
+    def _echo_times(self) -> list[float]:
+        return _ECHO_TIMES_S if self.model.endswith("decay") else [0.03]
 
     def usual(self, plain: bool = False) -> Experiment:
         """The experiment before any true value is moved; if `plain`, under its usual protocol."""
@@ -227,7 +276,11 @@ class DesignState(Questions):
             arguments = self._plan_arguments(False)
             given = {"values": arguments.get("values", {}) | values} if values else {}
             arguments |= given
-            listed = "".join(f", {name}={value!r}" for name, value in arguments.items())
+            texts = {name: repr(value) for name, value in arguments.items()}
+            if "basis" in arguments:
+                example = f"nmrdash.spin_echo_basis(echo_times_s={self._echo_times()})"
+                texts["basis"] = repr(self.basis.source) if self.signals == "basis" else example
+            listed = "".join(f", {name}={text}" for name, text in texts.items())
             experiment = plan(self.model, **arguments)
             usual_protocol = self._plan_arguments(True) | given
             noise_sd = plan(self.model, **usual_protocol).noise_sd(self.snr)
@@ -267,11 +320,16 @@ def movable(experiment: Experiment) -> list[str]:
     """The true values that a curve or a slider may move."""
     lines = [p.name for p in experiment.lines.parameters if not p.fixed and p.tie is None]
     temporal = [p.name for p in experiment.parameters if p.reported and p.tie is None]
+    if isinstance(experiment.lines, BasisModel):  # Those of the species that matter come first.
+        ends = tuple(f"_{name.rpartition('_')[2]}" for name in main_parameters(experiment)[:2])
+        return [*sorted(temporal, key=lambda name: not name.endswith(ends)), "r2", "g2"]
     return temporal + [name for name in lines if name.startswith(_LINE_SETTINGS)]
 
 
 def _neighbour(experiment: Experiment, target: str) -> str:
     """The frequency of the target's line, if it can run into another; or else the target."""
     frequency = f"frequency_{target.partition('_')[2]}"
+    if isinstance(experiment.lines, BasisModel):
+        return "r2"
     crowded = len(experiment.model.species) > 1 and frequency in movable(experiment)
     return frequency if crowded else target

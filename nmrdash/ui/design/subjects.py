@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from nmrdash.models.basis_model import BasisModel
 from nmrdash.models.experiment import Experiment
 from nmrdash.models.labels import parameter_label
 from nmrdash.models.two_peaks import AXIS_HZ, TwoPeaks
@@ -180,6 +181,8 @@ class ModelSubject(Subject):
         near = (hz > lines.frequencies_hz.min() - margin) & (
             hz < lines.frequencies_hz.max() + margin
         )
+        if isinstance(lines, BasisModel):
+            near = (hz > lines.regions_hz[0][0]) & (hz < lines.regions_hz[-1][1])
         shapes = np.fft.fftshift(np.fft.fft(fids, points).real, axes=-1)[:, near]
         return hz[near], shapes / shapes.max(initial=1e-300), experiment.amplitudes()
 

@@ -11,7 +11,7 @@ from nmrdash.estimation.fisher import crlb
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.models import Experiment
 from nmrdash.plots import Figure, Look
-from nmrdash.results.figures import along_axis, smooth_curves
+from nmrdash.results.figures import along_axis, shown_species, smooth_curves
 from nmrdash.results.tables import with_unit
 from nmrdash.studies.kinetics import separation_ratios
 from nmrdash.ui.kinetics.settings import Fitted
@@ -38,7 +38,8 @@ def curves(result: FitResult, truth: Experiment | None) -> Figure:
     divisors = _divisors(truth.amplitudes() if truth else result.curves)
     measured, errors, fitted = measured / divisors, errors / divisors, fitted / divisors
     layers: list[plots.Layer] = []
-    for index, name in enumerate(result.species):
+    for index in shown_species(result):
+        name = result.species[index]
         color = plots.species_color(name, index)
         label = name if divisors[index] == 1 else f"{name} ÷ {divisors[index]:g}"
         layers += [
@@ -73,9 +74,14 @@ def _family(fitted: Fitted, quantity: str) -> list[str]:
     """This parameter among those of its kind: every `k_`, say."""
     kind = quantity.partition("_")[0]
     family = [name for name in fitted.quantities if name.partition("_")[0] == kind]
+    result = next(iter(fitted.results.values()))
+    if result.analysis.basis is not None:
+        ranked = sorted(
+            family, key=lambda n: (n != quantity, np.nan_to_num(result[n].stderr, nan=np.inf))
+        )
+        return [name for name in family if name in ranked[:_MOST_COMPARED]]
     if fitted.truth is None:
         # One axis cannot show the error bars of values that are far apart.
-        result = next(iter(fitted.results.values()))
         size = abs(result[quantity].value)
         alike = [n for n in family if size / 4 < abs(result[n].value) < 4 * size]
         family = [name for name in family if name == quantity or name in alike]
@@ -89,7 +95,7 @@ def estimates(fitted: Fitted, quantity: str) -> Figure:
     places, truths = np.arange(len(family)), np.zeros(len(family))
     first = next(iter(results.values()))
     kind, ticks = first.label(quantity, shift=False), [first.label(name) for name in family]
-    if all(named := [re.fullmatch(r"(.+?) (?:of|to) (.+)", tick) for tick in ticks]):
+    if all(named := [re.fullmatch(r"(.+? creatine|.+?) (?:of|to) (.+)", tick) for tick in ticks]):
         kind, ticks = named[0][1], [found[2] for found in named]  # type: ignore[index]
     layers: list[plots.Layer] = []
     caption = "95% bars. If they lie apart, check the residuals."

@@ -7,6 +7,7 @@ import numpy as np
 
 from nmrdash import plots
 from nmrdash.estimation.series.result import FitResult
+from nmrdash.models.basis_model import BasisModel
 from nmrdash.plots import Figure, Look
 
 SHIFT = {True: "Chemical shift (ppm)", False: "Offset (Hz)"}
@@ -41,6 +42,8 @@ class SpectraView:
         self.frames = _frames_with(frame, result.model.schedule.axis)
         spectra = result.spectra(self.frames)
         self._to_axis: Any = np.asarray if spectra.ppm is None else result.dataset.to_ppm
+        if isinstance(self.lines, BasisModel):
+            window_hz = self.lines.regions_hz[0][0], self.lines.regions_hz[-1][1]
         ends = window_hz or span(self.lines.frequencies_hz, self.lines.widths_hz, spectra.hz, 0.12)
         self.window_hz = ends
         self._inside = (spectra.hz >= ends[0]) & (spectra.hz <= ends[1])

@@ -10,12 +10,15 @@ import param
 
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
+from nmrdash.estimation.basis.stages import members
 from nmrdash.estimation.series.assignment import preset_peaks
 from nmrdash.estimation.series.fitting import METHODS
-from nmrdash.estimation.series.prepared_fit import PreparedFit
+from nmrdash.estimation.series.prepared_fit import BASIS_METHODS, PreparedFit
 from nmrdash.io import typed
+from nmrdash.io.stimuli import events_text, typed_events
 from nmrdash.io.typed_settings import read_values
 from nmrdash.models import Analysis, Peak
+from nmrdash.models.basis_model import BasisModel
 from nmrdash.models.lines import LINE_SHAPES
 from nmrdash.models.parameters import Parameter
 from nmrdash.models.presets import PRESETS
@@ -48,11 +51,6 @@ class Loaded:
 
     @classmethod
     def of(cls, dataset: Dataset, source: Source) -> Self:
-        if dataset.frames < 2:
-            raise InputError(
-                f"{dataset.name} is a single frame, and this page fits a series. Drop all its "
-                "files at once, or a folder of numbered experiments."
-            )
         overview = None if dataset.domain == "amplitudes" else Overview.of(dataset)
         return cls(
             dataset, source, overview, first_guess(dataset, overview), dataset.strongest_frame
@@ -85,6 +83,14 @@ class FileSettings(FitSettings):
     peaks = param.List()
     regions = param.List()
     rules = param.Dict({})
+    reactions = param.String(label="Reactions")
+    events = param.String(label="Events: onset+duration (s)")
+    stimulus = param.Parameter(doc="The events or the design matrix of a file, as options.")
+    basis = param.Parameter()
+    metabolites = param.String(label="Metabolites to fit")
+    groups = param.String(label="Metabolites that share a width")
+    macromolecules = param.Selector(objects=_SWITCH, label="Add macromolecules")
+    water = param.Boolean(True, label="Subtract residual water")
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
@@ -101,7 +107,12 @@ class FileSettings(FitSettings):
     @property
     def options(self) -> dict[str, Any]:
         variants = sheets.variants(self.model)
-        return variants.get(self.variant, next(iter(variants.values())))
+        options = variants.get(self.variant, next(iter(variants.values())))
+        if "reactions" in MODELS[self.model].described_by:
+            return options | {"reactions": self.reactions}
+        if "events" in MODELS[self.model].described_by:
+            return options | (self.stimulus or {"events": typed_events(self.events)})
+        return options
 
     def use(self, analysis: Analysis, methods: Sequence[str] | None = None) -> None:
         """Take over the settings of an analysis."""
@@ -111,7 +122,12 @@ class FileSettings(FitSettings):
                 "open the page there."
             )
         variants = sheets.variants(analysis.model)
-        matching = (label for label, o in variants.items() if o | dict(analysis.options) == o)
+        given = analysis.options
+        matching = (
+            label
+            for label, o in variants.items()
+            if all(given.get(k, v) == v for k, v in o.items())
+        )
         self.param.model.objects, self.param.variant.objects = list(MODELS), list(variants)
         copied = (
             "model",
@@ -122,6 +138,8 @@ class FileSettings(FitSettings):
             "drift",
             "moving",
             "outliers",
+            "macromolecules",
+            "water",
         )
         self.param.update(
             {name: getattr(analysis, name) for name in copied},
@@ -132,6 +150,12 @@ class FileSettings(FitSettings):
             regions=[sheets.region_row(region) for region in analysis.regions_ppm],
             rules=sheets.rule_rows(analysis),
             flips="",
+            reactions=sheets.reactions_text(given),
+            events=events_text(given.get("events", ())),
+            stimulus={"design": given["design"]} if "design" in given else None,
+            basis=analysis.basis,
+            metabolites=", ".join(analysis.metabolites),
+            groups=", ".join(analysis.groups),
             lags="; ".join(f"{name}={lag!r}" for name, lag in analysis.lags_s.items()),
             methods=[method for method in methods or () if method in METHODS] or self.methods,
         )
@@ -141,7 +165,7 @@ class FileSettings(FitSettings):
         frames = loaded.dataset.frames
         changes: dict[str, Any] = {}
         for name in ("frame", "first_frame", "last_frame"):
-            self.param[name].bounds = (1, frames)
+            self.param[name].bounds = (1, max(frames, 2))
         self.param.rank.softbounds = (0, min(frames, 12))
         if is_new:
             changes = {"frame": loaded.strongest_frame + 1, "first_frame": 1, "last_frame": frames}
@@ -167,7 +191,9 @@ class FileSettings(FitSettings):
         pairs = typed.assignments(self.flips, "The list of flip angles")
         if flips := {name: typed.numbers(text, f"The flip of {name}") for name, text in pairs}:
             changes["flip_deg"] = flip_table(dataset, analysis, flips)
-        if self.first_frame >= self.last_frame:
+        if dataset.frames == 1:
+            return dataclasses.replace(self.loaded.source, changes=changes)
+        if self.first_frame >= self.last_frame + (self.model == "constant"):
             raise InputError("A series needs two frames or more. Put the first before the last.")
         is_whole = (self.first_frame, self.last_frame) == (1, dataset.frames)
         frames = None if is_whole else slice(self.first_frame - 1, self.last_frame)
@@ -197,19 +223,36 @@ class FileSettings(FitSettings):
         if self.loaded.overview is None:
             columns = {label.casefold() for label in dataset.labels}
             species, peaks = [s for s in species if s.casefold() in columns] or dataset.labels, ()
+        of_lines = sheets.line_parameters(peaks)
+        if self.basis is not None:
+            with suppress(InputError):
+                chosen = members(Analysis(self.model, **self._of_basis()))
+                species = list(chosen.species)
+                of_lines = list(BasisModel(chosen, typed.names(self.groups)).parameters)
         if not species:
             return [], []
         with suppress(InputError):
             dataset = Source("", changes=self._axes()).edit(dataset)
-        temporal = sheets.temporal_parameters(self.model, self.options, species, dataset)
-        return temporal, sheets.line_parameters(peaks)
+        with suppress(InputError):
+            return sheets.temporal_parameters(self.model, self.options, species, dataset), of_lines
+        return [], of_lines
+
+    def _of_basis(self) -> dict[str, Any]:
+        return {
+            "basis": self.basis,
+            **{name: typed.names(getattr(self, name)) for name in ("metabolites", "groups")},
+            **{name: getattr(self, name) for name in ("macromolecules", "water")},
+        }
 
     def analysis(self) -> Analysis:
         temporal, of_lines = self.parameters()
         return Analysis(
             self.model,
-            self.own_peaks(),
-            self.preset,
+            **(
+                self._of_basis()
+                if self.basis
+                else {"peaks": self.own_peaks(), "preset": self.preset}
+            ),
             line_shape=self.line_shape,
             phasing=self.phasing,
             regions_ppm=[region for row in self.regions if (region := sheets.read_region(row))],
@@ -234,7 +277,10 @@ class FileSettings(FitSettings):
         if overview is None and (usable := [m for m in methods if not m.endswith("-svd")]):
             notes += ["A table has no spectra to filter."] if usable != methods else []
             methods = usable
-        if overview is not None and not (analysis.peaks or analysis.preset):
+        if analysis.basis and (usable := [m for m in methods if m in BASIS_METHODS]) != methods:
+            notes += [f"A basis is fitted by {', '.join(BASIS_METHODS).upper()} only."]
+            methods = usable or ["hml"]
+        if overview is not None and not (analysis.peaks or analysis.preset or analysis.basis):
             raise InputError(
                 "No peak is chosen. Click on one in the spectrum, or choose a preset."
                 if len(overview.lines_hz)
@@ -243,6 +289,7 @@ class FileSettings(FitSettings):
             )
         prepared = self.prepared(lambda: PreparedFit(dataset, analysis))
         dataset, results = prepared.dataset, prepared.compare(methods, analysis.rank)
+        notes += [note for result in results.values() for note in result.interval_notes]
         return Fitted(Fits(dataset, results, source), f"{dataset.name}, {self.model}", notes)
 
 

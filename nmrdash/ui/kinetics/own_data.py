@@ -6,8 +6,10 @@ from typing import Any
 import param
 
 from nmrdash.dataset import Dataset
-from nmrdash.errors import MissingMetadataError
+from nmrdash.errors import InputError, MissingMetadataError
+from nmrdash.estimation.series.model_choice import first_model
 from nmrdash.models import Analysis
+from nmrdash.models.basis_set import BasisSet
 from nmrdash.models.presets import PRESETS
 from nmrdash.models.temporal import MODELS
 from nmrdash.models.temporal.conversion import PulsedModel
@@ -19,11 +21,12 @@ from nmrdash.ui.kinetics.picker import PeakPicker
 from nmrdash.ui.kinetics.settings import Fitted
 from nmrdash.ui.loader import Loader
 from nmrdash.ui.opening import is_series
+from nmrdash.ui.side_files import basis_file, stimulus_file
 
 _INVITATION = (
     "Drop a series of FIDs or spectra on the left: the folder that the spectrometer wrote, a zip "
     "of it, NIfTI-MRS, JCAMP-DX, MATLAB, NumPy or text. A table of amplitudes over time works too, "
-    "and so does an analysis saved from this page."
+    "and so do a single spectrum and an analysis saved from this page."
 )
 _EXAMPLES = {
     "times": "0.1 0.5 2, or 0:60:31",
@@ -55,9 +58,10 @@ class OwnData(param.Parameterized):
             *(kit.control(settings, name, placeholder=text) for name, text in _EXAMPLES.items()),
             folded=True,
         )
+        self.basis, self.stimulus = basis_file(settings), stimulus_file(settings)
         self._guessed: dict[str, Any] | None = self._choices()
         self._kind: tuple[Any, ...] | None = None
-        self._name = ""
+        self._name, self._frames = "", 0
         self._species: Sequence[str] = ()
         self._restored: Any = None
         self._look = kit.Live(
@@ -87,10 +91,12 @@ class OwnData(param.Parameterized):
         self.rules.param.watch(self._rules_typed, "value")
         self.param.watch(self._list_rules, "line_rules")
         listed = ["loaded", "model", "variant", "preset", "peaks", "rules", "times", "b_values"]
+        listed += ["reactions", "events", "stimulus", "basis", "metabolites", "groups"]
         settings.param.watch(self._list_rules, listed)
         settings.param.watch(self._publish, list(settings.param), precedence=100)
         settings.param.watch(self._ask_for_flip, ["loaded", "model", "variant"])
         settings.param.watch(lambda e: setattr(self, "preset", e.new or _NO_PRESET), "preset")
+        settings.param.watch(self._suit_basis, "basis")
         self.param.watch(self._choose_preset, "preset")
         self.loader.param.watch(self._opened, "dataset")
         self.messages.show(notes=[_INVITATION])
@@ -144,7 +150,8 @@ class OwnData(param.Parameterized):
     def _ask_for_flip(self, *events: Any) -> None:
         loaded = self.settings.loaded
         is_pulsed = issubclass(MODELS[self.settings.model], PulsedModel)
-        relaxes = self.settings.options.get("polarisation", "hyperpolarized") == "hyperpolarized"
+        variant = sheets.variants(self.settings.model).get(self.settings.variant, {})
+        relaxes = variant.get("polarisation", "hyperpolarized") == "hyperpolarized"
         if loaded and loaded.dataset.flip_deg is None and is_pulsed and relaxes:
             self.loader.ask("flip_deg")
 
@@ -171,19 +178,30 @@ class OwnData(param.Parameterized):
         elif self._choices() == self._guessed or self._kind not in (None, kind):
             self._guess(loaded)
             notes = [
-                f"The {loaded.guess.model} model and the peaks are a first guess from the data. "
+                f"The {settings.model} model and the peaks are a first guess from the data. "
                 "Change them if need be, and fix what you know under “Fix parameters”."
             ]
         elif self._kind and dataset.name != self._name:
             notes = [f"The settings of {self._name} were kept."]
-        is_new = (dataset.name, dataset.frames) != (self._name, settings.param.frame.bounds[1])
+        is_new = (dataset.name, dataset.frames) != (self._name, self._frames)
+        self._frames = dataset.frames
         self._kind, self._name, self._restored = kind, dataset.name, saved
         settings.take(loaded, is_new=is_new, settings=typed if is_resumed else {})
         self.messages.show(notes=notes)
 
     def _guess(self, loaded: Loaded) -> None:
-        self.settings.use(loaded.guess)
+        """A basis stays, and so takes the place of the guessed peaks."""
+        settings, guess = self.settings, loaded.guess
+        if settings.basis is not None:
+            guess = Analysis(_model_for_basis(loaded, settings.basis), basis=settings.basis)
+        settings.use(guess)
         self._guessed = self._choices()
+
+    def _suit_basis(self, event: Any) -> None:
+        """A guess from a few lines, such as water, says little about a basis's members."""
+        guessed, settings = self._guessed, self.settings
+        if guessed and settings.loaded and guessed | {"basis": event.new} == self._choices():
+            self._guess(settings.loaded)
 
     def start_again(self) -> None:
         if self.settings.loaded:
@@ -192,6 +210,15 @@ class OwnData(param.Parameterized):
     def use(self, analysis: Analysis, methods: Sequence[str] | None = None) -> None:
         self.settings.use(analysis, methods)
         self._guessed = self._kind = None
+
+    def use_model(self, analysis: Analysis) -> None:
+        """Change the model and its options, and keep all else that was typed."""
+        kept = {
+            name: getattr(self.settings, name) for name in ("flips", "rules", "peaks", "regions")
+        }
+        with param.parameterized.batch_call_watchers(self.settings):
+            self.settings.use(analysis)
+            self.settings.param.update(kept)
 
     def offer(self, fitted: Fitted, quantity: str) -> None:
         """List a fit's parameters to choose from, and turn to that of a peak just added."""
@@ -233,7 +260,22 @@ class OwnData(param.Parameterized):
         variant = kit.control(settings, "variant")
         settings.param.watch(lambda event: setattr(variant, "visible", bool(event.new)), "variant")
         variant.visible = bool(settings.variant)
-        return [kit.control(settings, "model"), variant, kit.control(self, "preset")]
+        described = {
+            "reactions": kit.control(settings, "reactions", placeholder="a <-> b -> c"),
+            "events": kit.stack(
+                kit.control(settings, "events", placeholder="30+60, 150+60"), self.stimulus
+            ),
+        }
+        preset = kit.control(self, "preset")
+
+        def show(*events: Any) -> None:
+            preset.visible = settings.basis is None
+            for name, item in described.items():
+                item.visible = name in MODELS[settings.model].described_by
+
+        settings.param.watch(show, ["model", "basis"])
+        show()
+        return [kit.control(settings, "model"), variant, *described.values(), preset]
 
     def tables(self) -> Any:
         settings = self.settings
@@ -246,3 +288,12 @@ class OwnData(param.Parameterized):
         lists = kit.grid(self.peaks, self.regions, columns=2)
         typed = kit.stack(self.rules, kit.control(self, "line_rules"), lists, buttons)
         return kit.section("Fix parameters, name peaks, edit regions", typed, folded=True)
+
+
+def _model_for_basis(loaded: Loaded, basis: BasisSet) -> str:
+    """Level frames are taken as repeats, until the user names a stimulus."""
+    try:
+        model = first_model(loaded.dataset, Analysis.of(basis=basis))
+    except InputError:
+        return "constant"
+    return "constant" if model == "block" else model

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from nmrdash.errors import MissingMetadataError
+from nmrdash.estimation.series.model_comparison import ModelComparison
 from nmrdash.models import Analysis
 from nmrdash.results import Fits
+from nmrdash.results.models import models_table
 from nmrdash.results.tables import sensitivity_table, verdict_table
 from nmrdash.ui import kit
 from nmrdash.ui.kinetics import repeats, scene, sidebar, summary
@@ -38,7 +40,9 @@ class KineticsPage(kit.Page):
         self.warnings, self.notes = kit.Messages(), kit.Messages()
         self.spectra, self.curves, self.estimates = kit.Plot(), kit.Plot(), kit.Plot()
         self.residuals, self.filter = kit.Plot(linked=self.spectra), kit.Plot(linked=self.spectra)
-        self.ratio = kit.Plot()
+        self.ratio, self.metabolites = kit.Plot(), kit.Plot()
+        self.rivals, self.leftovers, self.models = kit.Plot(), kit.Plot(), kit.Table("Models")
+        self.choice, self._chosen = kit.Messages(), cast(ModelComparison | None, None)
         self.scatter, self.residual_map = kit.Plot(), kit.Plot()
         self.parameters, self.lines = kit.Table("Estimates"), kit.Table("Line shapes")
         self.verdicts = kit.Table("Checks", "A “no” that moves the answer has a warning above.")
@@ -83,8 +87,17 @@ class KineticsPage(kit.Page):
             self.ratio,
         )
         plots.styles = plots.styles | _TWO_ROWS
-        fit = kit.stack(
-            self._for("file", spectral(picker.plot), picker.messages, self.own.tables()), plots
+        peaks = kit.stack(spectral(picker.plot), picker.messages)
+        parts = kit.stack(self.metabolites)
+        parts.styles = parts.styles | {"--plot-height": "clamp(300px, 100vh - 370px, 620px)"}
+        of_basis = self.shown_when(parts, lambda s: s.file.basis is not None, on=["file"])
+        of_peaks = self.shown_when(peaks, lambda s: s.file.basis is None, on=["file"])
+        fit = kit.stack(self._for("file", of_peaks, of_basis, self.own.tables()), plots)
+        models = kit.stack(
+            self.choice,
+            self.models,
+            self._for("file", kit.button("Use the first model", self.use_best_model)),
+            kit.grid(self.rivals, self.leftovers, columns=2),
         )
         details = kit.stack(
             kit.row(
@@ -107,7 +120,7 @@ class KineticsPage(kit.Page):
             kit.grid(*self.controls("draws"), self.monte_carlo, columns=2),
             *self.repeats.parts(),
         )
-        contents = fit, details, monte_carlo, self.pins, self.group.view
+        contents = fit, details, monte_carlo, self.pins, self.group.view, models
         tabs = self.tabs(dict(zip(scene.TABS, contents, strict=True)))
         notes = self.shown_when(self.notes, lambda s: s.tab <= scene.DETAILS, on=["tab"])
         example = kit.stack(
@@ -148,10 +161,23 @@ class KineticsPage(kit.Page):
             self.verdicts.show_table(verdict_table(fitted.fits.records()))
             self.assumptions.show_table(sensitivity_table(fitted.fits.records()[0]))
             self.code.show(shown.code)
+        if shown.models:
+            self._chosen = shown.models
+            self.models.show_table(models_table(shown.models))
+            notes = [shown.models.summary, *shown.models.refused.values()]
+            self.choice.show(warnings=shown.models.warnings, notes=notes)
         if fitted.truth is None:
             self.own.offer(fitted, shown.quantity)
 
+    def use_best_model(self) -> None:
+        """Fit the user's data with the model that the comparison prefers."""
+        if self._chosen is not None:
+            self.own.use_model(self._chosen.analysis)
+            self.state.tab = scene.FIT
+
     def _clear(self) -> None:
+        self._chosen = None
+        kit.clear(self.metabolites, self.rivals, self.leftovers, self.models, self.choice)
         kit.clear(self.spectra, self.curves, self.estimates, self.residuals, self.filter)
         kit.clear(self.ratio, self.scatter, self.residual_map)
         kit.clear(self.parameters, self.lines, self.verdicts, self.assumptions)

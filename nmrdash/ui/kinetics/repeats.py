@@ -56,6 +56,7 @@ def run(state: KineticsState, report: kit.Report) -> Repeats:
         result = next(iter(settings.fitted().results.values()))
         if result.dataset.domain == "amplitudes" or not result.converged:
             raise InputError("Replicas need a converged fit to spectra or FIDs as their truth.")
+        methods = list(settings.fitted().results)
         experiment, noise_sd, scatter = result.experiment, result.noise_sd, result.scatter or 0.0
     bounds = crlb(experiment, noise_sd, "2d", scatter).sd
     units = {parameter.name: parameter.unit for parameter in experiment.parameters}

@@ -44,10 +44,13 @@ class Fitted:
     @property
     def quantities(self) -> list[str]:
         """The temporal parameters that were estimated; last those that scale with the signal."""
-        estimates = next(iter(self.results.values())).parameters
+        result = next(iter(self.results.values()))
+        estimates = result.parameters
         temporal = {name: e for name, e in estimates.items() if e.kind == "temporal"}
         free = [name for name, e in temporal.items() if e.status != "fixed"] or list(temporal)
-        return sorted(free, key=lambda name: "a.u." in temporal[name].unit)
+        if result.analysis.basis is not None:  # Sums lead, and ratios where nothing changes.
+            free = [name for name, e in estimates.items() if e.kind == "derived"] + free
+        return sorted(free, key=lambda n: ("a.u." in estimates[n].unit, n.startswith("ratio_")))
 
 
 class FitSettings(kit.PageState):

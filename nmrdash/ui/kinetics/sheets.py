@@ -14,6 +14,7 @@ from nmrdash.models.parameters import Parameter
 from nmrdash.models.temporal import MODELS
 from nmrdash.models.temporal.acquisition import FLIP_SCALE, AcquiredModel, Acquisition
 from nmrdash.models.temporal.conversion import PulsedModel
+from nmrdash.models.temporal.reactions import MASS_ACTION, single_reactions
 
 Row = Sequence[str]
 
@@ -99,16 +100,25 @@ def read_rules(rules: Mapping[str, Row], parameters: Sequence[Parameter]) -> dic
     return settings
 
 
+def reactions_text(options: Mapping[str, Any]) -> str:
+    """With any common law written after each reaction."""
+    text, law = str(options.get("reactions", "")), options.get("law", MASS_ACTION)
+    if law == MASS_ACTION:
+        return text.replace("\n", "; ")
+    return "; ".join(each if ":" in each else f"{each}: {law}" for each in single_reactions(text))
+
+
 def variants(model: str) -> dict[str, dict[str, Any]]:
     """Every combination of a model's options under a label; the default is the first."""
-    choices = MODELS[model].choices
-    words = {False: "no", True: "yes"}
+    # A network's laws are written among its reactions.
+    choices = {name: values for name, values in MODELS[model].choices.items() if name != "law"}
+    words = {"False": "no", "True": "yes"}
     combinations = [
         dict(zip(choices, c, strict=True)) for c in itertools.product(*choices.values())
     ]
     return {
         ", ".join(
-            f"{option}: {words.get(value, value)}" for option, value in options.items()
+            f"{option}: {words.get(str(value), value)}" for option, value in options.items()
         ): options
         for options in combinations
     }
@@ -120,7 +130,10 @@ def temporal_parameters(
     """The parameters that a fit of these species can have; none if the model refuses them."""
     kind = MODELS[model]
     found: dict[str, Parameter] = {}
-    for chosen in variants(model).values() if "auto" in options.values() else [options]:
+    tried = [dict(options)]
+    if options.get("polarisation") == "auto":
+        tried = [{**options, "polarisation": each} for each in ("thermal", "hyperpolarized")]
+    for chosen in tried:
         with suppress(InputError):
             temporal = kind(species, kind.schedule_of(dataset), **chosen)
             pulsed = isinstance(temporal, PulsedModel) and temporal.schedule.flip_deg is not None

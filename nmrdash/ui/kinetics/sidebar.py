@@ -39,11 +39,15 @@ def file_controls(own: OwnData, pins: kit.Pins) -> list[Any]:
     options = _controls(
         settings, "line_shape", "phasing", "baseline", "drift", "moving", "outliers", "scatter"
     )
+    of_basis = kit.stack(*_controls(settings, "groups", "macromolecules", "water"))
+    of_basis.visible = settings.basis is not None
+    settings.param.watch(lambda event: setattr(of_basis, "visible", bool(event.new)), "basis")
     return [
         kit.section("Model", *own.model_controls(), pins.button()),
+        own.basis,
         kit.section("Estimators", _estimators(settings), _rank(settings)),
         own.frames,
-        kit.section("Fit options", *options, folded=True),
+        kit.section("Fit options", *options, of_basis, folded=True),
         _display(settings),
     ]
 

@@ -26,13 +26,14 @@ function base64(blob) {
 
 export function render({model, el}) {
   el.innerHTML = `<div class="drop">
-    <p>Drop files, a folder or a zip here</p>
+    <p></p>
     <button>Choose files</button> <button>Choose folder</button>
-    <input type="file" multiple hidden aria-label="Data files">
-    <input type="file" webkitdirectory hidden aria-label="Data folder">
+    <input type="file" multiple hidden aria-label="${model.kind} files">
+    <input type="file" webkitdirectory hidden aria-label="${model.kind} folder">
     <progress hidden aria-label="Upload"></progress><p role="status"></p>
   </div>`
   const zone = el.firstChild, bar = zone.querySelector("progress"), status = zone.lastElementChild
+  zone.firstElementChild.textContent = model.prompt
   let latest, acknowledge, sending = false
 
   const show = () => {
