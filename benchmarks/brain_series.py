@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammainc
 
 import nmrdash
+from benchmarks.tools import MEASURED, SkippedError
 from nmrdash.models.metabolites import is_macromolecule, usual_amount
 
 KINDS = ("multi-echo", "diffusion", "stimulus", "narrowing alone")
@@ -20,15 +21,30 @@ class Series(NamedTuple):
     settings: dict[str, Any]
     truth: dict[str, float]
     noise_sd: float
+    phase: float
+
+
+def measured_basis() -> nmrdash.BasisSet:
+    """A semi-LASER basis of 20 metabolites and 5 macromolecules."""
+    if not (folder := MEASURED / "basis-slaser-3t").is_dir():
+        raise SkippedError("the measured basis set is absent")
+    basis = nmrdash.read_basis(folder)
+    return basis.selected([name for name in basis.species if not name.startswith("Lip")])
 
 
 def simulate(
-    basis: nmrdash.BasisSet, kind: str, seed: int, snr: float = 40.0, frames: int | None = None
+    basis: nmrdash.BasisSet,
+    kind: str,
+    seed: int,
+    snr: float = 40.0,
+    frames: int | None = None,
+    is_clean: bool = False,
 ) -> Series:
     """`snr` is the tallest line of the first frame's spectrum over its noise.
 
     Every draw has amounts, rates, a phase, a shift, a skewed line shape and a baseline of its own.
     Each metabolite has a shift and a width of its own too. Water is five times the tallest line.
+    A clean series has no water and no drift.
     """
     random, names, mhz = np.random.default_rng(seed), basis.species, basis.frequency_mhz
     t = np.arange(basis.points) / basis.sweep_width_hz
@@ -75,10 +91,10 @@ def simulate(
         for ppm in (1.3, 2.2, 3.6)
     )
     fids += np.outer(under / under[0], humps)
-    water = line(4.67, 5.0, 0.05) * np.exp(2j * np.pi * random.uniform() - 8 * t)
+    water = line(4.67, 5.0 * (not is_clean), 0.05) * np.exp(2j * np.pi * random.uniform() - 8 * t)
     fids += np.outer(curves[:, 0] * random.uniform(0.8, 1.2, len(curves)), water)
     hz, phases = np.full((2, len(curves)), [[random.uniform(-4, 4)], [random.uniform(-3, 3)]])
-    if kind == "diffusion":
+    if kind == "diffusion" and not is_clean:
         hz += np.linspace(0, 4, len(hz)) + random.normal(0, 0.5, len(hz))
         phases += random.normal(0, 0.1 + 1.5 * b / b.max())
     fids *= np.exp(1j * (phases[:, None] + 2 * np.pi * np.outer(hz, t)))
@@ -93,4 +109,4 @@ def simulate(
             truth[f"{prefix}_{name}"] = np.average(values[inside], weights=amounts[inside])
     creatine = amounts[np.isin(names, ["Cr", "PCr"])].sum()
     truth |= {f"ratio_{n}": x / creatine for n, x in zip(names, amounts, strict=True)}
-    return Series(data, settings | {"basis": basis}, truth, noise_sd)
+    return Series(data, settings | {"basis": basis}, truth, noise_sd, phases[0])

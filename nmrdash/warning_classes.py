@@ -52,7 +52,9 @@ class ReproducibilityWarning(NmrdashWarning):
 
 _CODES = {
     ConvergenceWarning: "not_converged few_draws failed_draws",
-    IdentifiabilityWarning: "not_identifiable at_bound overlap window_overlap too_few_subjects model_undecided",
+    IdentifiabilityWarning: (
+        "not_identifiable at_bound overlap window_overlap too_few_subjects model_undecided"
+    ),
     MisfitWarning: (
         "line_shape model_misfit scatter_ignored estimators_disagree groups_disagree "
         "not_first_order error_above_bound common_disagrees basis_misfit"

@@ -145,14 +145,14 @@ MODEL_OPTIONS = [
     click.option("--reactions", metavar="TEXT",
                  help='Of the network model, such as "a <-> b -> c; -> a".'),
     click.option("--events", metavar="ONSET+DURATION,...|FILE",
-                 help="Of the glm model (s), such as 30+60,150+60, or a BIDS or FSL table of them."),
+                 help="Of the glm model (s), such as 30+60,150+60, or a BIDS or FSL table."),
     click.option("--design-matrix", metavar="FILE",
                  help="Of the glm model: a row for each frame, and a column for each regressor."),
 ]
 BASIS_OPTIONS = [
     click.option("--basis", metavar="PATH",
-                 help="An LCModel .basis file or a folder of FSL-MRS JSON files, in place of peaks; "
-                 "or a folder with one of either for each echo time."),
+                 help="An LCModel .basis file or a folder of FSL-MRS JSON files, in place of "
+                 "peaks; or a folder with one of either for each echo time."),
     click.option("--metabolites", metavar="NAME,...", help="Fit only these members of the basis."),
 ]
 _OPTIONS = [

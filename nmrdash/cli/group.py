@@ -9,7 +9,7 @@ import click
 
 from nmrdash.cli import batch
 from nmrdash.cli.common import force_option, json_option, metadata_options, output_files, print_json
-from nmrdash.cli.fit_options import analysis_options, sorted_options
+from nmrdash.cli.fit_options import analysis_options, files_named, sorted_options
 from nmrdash.cli.terminal import print_table, printable, remark
 from nmrdash.errors import InputError
 from nmrdash.io.group_sheet import is_sheet
@@ -70,7 +70,8 @@ def command(
     settings, reading = sorted_options(options, metadata)
     saved = open_study(paths[0]) if len(paths) == 1 and is_study(paths[0]) else None
     members = list(saved.members) if saved else members_of(paths)
-    guard = Guard([*paths, *(member.file for member in members)], [like], force=force)
+    inputs = [*paths, *(member.file for member in members)]
+    guard = Guard(inputs, [like, *files_named(options)], force=force)
     files = output_files(wanted, out, _NAMES, guard)
     guard.prepare((path, _KINDS.get(key, "text")) for key, path in files.items())
     if saved:

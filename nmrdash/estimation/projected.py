@@ -91,13 +91,13 @@ class ProjectedModel:
         self._prior = prior(*sets, noise_variance=noise_variance)
         self._basis = experiment.lines.basis()
         self._species = self._basis.species
-        self._distinct, self._multiples = _distinct_rows(experiment.lines)
+        self._distinct, self._multiples = _distinct_rows(experiment.line_model)
 
     def _inner_products(
         self, values: np.ndarray, scores: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """`rows @ rowsᴴ` and `scores @ rowsᴴ`, from one pass over the distinct rows."""
-        basis = self._view(self._experiment.lines.basis(values[self._count :]))
+        basis = self._view(self._experiment.line_model.basis(values[self._count :]))
         rows = basis.rows[self._distinct]
         conjugate, back = rows.conj().T, self._multiples.conj().T
         products = self._multiples @ (rows @ conjugate) @ back
@@ -136,7 +136,8 @@ class ProjectedModel:
             seen = data.mixing.conj().T @ seen
         else:
             products, seen = self._inner_products(values, data)
-        gram = Gram(products.real[None].copy(), seen.real.copy(), *self._basis[1:])
+        rows = (self._basis.species_index, self._basis.parameter_jacobian)
+        gram = Gram(products.real[None].copy(), seen.real.copy(), *rows)
         reduction = gram.reduce(curves, scatter)
         return Evaluation(reduction.cost, *reduction.normal_equations(jacobian), curves)
 

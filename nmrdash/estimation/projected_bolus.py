@@ -25,7 +25,7 @@ _SLOWEST, _CLOSEST, _NARROWEST = 1e-6, 1e-6, 1e-2
 
 def fastest_model(experiment: Experiment, noise_variance: float = 0.0) -> ProjectedModel:
     """The compiled model if the experiment is of its kind, and else the general one."""
-    model, lines = experiment.model, experiment.lines
+    model, lines = experiment.model, experiment.line_model
     species, parameters = lines.species, [*experiment.parameters, *lines.parameters]
     free = [f"k_{s}" for s in species[1:]] + [f"r1_{s}" for s in species] + ["injection_rate"]
     free += [f"{kind}_{s}" for s in species for kind in ("frequency", "r2")] + ["phase"]

@@ -100,7 +100,8 @@ def _by_echo_time(paths: Sequence[Path], name: str) -> _Read:
     if times is None:
         raise InputError(
             f"{name} holds {len(paths)} bases, and neither their headers nor their names give each "
-            f"an echo time of its own. Choose one, such as {paths[0].name}, or name them as in te30."
+            f"an echo time of its own. Choose one, such as {paths[0].name}, "
+            "or name them as in te30."
         )
     order = np.argsort(np.array(times, float))
     first = found[order[0]].basis

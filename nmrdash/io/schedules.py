@@ -23,6 +23,7 @@ def schedule_table(experiment: Experiment) -> Table:
     columns |= {
         f"flip_deg_{name}".rstrip("_"): each for name, each in flip_angles(experiment).items()
     }
+    rows: list[list[float | str]]
     rows = [[float(f"{value:.6g}") for value in row] for row in zip(*columns.values(), strict=True)]
     names = ["frame", *columns]
     if model.name == "block":

@@ -167,7 +167,7 @@ class Analysis:
         if settings.get("model", "") is None:
             del settings["model"]
         if analysis is None:
-            return cls(**({"model": AUTO} | settings))
+            return cls(settings.pop("model", AUTO), **settings)
         if not isinstance(analysis, cls):
             raise InputError(f"The analysis is {analysis!r}; give an Analysis, or keywords.")
         return dataclasses.replace(analysis, **settings) if settings else analysis

@@ -124,9 +124,9 @@ class BasisSet:
         ratio = frequency_mhz / self.frequency_mhz
         if abs(ratio - 1) > _FIELD_TOLERANCE:
             raise InputError(
-                f"{self.name} is for a field strength of {self.frequency_mhz:.5g} MHz, but the data "
-                f"were acquired at {frequency_mhz:.5g} MHz. Multiplets differ between fields, so "
-                "give a basis that was simulated for this one."
+                f"{self.name} is for a field strength of {self.frequency_mhz:.5g} MHz, but the "
+                f"data were acquired at {frequency_mhz:.5g} MHz. Multiplets differ between "
+                "fields, so give a basis that was simulated for this one."
             )
         own_sweep = self.sweep_width_hz * ratio
         shift_hz = (self.centre_ppm - centre_ppm) * frequency_mhz
@@ -146,7 +146,8 @@ class BasisSet:
         distances = np.abs(np.subtract.outer(axis, self.echo_times_s))
         for frame in np.flatnonzero(distances.min(axis=1) > _ECHO_TOLERANCE_S):
             raise InputError(
-                f"{self.name} has echo times of {', '.join(f'{t:g}' for t in self.echo_times_s)} s, "
+                f"{self.name} has echo times of "
+                f"{', '.join(f'{t:g}' for t in self.echo_times_s)} s, "
                 f"but frame {frame + 1} is at {axis[frame]:g}. Give the frames' echo times in s "
                 "with times_s=, or a basis for each."
             )

@@ -50,6 +50,13 @@ class Experiment:
         return blank.with_values(values).knowing(*known)
 
     @property
+    def line_model(self) -> LineModel:
+        """`lines`, for what moves or filters single lines and so has no meaning for a basis set."""
+        if not isinstance(self.lines, LineModel):
+            raise InputError("This works on peaks, and not on a basis set. List the peaks instead.")
+        return self.lines
+
+    @property
     def truth(self) -> dict[str, float]:
         return self.parameters.as_dict() | self.lines.parameters.as_dict()
 
@@ -179,9 +186,7 @@ class Experiment:
         parameters = [*self.parameters, *(p for p in shapes if not p.name.startswith("envelope_"))]
         named = {p.name for p in parameters if not p.fixed and p.tie is None}
         is_basis = isinstance(lines, BasisModel)
-        settings: dict[str, Any] = (
-            _of_basis(lines) if isinstance(lines, BasisModel) else _of_lines(lines)
-        )  # type: ignore[arg-type]
+        settings = _of_basis(lines) if isinstance(lines, BasisModel) else _of_lines(self.line_model)
         settings |= {
             "fix": {
                 p.name: p.value

@@ -138,8 +138,8 @@ def _spectra(result: FitResult) -> dict[str, list[Figure]]:
 def by_metabolite(result: FitResult, frame: int) -> Figure:
     """One frame of a basis fit, and below it the largest of its parts."""
     spectra, parts = result.spectra([frame]), result.components(frame)
-    inside = np.flatnonzero(np.isfinite(spectra.fit[0]))
-    inside = slice(inside[0], inside[-1] + 1)
+    fitted = np.flatnonzero(np.isfinite(spectra.fit[0]))
+    inside = slice(fitted[0], fitted[-1] + 1)
     axis = result.dataset.to_ppm(spectra.hz[inside])
     scale = np.nanmax(np.abs(spectra.fit))
     data, fit, residual = (each[0, inside] / scale for each in spectra[2:])

@@ -95,6 +95,8 @@ def orthonormal(vectors: np.ndarray) -> np.ndarray:
     return 1.5 * basis - 0.5 * (basis @ basis.conj().T) @ basis
 
 
-def without(vectors: np.ndarray, basis: np.ndarray) -> np.ndarray:
+def without(vectors: np.ndarray, basis: np.ndarray | None) -> np.ndarray:
     """`[..., bins]` vectors less their part in the span of an orthonormal `[rows, bins]` basis."""
-    return vectors - (vectors.conj() @ basis.T).conj() @ basis if len(basis) else vectors
+    if basis is None or not len(basis):
+        return vectors
+    return vectors - (vectors.conj() @ basis.T).conj() @ basis

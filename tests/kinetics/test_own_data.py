@@ -170,15 +170,18 @@ def _noise(shape):
         (_noise((32, 256)), "above the noise"),
         (np.zeros((32, 256), complex), "zeros"),
         (np.where(np.eye(32, 256), np.nan, fids(COURSES["decay"][0])), "NaN"),
-        (fids(COURSES["decay"][0])[0], "single frame"),
     ],
 )
 def test_bad_data_get_a_message_and_leave_no_old_result(tmp_path, samples, message):
     page = opened(write_model(tmp_path, "decay"))
-    times_s = TIMES_S if samples.ndim == 2 else None
-    page.loader.open(write(tmp_path / "bad.npz", samples, times_s=times_s))
+    page.loader.open(write(tmp_path / "bad.npz", samples))
     assert message in said(page)
     assert not page.headline.html
+
+
+def test_a_single_spectrum_gives_its_amplitudes(tmp_path):
+    page = opened(write(tmp_path / "one.npz", fids([[2.0], [1.0]])[0], times_s=None))
+    assert results(page)["hml"]["amplitude_a"].value == pytest.approx(2, rel=0.01)
 
 
 def test_cut_and_transposed_files_are_refused_or_read_right(tmp_path):

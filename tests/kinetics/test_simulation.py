@@ -142,7 +142,7 @@ def test_the_flip_angle_changes_the_signal_and_not_the_noise():
 
 def test_another_rank_or_estimator_reuses_the_search_and_gives_the_same_numbers(monkeypatch):
     page, searches = KineticsPage(methods=["hml", "mle-svd"]), []
-    monkeypatch.setattr(prepared_fit, "prepare", lambda *given: searches.append(given))
+    monkeypatch.setattr(prepared_fit, "prepared_spectra", lambda *given: searches.append(given))
     page.state.param.update(rank=2, methods=["hml", "auc", "mle-svd"])
     monkeypatch.undo()
     fits = page.headline.fitted.fits

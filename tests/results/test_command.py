@@ -122,7 +122,6 @@ def test_a_table_of_amplitudes_needs_no_peaks(write_series, fit):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("--peak a=1", "--model"),
         ("--model decay --peak a", "NAME=PPM"),
         ("--model decay --peak a=1,5", "Decimals take a point"),
         ("--model decay --peak a=nan", "NAME=PPM"),

@@ -31,8 +31,8 @@ PROFILES = np.array(
 # A term is left out if its prior variance is below this share of the noise's.
 _NEGLIGIBLE, _FEWEST_TERMS = 0.03, 3
 MARGIN = 4.0
-"""The prior's SD over the likeliest one. A real baseline is no random draw about zero: it is positive,
-and lies where the metabolites do, so that the marginal likelihood sees little of what biases them.
+"""The prior's SD over the likeliest one. A real baseline is no random draw about zero: it is
+positive, and lies under the metabolites, so the marginal likelihood sees little of their bias.
 In simulations the intervals hold from about this factor up, and are a fifth wider for it."""
 
 
@@ -40,8 +40,8 @@ In simulations the intervals hold from about this factor up, and are a fifth wid
 class Baseline:
     """The `shapes` `[degrees, bins]` along the `courses` `[frames, courses]`.
 
-    `sds` is `[courses, degrees]`, the prior SD of each term, and zero for one that is left out. The last
-    `real` shapes have real coefficients.
+    `sds` is `[courses, degrees]`, the prior SD of each term, and zero for one that is left out.
+    The last `real` shapes have real coefficients.
     """
 
     shapes: np.ndarray

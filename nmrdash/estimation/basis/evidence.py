@@ -15,7 +15,7 @@ _PENALTY = 10.0
 
 
 class Block(NamedTuple):
-    """Parameters whose prior SDs are one of the `profiles`, `[profiles, positions]`, times a scale."""
+    """Parameters whose prior SDs are a row of `profiles`, `[profiles, positions]`, scaled."""
 
     positions: np.ndarray
     profiles: np.ndarray
@@ -48,7 +48,8 @@ def best_priors(
     """
     own = np.concatenate([block.positions for block in blocks])
     curvature, pull = _marginal(information, score + information[:, own] @ values[own], own)
-    sds, choices = sds[own], []
+    sds = sds[own]
+    choices: list[Choice] = []
     edges = np.cumsum([0, *(len(block.positions) for block in blocks)])
     for _ in range(_SWEEPS if blocks[1:] else 1):
         choices = []

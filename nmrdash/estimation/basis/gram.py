@@ -2,7 +2,7 @@
 
 With twenty species, a derivative row for each species and parameter would make hundreds. The
 species are therefore summed first, over the few combinations of frames that span their amplitudes.
-Parameters come in pairs whose derivatives differ by a factor i, and each pair is one complex column.
+Parameters come in pairs whose derivatives differ by a factor i, and each pair is one column.
 """
 
 from __future__ import annotations
@@ -48,8 +48,8 @@ class BasisObservation(Observation):
 class BasisGram:
     """What `Gram` is to lines, at one set of values.
 
-    Frame `j` has the rows `mixing[j] @ rows`, where `rows` is `[nodes, species, bins]` and a node is
-    an echo time at one line width.
+    Frame `j` has the rows `mixing[j] @ rows`, where `rows` is `[nodes, species, bins]` and a node
+    is an echo time at one line width.
     """
 
     def __init__(self, seen: BasisObservation, model: BasisModel, values: np.ndarray) -> None:
@@ -72,13 +72,13 @@ class BasisGram:
         self.offsets = seen.baseline.offsets(values[len(values) - model.offsets :])
         flat = self.rows.reshape(-1, len(self.hz)).view(float)
         self.rest = seen.data - self.offsets
-        nodes = len(self.rows)
-        seen_by_node = (self.rest.view(float) @ flat.T).reshape(frames, nodes, -1)
+        count = len(self.rows)
+        seen_by_node = (self.rest.view(float) @ flat.T).reshape(frames, count, -1)
         self.projections = (
             np.einsum("jk,jks->js", self.mixing, seen_by_node) * self.weights[:, None]
         )
-        products = (flat @ flat.T).reshape(nodes, self.species, nodes, -1).transpose(0, 2, 1, 3)
-        if nodes == 1 and seen.weights is None:
+        products = (flat @ flat.T).reshape(count, self.species, count, -1).transpose(0, 2, 1, 3)
+        if count == 1 and seen.weights is None:
             self.overlaps = products[0]
         else:
             pairs = self.mixing[:, :, None] * (self.mixing * self.weights[:, None])[:, None]
@@ -195,7 +195,7 @@ class BasisGram:
         model, turn = self.model, 2j * np.pi
         groups, rows, trends = len(model.groups), len(model.envelope_rows), len(model.covariates)
         first, modes = 4 + groups + rows + trends, model.offsets // 2
-        columns = [
+        columns: list[Any] = [
             [0, 1, 2, 2, 3],
             np.repeat(4 + np.arange(groups + rows), 2),
             4 + groups + rows + np.arange(trends),

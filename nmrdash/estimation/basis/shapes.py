@@ -87,7 +87,8 @@ class ShapeFit:
             is_known = np.array_equal(values, first)
             gram = self.gram if is_known else self.seen.gram(self.model, values)
             reduction = self.projection if is_known else gram.project()
-            return Evaluation(reduction.cost, *reduction.line_equations(), (gram, reduction))
+            score, information = reduction.line_equations()
+            return Evaluation(reduction.cost, score, information, (gram, reduction))
 
         objective = Objective(squares) + prior(self.model.parameters, noise_variance=self.variance)
         tolerance = precision * self.variance + self.seen.rounding
@@ -98,7 +99,7 @@ class ShapeFit:
 
 
 class Pooled(NamedTuple):
-    """The fit to one spectrum. `stiff_scale` is that of its baseline's first profile by the mAIC."""
+    """The fit to one spectrum. `stiff_scale` is its baseline's first scale by the mAIC."""
 
     seen: BasisObservation
     model: BasisModel
@@ -133,7 +134,7 @@ def with_baseline(seen: BasisObservation, model: BasisModel, baseline: Baseline)
 def fit_pooled(
     seen: BasisObservation, model: BasisModel, start: Start, analysis: Analysis
 ) -> Pooled:
-    """With amplitudes that are not negative, in turn with the stiffness of baseline and envelope."""
+    """With non-negative amplitudes, in turn with the stiffness of baseline and envelope."""
     curve = AcquiredModel(Constant(model.species, Schedule(np.zeros(1))))
     pairs = zip(curve.parameters(), start.amplitudes.tolist(), strict=True)
     amplitudes = ParameterSet(p._replace(value=value, lower=0.0) for p, value in pairs)
@@ -152,8 +153,8 @@ def fit_pooled(
             lasting = _LASTING / (np.pi * model.widths_hz[0] + _OWN_DECAY)
             model = model.with_envelope(min(lasting, model.times_s[-1]), _ENVELOPE_SD)
         reduction = seen.gram(model).reduce(fit.amplitudes)
-        equations = reduction.normal_equations(np.eye(len(model.species))[None])
-        seen, model, stiff = restiffened(seen, model, *equations, variance, amplitudes)
+        score, information = reduction.normal_equations(np.eye(len(model.species))[None])
+        seen, model, stiff = restiffened(seen, model, score, information, variance, amplitudes)
     return Pooled(seen, model, variance, stiff)
 
 

@@ -45,7 +45,8 @@ def find_start(
     basis = model.basis_set.name
     if mirrored.explained > max(_MIRRORED * found.explained, least):
         raise InputError(
-            f"{basis} fits the mirror image of {name} far better. Reverse the axis with mirror=True."
+            f"{basis} fits the mirror image of {name} far better. "
+            "Reverse the axis with mirror=True."
         )
     if not found.explained > least:
         raise InputError(

@@ -136,7 +136,7 @@ class BasisJudge(Judge):
         return bool(value > normal_limit(VERDICT_FALSE_ALARM) * error)
 
     def _departure(self) -> float:
-        """By the amplitudes' precision, since overlapping species trade large amounts for nothing."""
+        """By the amplitudes' precision, since overlapping species are strongly correlated."""
         start = self.basis.kinetics.start
         signal = np.vdot(start.observed, start.precision @ start.observed[..., None])
         return float(np.sqrt(max(start.cost - start.spare, 0.0) / signal))
@@ -155,7 +155,8 @@ class BasisJudge(Judge):
         lists["at_bound"] = tuple(name for name in lists["at_bound"] if found[name].kind != "line")
         yield from super()._of_statuses(verdicts._replace(**lists), found)  # type: ignore[arg-type]
         if self._absent:
-            yield f"These do not stand out from the noise, or from the others: {', '.join(self._absent)}."
+            listed = ", ".join(self._absent)
+            yield f"These do not stand out from the noise, or from the others: {listed}."
         own = self.level.model.temporal.meaningless_without
         if weak := [
             s for s in self.level.model.species if set(own(s)[:1]) & set(self.basis.priors)
@@ -185,11 +186,11 @@ class BasisJudge(Judge):
         )
         given = series.analysis.basis.species if series.analysis.basis else ()
         if added := [name for name in model.species if name not in given]:
-            yield f"The basis has no macromolecules, so Gaussian ones were added: {', '.join(added)}."
+            yield f"The basis has no macromolecules, so Gaussian ones stand in: {', '.join(added)}."
         if model.points < _NOTABLE_CUT * series.signal.white.samples.shape[1]:
             yield f"The basis lasts {model.times_s[-1]:.3g} s, so the FIDs were cut to that."
         if series.water:
-            yield f"Residual water, {series.water:.2g} times the tallest other line, was subtracted."
+            yield f"Residual water, {series.water:.2g} times the next line, was subtracted."
         if len(basis.fids) == 1 and series.analysis.model.endswith("decay"):
             yield (
                 "One basis serves all frames. If their times are echo times, coupled multiplets "
@@ -200,8 +201,8 @@ class BasisJudge(Judge):
         if model.covariates:
             span = np.ptp(model.decay_changes(model.parameters.values)) / np.pi
             yield (
-                f"The line widths follow {', '.join(model.covariates)}, and change by {span:.2g} Hz. "
-                "That is not counted as a change of amplitude."
+                f"The line widths follow {', '.join(model.covariates)}, and change by "
+                f"{span:.2g} Hz. That is not counted as a change of amplitude."
             )
         if basis.is_proton and (width := model.widths_hz[0] / basis.frequency_mhz) > _WIDEST_PPM:
             yield Finding(
@@ -222,7 +223,7 @@ class BasisJudge(Judge):
 
 
 def _is_open(parameter: Parameter, stderr: float, prior_sd: float) -> bool:
-    """A time constant that comes out short has a small error for that, so it is judged relatively."""
+    """A time constant that comes out short has a small error, so it is judged relatively."""
     is_time = parameter.lower > 0 and parameter.prior is not None
     scale = min(parameter.value / parameter.prior[0], 1.0) if is_time else 1.0  # type: ignore[index]
     return (

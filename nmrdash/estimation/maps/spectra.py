@@ -85,7 +85,7 @@ class _Lines:
         axes |= {"times_s": images.times_s, "b_values_s_m2": images.b_values_s_m2}
         axes["flip_deg"] = None if flips is None else np.degrees(np.arccos(pulse_shares(flips)[1]))
         found = fit(Dataset(fids, **axes, name=images.name), analysis.replace(moving=False))
-        lines = found.experiment.lines.sampled(len(times), 1 / times[1])
+        lines = found.experiment.line_model.sampled(len(times), 1 / times[1])
         self.species, self.times, self.noise_sd = found.species, times, noise_sd
         self.courses = found.curves / (np.linalg.norm(found.curves, axis=0) + 1e-300)
         # The fit may have mirrored the spectrum.

@@ -116,7 +116,7 @@ def candidates_like(
     if "reactions" in options:
         return [Candidate("network", options)]
     if options.keys() & {"events", "design"}:
-        return [Candidate("glm", options), Candidate("constant")]
+        return [Candidate("glm", options)]
     if simplest == "inputless" and len(species) == 1:
         simplest = "decay"
     found = [Candidate(simplest)]
@@ -149,7 +149,7 @@ def _networks(species: Sequence[str], amplitudes: np.ndarray) -> list[Candidate]
     changes = own * np.abs(amplitudes).max(axis=0)
     changing = np.flatnonzero((own > CLEAR_CHANGE) & (changes > _MINOR_LINE * changes.max()))
     changing = changing[np.argsort(_mean_frames(amplitudes)[changing])]
-    first, *others = [species[column] for column in changing] or species
+    first, *others = [species[column] for column in changing.tolist()] or species
     if not 0 < len(others) < _LONGEST_CHAIN:
         return []
     chain = " <-> ".join([first, *others])
@@ -160,7 +160,7 @@ def _networks(species: Sequence[str], amplitudes: np.ndarray) -> list[Candidate]
 
 
 def refinements(best: Candidate, species: Sequence[str]) -> list[Candidate]:
-    """A network with one change: a reaction that is saturable or activated, or unequal responses."""
+    """A network with one change: a saturable or activated reaction, or unequal responses."""
     options = dict(best.options)
     if best.model == "exchange" and "polarisation" not in options:
         options["reactions"] = " <-> ".join(species[:2])

@@ -66,8 +66,7 @@ class FitRegion:
         values = fids.reshape(-1, self.points)
         if self.bins is not None:
             values = fft.fft(values, norm="ortho").take(self.bins, axis=1) * self.weights
-        if self.ignored is not None:
-            values = without(values, self.ignored)
+        values = without(values, self.ignored)
         return self.damp(values).reshape(*fids.shape[:-1], values.shape[1])
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
@@ -77,7 +76,7 @@ class FitRegion:
             fids = values.copy()
         else:
             spectra = np.zeros((len(values), self.points), complex)
-            kept = values if self.ignored is None else without(values, self.ignored)
+            kept = without(values, self.ignored)
             spectra[:, self.bins] = kept * self.weights
             fids = fft.ifft(spectra, norm="ortho", overwrite_x=True)
         fids[:, : self.skipped] = 0.0

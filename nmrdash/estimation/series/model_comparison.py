@@ -29,8 +29,8 @@ from nmrdash.serialise import as_text, to_plain
 from nmrdash.signal.significance import chi2_limit
 from nmrdash.verbs import Result
 
-# Schwarz's penalty for a parameter is log n. For a few frames that would let noise choose the richer
-# model one time in ten, so it is at least what a test at this false-alarm rate asks.
+# Schwarz's penalty for a parameter is log n. For a few frames that would let noise choose the
+# richer model one time in ten, so it is at least what a test at this false-alarm rate asks.
 _FALSE_ALARM = 0.01
 # Within this of the best, the evidence is "not worth more than a bare mention" (Kass and Raftery).
 _UNDECIDED = 2.0
@@ -230,12 +230,9 @@ def _fitted(
 
 
 def _count(found: ScatterFit) -> int:
-    level, sizes = found.level, np.append(*found.scatter)
-    return (
-        len(level.parameters.free)
-        + level.model.inputs
-        + int(np.count_nonzero(sizes * found.estimated))
-    )
+    """The relative scatter is open to all, and so counts whether or not it came out as zero."""
+    level, floors = found.level, np.append(*found.scatter)[1:] * found.estimated[1:]
+    return len(level.parameters.free) + level.model.inputs + 1 + int(np.count_nonzero(floors))
 
 
 def _departure(

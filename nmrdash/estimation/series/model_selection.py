@@ -17,7 +17,7 @@ from nmrdash.estimation.series.followers import Followers
 from nmrdash.estimation.series.line_fit import LineFit, Observation, fit_lines
 from nmrdash.estimation.solver import Evaluation, bounded_step
 from nmrdash.models.analysis import Analysis
-from nmrdash.models.line_basis import PER_COMPONENT
+from nmrdash.models.line_basis import PER_COMPONENT, R2
 from nmrdash.models.lines import LineModel
 from nmrdash.models.temporal import TemporalModel
 from nmrdash.signal.noise import column_power
@@ -71,11 +71,20 @@ class LineSelection:
         self._has_envelope = envelope and self.analysis.line_shape == "auto"
         if self.analysis.drift is True and self.drift is None:
             fit = self._aligned(fit)
-        fit = self.followers.recall(fit)
+        fit = self._with_stimuli(self.followers.recall(fit))
         grown = self._grow(fit)
         fit = fit if grown is fit else self.followers.recall(grown)
         released = self.followers.release(fit)
         return fit if released is fit else self.followers.recall(self._grow(released))
+
+    def _with_stimuli(self, fit: LineFit) -> LineFit:
+        """Untested, since a narrowing too small to detect still passes for a response."""
+        lines, stimuli = fit.lines, trends.stimuli_of(self.model)
+        is_given = any(f"r2_{label}" in self.given for label in lines.labels)
+        if not (stimuli and self.analysis.moving) or is_given:
+            return fit
+        leader, every = self.followers.leader, range(len(lines.labels))
+        return self._refit(fit, trends.with_trends(lines, R2, stimuli, [leader], every, leader))
 
     def _grow(self, fit: LineFit) -> LineFit:
         first, region = fit, fit.observation.region

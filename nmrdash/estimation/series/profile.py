@@ -12,7 +12,7 @@ from nmrdash.estimation.series.estimates import Estimate
 from nmrdash.signal.significance import normal_limit
 
 Z = normal_limit(0.05)
-# A likelihood is far from Gaussian if an end of its interval is off by this share of the half width.
+# A likelihood is far from Gaussian if an end of its interval is off by this many half widths.
 _FAR = 0.2
 _MOST_STEPS, _CLOSE = 14, 0.02
 # With no end within this many times the value, or this many errors, there is none.

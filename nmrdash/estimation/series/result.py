@@ -168,7 +168,7 @@ class FitResult(Result):
 
     @property
     def profile_intervals(self) -> dict[str, Interval]:
-        """Those of the main parameters, such as the rates, whose likelihood is far from Gaussian."""
+        """Those of the main parameters, such as rates, whose likelihood is far from Gaussian."""
         found = {
             name: self.interval(name) for name in (self._profiled[1] if self._profiled else ())
         }

@@ -25,6 +25,7 @@ from nmrdash.estimation.series import joint
 from nmrdash.estimation.series.estimation import Estimation
 from nmrdash.estimation.series.stages import Series
 from nmrdash.models.experiment import Experiment
+from nmrdash.models.lines import LineModel
 from nmrdash.reliability import Finding
 
 # Beyond this, the growth of a bound or a shift in standard errors deserves a warning.
@@ -84,7 +85,7 @@ class _Filtered:
         raw, self.variance = joint.estimate(series), series.line_fit.noise_variance
         self.tolerance = 1e-3 * self.variance + seen.rounding
         self.parts = decompose(seen.data)
-        self.lines = (raw.lines or series.lines).stationary()
+        self.lines = (raw.lines if isinstance(raw.lines, LineModel) else series.lines).stationary()
         self.parameters, model = raw.all_parameters(), raw.model
         experiment = Experiment(
             series.held(self.lines), model.temporal, self.parameters, acquisition=model.acquisition

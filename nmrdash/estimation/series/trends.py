@@ -15,6 +15,7 @@ from nmrdash.models.line_basis import FREQUENCY, R2
 from nmrdash.models.lines import LineModel, Trend
 from nmrdash.models.parameters import Parameter, Tie
 from nmrdash.models.temporal import TemporalModel
+from nmrdash.models.temporal.glm import Glm
 
 KINDS = {FREQUENCY: ("frequency", "Hz"), R2: ("r2", "1/s")}
 LINEAR, CURVED = ("size", "time"), ("time2", "size2")
@@ -54,7 +55,14 @@ def covariates_of(fit: LineFit, model: TemporalModel) -> dict[str, np.ndarray]:
     names = (*LINEAR, *CURVED, *(f"size_of_{model.species[column]}" for column in others))
     # With few frames, each trend would be one frame's own width.
     names = names[: max(len(axis) // 2 - 1, 1)]
-    return {name: table[i] for i, name in enumerate(names) if left[i] > _INDEPENDENT}
+    found = {name: table[i] for i, name in enumerate(names) if left[i] > _INDEPENDENT}
+    return found | stimuli_of(model)
+
+
+def stimuli_of(model: TemporalModel) -> dict[str, np.ndarray]:
+    """The known courses that widths follow in fMRS, scaled as the other covariates are."""
+    courses = model.stimuli({}) if isinstance(model, Glm) else {}
+    return {name: (x - x.mean()) / x.std() for name, x in courses.items() if np.ptp(x)}
 
 
 @kernel

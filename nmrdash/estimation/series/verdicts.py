@@ -25,6 +25,7 @@ from nmrdash.estimation.series.shape_check import ShapeCheck, check_shapes
 from nmrdash.estimation.series.stages import Series
 from nmrdash.models.analysis import Analysis
 from nmrdash.models.diffusivity import implausible_diffusion
+from nmrdash.models.lines import LineModel
 from nmrdash.reliability import Finding, Reliability
 from nmrdash.signal.significance import VERDICT_FALSE_ALARM, normal_limit
 
@@ -147,7 +148,7 @@ class Judge:
         fit = self.series.chosen.parametric
         # Where the amplitudes are forced onto their curves, the residuals are the estimator's own.
         forced = estimation.amplitudes is estimation.curves and not estimation.follows_model
-        if fit.is_white and forced and estimation.lines:
+        if fit.is_white and forced and isinstance(estimation.lines, LineModel):
             own = LineFit.at(fit.observation, estimation.lines, fit.noise_variance)
             return own.leaves_white(estimation.curves)
         return fit.is_white

@@ -34,5 +34,11 @@ __all__ = [
     "TemporalModel",
     "TwoComponents",
     "model_class",
+    "plain_models",
     "temporal_model",
 ]
+
+
+def plain_models() -> list[str]:
+    """The names of those that need no reactions or stimulus to describe them."""
+    return [name for name, model in MODELS.items() if not model.described_by]

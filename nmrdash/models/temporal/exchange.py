@@ -59,7 +59,7 @@ class ReactingModel(PulsedModel):
 
     @abstractmethod
     def _evolve(self, values: np.ndarray) -> np.ndarray:
-        """`[frames, species, sets]` for parameter sets `[sets, parameters]`, which may be complex."""
+        """`[frames, species, sets]` for values `[sets, parameters]`, which may be complex."""
 
     def jacobian(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Derivatives by a complex step in every parameter at once."""

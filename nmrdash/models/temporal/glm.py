@@ -35,7 +35,8 @@ class Glm(CurveModel):
     def __init__(self, species: Sequence[str], schedule: Schedule, **options: Any) -> None:
         super().__init__(species, schedule, **options)
         events, design = (self.options.get(name) for name in self.described_by)
-        if (events is None) == (design is None) or not len(design if events is None else events):
+        given = [each for each in (events, design) if each is not None]
+        if len(given) != 1 or not len(given[0]):
             raise InputError(
                 "The glm model needs either the stimulus, as events= with onsets and durations, or "
                 "a design matrix, as design= with a row for each frame."

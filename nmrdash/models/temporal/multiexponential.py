@@ -48,7 +48,7 @@ class TwoComponents(Exponential):
 
 
 class Stretched(Exponential):
-    """`exp(−exponent ** beta)`, Kohlrausch's function: a spread of rates where `beta` is below 1."""
+    """`exp(−exponent ** beta)`, Kohlrausch's function: a spread of rates if `beta` is below 1."""
 
     def remaining(self, axis: np.ndarray, *arguments: Any) -> np.ndarray:
         constant, beta = arguments

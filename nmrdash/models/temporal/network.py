@@ -220,8 +220,9 @@ class Network(ReactingModel):
         ]
 
     def derived(self, values: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
-        """Km and Vmax of each saturable step, and the equilibrium constant of each reversible one."""
-        found, steps = {}, self.reactions.steps
+        """Km and Vmax of saturable steps, and the equilibrium constants of reversible ones."""
+        found: dict[str, tuple[Any, str]] = {}
+        steps = self.reactions.steps
         for step in steps:
             k, reverse = np.float64(values[f"k_{step.name}"]), self._reverse(step)
             if step.law == SATURABLE:

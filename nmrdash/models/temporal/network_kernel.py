@@ -48,7 +48,7 @@ def _slopes(
                 heir = product
             if reactant >= 0:
                 out[reactant] -= flux
-            if is_polarised and 0 <= reactant and i < order:
+            if is_polarised and reactant >= 0 and i < order:
                 carried = k * state[count + reactant]
                 for other in range(order):
                     if other != i:

@@ -179,9 +179,9 @@ def rate_matrix(model: TemporalModel, values: np.ndarray) -> np.ndarray:
         flows, steps = [], model.reactions.steps
         rates[..., every, every] = -values[..., len(steps) : len(steps) + count]
         for number, step in enumerate(steps):
-            source, *sink = map(model.species.index, (*step.reactants, *step.products))
-            flows += [(source, each, values[..., number]) for each in sink]
-            rates[..., source, source] -= 0 if sink else values[..., number]
+            source, *sinks = map(model.species.index, (*step.reactants, *step.products))
+            flows += [(source, each, values[..., number]) for each in sinks]
+            rates[..., source, source] -= 0 if sinks else values[..., number]
     else:
         rates[..., every, every] = -1 / values[..., :count]
         flows = []

@@ -143,7 +143,7 @@ class PulseSearch:
         return value, *unpack(values)
 
     def _flip_slopes(self, frames: int, timing: np.ndarray, flips: np.ndarray) -> np.ndarray:
-        """By differences, where the adjoint does not apply: lags, uncertain angles, nonlinear laws."""
+        """By differences, for what the adjoint lacks: lags, uncertain angles, nonlinear laws."""
 
         def cost(angles: np.ndarray) -> float:
             return self.objective.cost(self._protocol(frames, timing, angles.reshape(flips.shape)))

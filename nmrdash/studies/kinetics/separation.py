@@ -22,7 +22,7 @@ def separation_ratios(
     so their ratio does not depend on the noise. It is infinite where only the 2D fit can
     determine the parameter, and NaN where neither can.
     """
-    lines, name = experiment.lines, f"frequency_{line}"
+    lines, name = experiment.line_model, f"frequency_{line}"
     if line not in lines.labels[1:]:
         raise InputError(f"Cannot move {line}. Choose from: {', '.join(lines.labels[1:])}.")
     positions = lines.frequencies_hz[0] + np.array(separations_hz, dtype=float, ndmin=1)

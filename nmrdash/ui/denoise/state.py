@@ -12,7 +12,7 @@ from nmrdash.io import typed
 from nmrdash.io.writers import npz_bytes
 from nmrdash.models import Analysis, Experiment, Peak, pyruvate_experiment
 from nmrdash.models.presets import PRESETS
-from nmrdash.models.temporal import MODELS
+from nmrdash.models.temporal import plain_models
 from nmrdash.studies.denoising import Inspection, inspect_filter
 from nmrdash.studies.kinetics import first_guess
 from nmrdash.ui import kit
@@ -59,7 +59,7 @@ class DenoiseState(kit.DataState):
     )
     draws = param.Integer(100, bounds=(5, 5000), softbounds=(10, 500), step=10, label="Draws")
     model = param.Selector(
-        objects=[AS_GUESSED, *(n for n, m in MODELS.items() if not m.described_by)],
+        objects=[AS_GUESSED, *plain_models()],
         label="Temporal model",
     )
     peaks = param.String(
@@ -107,12 +107,12 @@ class DenoiseState(kit.DataState):
         if self.model not in (AS_GUESSED, analysis.model):
             analysis = Analysis(self.model, analysis.peaks, analysis.preset)
         if text.lower() in PRESETS:
-            return Analysis(analysis.model, preset=text.lower())
+            return Analysis(analysis.model, preset=text.lower(), options=analysis.options)
         peaks = [
             Peak(name, typed.number(shift, f"The shift of {name}"))
             for name, shift in typed.assignments(text, "Peaks")
         ]
-        return Analysis(analysis.model, peaks) if peaks else analysis
+        return Analysis(analysis.model, peaks, options=analysis.options) if peaks else analysis
 
     def described(self) -> dict[str, Any]:
         """The settings that a report or a pin names."""

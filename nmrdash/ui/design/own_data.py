@@ -12,7 +12,8 @@ from nmrdash.errors import MissingMetadataError
 from nmrdash.estimation.series.fitting import fit
 from nmrdash.estimation.series.result import FitResult
 from nmrdash.io.typed_settings import read_options, read_peaks, read_values
-from nmrdash.models import MODELS, Analysis
+from nmrdash.models import Analysis
+from nmrdash.models.temporal import plain_models
 from nmrdash.results import Source
 from nmrdash.results.fitting import revised
 from nmrdash.results.script import script
@@ -65,7 +66,7 @@ class OwnData(param.Parameterized):
 
     def __init__(self, page: kit.Page) -> None:
         super().__init__()
-        self.param.model.objects = {"as saved, or guessed": ""} | {name: name for name in MODELS}
+        self.param.model.objects = {"as saved, or guessed": ""} | {n: n for n in plain_models()}
         self.model = ""
         self._on_fit = partial(setattr, page.state, "measured")
         page.remember(self, *_SETTINGS)

@@ -15,7 +15,7 @@ from nmrdash.io.typed_settings import read_values
 from nmrdash.io.upload import Upload
 from nmrdash.models.analysis import Peak
 from nmrdash.models.phantom import KNOWN, SIGNALS, Phantom
-from nmrdash.models.temporal import MODELS, model_class
+from nmrdash.models.temporal import model_class, plain_models
 from nmrdash.models.temporal.conversion import ConversionModel
 from nmrdash.ui import kit
 
@@ -77,7 +77,7 @@ class MapsState(kit.PageState):
     magnitude = param.Selector(
         objects={"as it seems": None, "Rician": True, "Gaussian": False}, label="Noise"
     )
-    model = param.Selector(objects=list(MODELS), default="inputless", label="Temporal model")
+    model = param.Selector(objects=plain_models(), default="inputless", label="Temporal model")
     species = param.String(label="Peaks")
     fix = param.String(label="Fixed values")
 
@@ -92,7 +92,7 @@ class MapsState(kit.PageState):
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        self.param.model.objects = list(MODELS)
+        self.param.model.objects = plain_models()
 
     @property
     def simulated(self) -> bool:
