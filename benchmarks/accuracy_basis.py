@@ -9,7 +9,7 @@ import nmrdash
 from benchmarks.brain_series import KINDS, measured_basis, simulate
 from benchmarks.tools import MEASURED, table
 
-DRAWS, SNR = 200, 40
+DRAWS, SNR = 100, 40
 LCMODEL = {"NAA+NAAG": 1.306, "GPC+PCh": 0.250, "Ins": 0.911, "Glu": 1.171}
 REPORTED = ("NAA+NAAG", "Cr+PCr", "GPC+PCh", "Glu", "Gln", "Ins")
 RATIOS = ("ratio_NAA", "ratio_Glu", "ratio_Ins")
@@ -78,9 +78,10 @@ were chosen with this spectrum in view, so it is no independent test.
 
 {beside_lcmodel()}
 
-Simulated series of {len(basis.species)} species from a semi-LASER basis at 123 MHz, {DRAWS} draws each, with the
-tallest line of a frame {SNR} times the noise. Each draw has a skewed line shape, a baseline, residual
-water, and shifts and widths by metabolite, none of which the fit is told. There are 8 echo times;
+Simulated series of {len(basis.species)} species from a semi-LASER basis at 123 MHz, {DRAWS} draws
+each, with the tallest line of a frame {SNR} times the noise. Each draw has a skewed line shape, a
+baseline, residual water,
+and shifts and widths by metabolite, none of which the fit is told. There are 8 echo times;
 64 shots at 8 b-values, which drift by 4 Hz and scatter in phase; or 64 frames in which all lines
 narrow by 0.5 Hz with a stimulus, with and without a 3% response of glutamate. The share of 95%
 intervals of `hml` that hold the true T2, diffusion coefficient or response, and the true ratio to
@@ -93,6 +94,7 @@ With the widths held (`moving=False`), the narrowing alone passes for a response
 
 The gain of the joint fit is the RMS error of `piecewise`, which gives each frame its own phase,
 frequency and width, over that of `joint`. The ratio of their Cramér–Rao bounds is in brackets.
+The 2D bound takes the widths as constant, and overstates the gain where they follow a stimulus.
 
 {table(["Series", "NAA", "Glu", "Gln"], gains)}
 """

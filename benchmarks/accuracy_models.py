@@ -1,4 +1,4 @@
-"""How often the comparison picks the true temporal model, and what it says of a measured network."""
+"""How often the comparison picks the true model, and what it says of a measured network."""
 
 import warnings
 
@@ -72,8 +72,8 @@ def run():
     return f"""## Comparison of temporal models
 
 Simulated spectra, {DRAWS} draws each. A curve competes with all of its kind, and a network with the
-plain, the saturable and two reversible ones. Where the true model is the richer one, the SNR is that
-at which its nearest rival misses the noiseless data by χ² = {SEPARATION**2}.
+plain, the saturable and two reversible ones. Where the true model is the richer one, the SNR is
+that at which its nearest rival misses the noiseless data by χ² = {SEPARATION**2}.
 
 {table(header, [picked(*case) for case in CASES])}
 

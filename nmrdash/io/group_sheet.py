@@ -17,7 +17,7 @@ from nmrdash.io import files, numerals
 from nmrdash.io.headed import headed_table
 from nmrdash.io.read_errors import explained
 from nmrdash.io.readers import excel
-from nmrdash.io.text import GARBLED, Table, decode, is_garbled
+from nmrdash.io.text import Table, check_encoding, decode
 
 ALL = "all"
 MOST_FILES = 500
@@ -79,9 +79,10 @@ def read_sheet(path: str | os.PathLike[str]) -> list[Member]:
         named["file"] = os.fspath(_beside(location, named["file"]))
         members.append(Member(**named, covariates=covariates))
     content = location.read_bytes()
-    is_foreign = not excel.recognises(location, content[:512]) and is_garbled(content)
-    if is_foreign and not all((member.subject + member.group).isascii() for member in members):
-        raise InputError(f"{location.name} {GARBLED}")
+    if not excel.recognises(location, content[:512]):
+        check_encoding(
+            content, (member.subject + member.group for member in members), location.name
+        )
     return checked(members, location.name)
 
 

@@ -54,12 +54,13 @@ class SavedAnalysis:
         return tuple(self.results)
 
     def to_bytes(self) -> bytes:
+        basis = self.analysis.basis
         document = {
             "format": FORMAT,
             "format_version": VERSION,
             "nmrdash_version": self.version,
             "data": {"name": encodable(self.dataset.name), "format": self.dataset.format},
-            "analysis": self.analysis.to_dict(),
+            "analysis": self.analysis.to_dict() | {"basis": basis and basis.name},
             "results": self.results,
         }
         stream = io.BytesIO()

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from nmrdash.errors import InputError
 from nmrdash.io.headed import headed_table
-from nmrdash.io.text import GARBLED, Table, decode, is_garbled, read_bytes, split_table
+from nmrdash.io.text import Table, check_encoding, decode, read_bytes, split_table
 from nmrdash.models.mixture import MAX_GROUPS, Group, SpeciesTable
 
 _COLUMNS = {
@@ -77,9 +77,8 @@ def parse_species(text: str | bytes, name: str = "The species table") -> Species
             where = f"{name}, line {line} (row {index + 1}: {table.body[index].strip()[:80]})"
             raise InputError(f"{where}. {error}") from None
         groups.append(group)
-    is_foreign = isinstance(text, bytes) and is_garbled(text)
-    if is_foreign and not all(name.isascii() for name in spellings.values()):
-        raise InputError(f"{name} {GARBLED}")
+    if isinstance(text, bytes):
+        check_encoding(text, spellings.values(), name)
     return SpeciesTable(groups)
 
 

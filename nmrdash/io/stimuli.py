@@ -8,7 +8,7 @@ from typing import Any
 
 from nmrdash.errors import InputError
 from nmrdash.io import typed
-from nmrdash.io.text import read_table, read_text, split_table
+from nmrdash.io.text import check_encoding, read_bytes, read_table, read_text, split_table
 from nmrdash.models.temporal.stimulus import UNNAMED, checked_events
 
 _EVENT = re.compile(r"(?:(?P<name>[^=]+)=)?\s*(?P<onset>-?[\d./]+)\s*\+\s*(?P<duration>[\d./]+)")
@@ -59,6 +59,8 @@ def read_events(path: str | os.PathLike[str]) -> list[list[Any]]:
             )
         return values[:, :2].real.tolist()
     condition = table.column("trial_type", "condition", "name")
+    if condition is not None:
+        check_encoding(read_bytes(path), (row[condition] for row in table.rows), table.name)
     return [
         [
             *(table.number(row[column or 0], line) for column in (onset, duration)),
@@ -81,5 +83,6 @@ def read_design(path: str | os.PathLike[str]) -> dict[str, list[float]]:
     names = table.header or [f"x{number + 1}" for number in range(len(columns))]
     if len(set(names)) < len(names):
         raise InputError(f"Two columns of {table.name} have one name. Rename one.")
+    check_encoding(read_bytes(path), names, table.name)
     # A column with no name is the row number that R and pandas write.
     return {name: column.tolist() for name, column in zip(names, columns, strict=True) if name}

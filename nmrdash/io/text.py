@@ -58,6 +58,12 @@ def _is_mostly_utf8(content: bytes) -> bool:
     return 4 * letters.count("\ufffd") < len(letters)
 
 
+def check_encoding(content: bytes, names: Iterable[str], where: str) -> None:
+    """Refuse names that an unknown code page has garbled. Numbers survive one."""
+    if is_garbled(content) and not all(name.isascii() for name in names):
+        raise InputError(f"{where} {GARBLED}")
+
+
 def is_garbled(content: bytes) -> bool:
     """Whether `decode` had to take as Windows-1252 what has runs of letters that it lacks."""
     if any(content.startswith(mark) for mark, _ in _MARKS) or 0 in content[:200]:

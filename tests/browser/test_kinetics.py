@@ -7,7 +7,10 @@ import pytest
 from click.testing import CliRunner
 from playwright.sync_api import expect
 
+import nmrdash
+from benchmarks.brain_series import simulate
 from nmrdash.cli import main
+from tests.basis.series import BASIS, write_lcmodel
 from tests.browser.figures import click, columns, drag, hover, limits, type_in_cell
 from tests.kinetics.series import write_model
 
@@ -123,3 +126,17 @@ def test_an_uploaded_rat_gives_the_numbers_of_the_command(dashboard, measured, t
     for of_page, line in zip(shown, printed.splitlines(), strict=True):
         expected = json.loads(line)["parameters"]["k_lactate"]["value"]
         assert of_page["parameters"]["k_lactate"]["value"] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_basis_and_a_stimulus_are_given_on_the_page(dashboard, tmp_path):
+    nmrdash.save(simulate(BASIS, "stimulus", 0, 300, 32).data, tmp_path / "fmrs.npz")
+    page = dashboard.open("/kinetics?source=file")
+    page.set_default_timeout(PATIENCE_MS)
+    page.get_by_label("Data files").set_input_files(tmp_path / "fmrs.npz")
+    page.get_by_text("Basis set", exact=True).click()
+    page.get_by_label("Basis files").set_input_files(write_lcmodel(tmp_path / "brain.basis"))
+    page.get_by_text("Fit by metabolite").wait_for()
+    page.get_by_label("Temporal model").select_option("glm")
+    enter(page.get_by_label("Events: onset+duration"), "40+64, 168+64")
+    expect(card(page, "HML")).to_contain_text("Change", timeout=PATIENCE_MS)
+    assert limits(page, "Fit by metabolite") == pytest.approx([4, 0.2], abs=0.15)

@@ -158,6 +158,12 @@ def test_version_1_opens_whole_and_damage_is_told(tmp_path):
         nmrdash.open_study(tmp_path / "cut.nmrstudy")
 
 
+def test_version_2_opens_with_its_basis():
+    study = nmrdash.open_study(Path(__file__).parent / "version-2.nmrstudy")
+    assert study.analysis.basis.species == ("NAA", "Cr", "Glu")
+    assert study["tau_NAA"].groups["all"].value == pytest.approx(0.17, abs=0.01)
+
+
 def test_measured_rats_are_three_subjects(measured):
     paths = sorted((measured / "rat-kidney-pyruvate").glob("*.mat"))
     known = {"r1_pyruvate": 1 / 30, "r1_lactate": 1 / 25}

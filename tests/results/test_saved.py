@@ -56,6 +56,17 @@ def test_format_version_2_opens_and_runs():
     assert again.value == pytest.approx(stored["value"], abs=stored["stderr"])
 
 
+def test_format_version_3_opens_with_its_basis():
+    path = VERSION_2.with_name("version-3.nmrdash")  # Never write it anew.
+    saved = open_analysis(path)
+    assert saved.analysis.basis.species == ("NAA", "Cr", "Glu")
+    assert (saved.analysis.groups, saved.analysis.macromolecules) == (("NAA+Glu",), False)
+    stored = saved.results["hml"]["parameters"]["tau_NAA"]
+    assert fit_file(path)["hml"]["tau_NAA"].value == pytest.approx(
+        stored["value"], abs=stored["stderr"]
+    )
+
+
 def test_an_analysis_runs_again_without_its_source(write_series, fit):
     options = "--model decay --peak a=1 --peak b=-1.5 --method joint,auc --frames 2: --tr 0.4"
     first = fit(f"{write_series()} {options} --save kept.nmrdash --json").records

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nmrdash.dataset import Dataset
-from nmrdash.models.temporal.reactions import ACTIVATED, SATURABLE, single_reactions
+from nmrdash.models.temporal import model_class
+from nmrdash.models.temporal.reactions import ACTIVATED, SATURABLE, single_reactions, without_laws
 
 # A line changes clearly by this share of its own largest amplitude.
 CLEAR_CHANGE = 0.3
@@ -29,10 +30,15 @@ class Candidate(NamedTuple):
     model: str
     options: Mapping[str, Any] = {}
 
+    def without_defaults(self) -> "Candidate":
+        choices = model_class(self.model).choices
+        kept = {n: x for n, x in self.options.items() if n not in choices or x != choices[n][0]}
+        return Candidate(self.model, kept)
+
     def __str__(self) -> str:
         listed = [
             str(value) if name == "reactions" else f"{name}={str(value).lower()}"
-            for name, value in self.options.items()
+            for name, value in self.without_defaults().options.items()
             if name not in ("events", "design")
         ]
         return f"{self.model} ({', '.join(listed)})" if listed else self.model
@@ -114,7 +120,9 @@ def candidates_like(
 ) -> list[Candidate]:
     """The models of the same kind as the `simplest`, given `[frames, species]` and any options."""
     if "reactions" in options:
-        return [Candidate("network", options)]
+        reactions = options["reactions"]
+        plain = {**options, "reactions": without_laws(reactions), "responses": False}
+        return [Candidate("network", each).without_defaults() for each in (options, plain)]
     if options.keys() & {"events", "design"}:
         return [Candidate("glm", options)]
     if simplest == "inputless" and len(species) == 1:

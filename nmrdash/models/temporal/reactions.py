@@ -97,6 +97,13 @@ def single_reactions(text: str) -> list[str]:
     return found
 
 
+def without_laws(text: str) -> str:
+    """The same chains, with no law of their own."""
+    chains = filter(None, map(str.strip, _CHAINS.split(text)))
+    plain = [_with_law(chain, MASS_ACTION)[0].strip() for chain in chains]
+    return "; ".join(plain) if ":" in text else text
+
+
 def _with_law(chain: str, default: str) -> tuple[str, str]:
     body, colon, text = chain.rpartition(":")
     if not colon or _ARROW.search(text):

@@ -61,7 +61,7 @@ class OwnData(param.Parameterized):
         self.basis, self.stimulus = basis_file(settings), stimulus_file(settings)
         self._guessed: dict[str, Any] | None = self._choices()
         self._kind: tuple[Any, ...] | None = None
-        self._name, self._frames = "", 0
+        self._name, self._frames, self._fitted_model = "", 0, ""
         self._species: Sequence[str] = ()
         self._restored: Any = None
         self._look = kit.Live(
@@ -202,6 +202,7 @@ class OwnData(param.Parameterized):
         guessed, settings = self._guessed, self.settings
         if guessed and settings.loaded and guessed | {"basis": event.new} == self._choices():
             self._guess(settings.loaded)
+            self.messages.show()
 
     def start_again(self) -> None:
         if self.settings.loaded:
@@ -228,7 +229,11 @@ class OwnData(param.Parameterized):
         if len(added) == 1 and len(species) > 1:
             of_added = f"{quantity.partition('_')[0]}_{added[0]}"
             quantity = of_added if of_added in fitted.quantities else quantity
-        self._species = species
+        if result.analysis.model != self._fitted_model and result.analysis.basis is not None:
+            quantity = fitted.quantities[
+                0
+            ]  # Every model has the ratios, and few are fitted for them.
+        self._species, self._fitted_model = species, result.analysis.model
         labelled = {result.label(name): name for name in fitted.quantities}
         if dict(settings.param.quantity.get_range()) != labelled or added:
             settings.param.quantity.objects = labelled
