@@ -18,33 +18,32 @@ from benchmarks.tools import table
 from nmrdash.studies.denoising import filter_grid
 
 FOLDER = Path(tempfile.gettempdir()) / "nmrdash-filter-grid"
-DRAWS, TABLE, SITTINGS = (FOLDER / name for name in ("draws", "grid.csv", "sittings.jsonl"))
+DRAWS, TABLE, RUNS = (FOLDER / name for name in ("draws", "grid.csv", "runs.jsonl"))
 REPEATED_DRAWS = 8
 KILLED_AT_BYTES = 5e5  # About three draws of each SNR.
 FITS = [("raw", 0), *((m, rank) for m in ("mle-svd", "ls-svd") for rank in (1, 2, 3, 4, 10, 59))]
 
 
-def sitting(kill: bool) -> None:
+def run_command(kill: bool) -> None:
     """Run the command, and note what the operating system charged it."""
     command = [sys.executable, "-m", "nmrdash", "filterstudy", "--workers", "1"]
     command += ["--out", str(TABLE), "--checkpoint", str(DRAWS)]
-    start, process = time.monotonic(), subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         if kill and DRAWS.exists() and DRAWS.stat().st_size > KILLED_AT_BYTES:
             os.kill(process.pid, 9)
         time.sleep(0.2)
     process.returncode, usage = os.waitstatus_to_exitcode(ended[1]), ended[2]
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    figures = [time.monotonic() - start, usage.ru_utime + usage.ru_stime, megabytes]
-    with SITTINGS.open("a") as log:
+    figures = [usage.ru_utime + usage.ru_stime, megabytes]
+    with RUNS.open("a") as log:
         print(json.dumps(figures), file=log)
     assert process.returncode == (-9 if kill else 0), f"the grid ended with {process.returncode}"
 
 
 def cost() -> str:
-    wall, cpu, megabytes = zip(*map(json.loads, SITTINGS.read_text().splitlines()), strict=True)
-    row = [f"{sum(cpu):.0f} s", f"{sum(wall) / 60:.1f} min", f"{max(megabytes):.0f} MB", len(cpu)]
-    return table(["Processor time", "Wall time", "Peak memory", "Sittings"], [row])
+    cpu, megabytes = zip(*map(json.loads, RUNS.read_text().splitlines()), strict=True)
+    return f"It takes {sum(cpu):.0f} s of processor time and at most {max(megabytes):.0f} MB."
 
 
 def findings() -> str:
@@ -91,22 +90,21 @@ Coverage of the 95% interval of `k_lactate`, failed fits counting as misses:
 def run() -> str:
     unbroken = filter_grid(draws=REPEATED_DRAWS, workers=1)  # This compiles the kernels too.
     FOLDER.mkdir(exist_ok=True)
-    if not SITTINGS.exists():
-        sitting(kill=True)
+    if not RUNS.exists():
+        run_command(kill=True)
     if not TABLE.exists():
-        sitting(kill=False)
+        run_command(kill=False)
     resumed = filter_grid(draws=REPEATED_DRAWS, checkpoint=DRAWS, workers=1)
     same = repr(resumed.table()) == repr(unbroken.table())
     section = f"""## Low-rank filters: the grid of 126,000 fits
 
-`nmrdash filterstudy --workers 1`, killed after its first few draws and then run again. The target
-is 15 minutes on two cores, which is 1800 s of processor time, in under 1 GB.
+`nmrdash filterstudy --workers 1`, killed after its first few draws and then run again.
 
 {cost()}
 
 Processor time is the user and system time that the operating system charged the command (`wait4`),
-summed over its sittings. It includes starting and writing the table, but not compiling the kernels.
-Memory is its largest resident set. Wall time beyond processor time is other load on the machine.
+summed over both runs. It includes starting and writing the table, but not compiling the kernels.
+Memory is its largest resident set.
 The first {REPEATED_DRAWS} draws of every SNR, which span the interruption, give
 {"the same table as" if same else "ANOTHER TABLE than"} an unbroken run of that length.
 

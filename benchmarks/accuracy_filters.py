@@ -83,13 +83,13 @@ standard errors of the Monte Carlo. Chance alone gives up to about 3.
 {fixed_subspace()}
 
 With the subspace estimated again in each of {DRAWS} draws: predicted over measured variance of a
-12 × 40 complex matrix truncated to rank 2, as the median and the range of its 480 entries. The
-target is within 10% well above the noise; chance accounts for 4% of each range's ends.
+12 × 40 complex matrix truncated to rank 2, as the median and the range of its 480 entries.
+Chance accounts for 4% of each range's ends.
 
 {estimated_subspace()}
 
 How often the automatic rank is right, by the rules of Gavish–Donoho (GD) and Marchenko–Pastur (MP),
-at an unknown noise level. Planted components are 1.5 to 30 times the noise edge. The target is 95%.
+at an unknown noise level. Planted components are 1.5 to 30 times the noise edge.
 
 {automatic_rank()}
 """

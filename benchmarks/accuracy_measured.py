@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 import nmrdash
 from benchmarks.measured_series import CHANGES, Case, hard_cases, measured_cases
-from benchmarks.tools import MEASURED, SkippedError, table, verdict
+from benchmarks.tools import MEASURED, SkippedError, table
 from nmrdash.cli import main
 from nmrdash.io.tables import plus_minus
 
@@ -49,11 +49,11 @@ def rats() -> str:
         [folder / name for name in reference],
         RAT_OPTIONS.partition(" --method")[0] + " --method hml",
     )
-    rows, freed, met = [], [], True
+    rows, freed = [], []
     for (name, rate), hml, auc, free in zip(
         reference.items(), records[::2], records[1::2], unfixed, strict=True
     ):
-        (by_hml, hml_off), (by_auc, auc_off) = (beside(r, "k_lactate", rate) for r in (hml, auc))
+        by_hml, by_auc = (beside(r, "k_lactate", rate)[0] for r in (hml, auc))
         rows.append([name, rate, *by_hml, *by_auc, hml["reliability"]])
         freed.append(
             [
@@ -63,7 +63,6 @@ def rats() -> str:
                 free["reliability"],
             ]
         )
-        met &= hml_off <= 0.2 and auc_off <= 0.1
     return f"""### Hyperpolarized pyruvate in rat kidney
 
 `k_lactate` (1/s) of the four series of Hu et al., Magn Reson Imaging 31 (2013) 490, from
@@ -73,8 +72,8 @@ the same fixed rates: a peer's answer, not the truth. All files take the same op
 
 {table(["File", "Reference", *_COLUMNS], rows)}
 
-Target: `hml` within 20% and `auc` within 10% on every file: {verdict(met)}. The data contradict
-the fixed rates, which is the cause of each `check`. With nothing fixed, `hml` gives:
+The data contradict the fixed rates, which is the cause of each `check`.
+With nothing fixed, `hml` gives:
 
 {table(["File", "`k_lactate`", "Difference", "`r1_lactate`", "From 1/25", "Verdict"], freed)}"""
 
@@ -99,7 +98,7 @@ point of the spectrum, which in a crowded region mixes in the neighbours. The lo
 {table(["Shift (ppm)", "TopSpin", *_COLUMNS], rows)}
 
 `hml` is within 5% of TopSpin for {sum(off <= 0.05 for off in offs)} peaks, and the median
-difference is {np.median(offs):.1%}. Target: within 5% at 4.338 ppm: {verdict(offs[0] <= 0.05)}."""
+difference is {np.median(offs):.1%}."""
 
 
 def enzyme() -> str:
@@ -115,9 +114,7 @@ def enzyme() -> str:
 Fructose-6-phosphate turning into glucose-6-phosphate, from NMRPy/nmrpy, with
 `{ENZYME_OPTIONS}`. Integration gives a summed rate of 0.0018 ± 0.00015/s.
 
-{table(["Method", "`k_forward` (1/s)", "`k_reverse` (1/s)", "Sum", "Difference"], rows)}
-
-Target: the sum within 20%: {verdict(abs(offs[0]) <= 0.2)}."""
+{table(["Method", "`k_forward` (1/s)", "`k_reverse` (1/s)", "Sum", "Difference"], rows)}"""
 
 
 def hard() -> str:

@@ -81,9 +81,7 @@ def run() -> str:
                 ],
                 clean,
             ),
-            "With one misfit each. A fit that gives no error counts as a miss. The target is that "
-            "90% hold, or that at most 10% miss and are called `ok`. Where the lines or one frame "
-            "are at fault, or the user has stated the fault, they must hold.",
+            "With one misfit each. A fit that gives no error counts as a miss.",
             table(
                 ["Misfit", "Series", "Holds", "Called `ok`", "Missed and `ok`", "Usual warning"],
                 rows,

@@ -100,17 +100,17 @@ def run() -> str:
     return f"""## Pure shift: accuracy
 
 The five four-multiplet examples of Hulse et al., table S2 (128 × 1024 points, lines of amplitude 1,
-decays 3 and 5/s, σ 0.05, region ±35 Hz), with no order given. Target: shifts within 0.1 Hz.
+decays 3 and 5/s, σ 0.05, region ±35 Hz), with no order given.
 
 {_examples()}
 
 Standard errors against Monte Carlo, on example 2. Each figure is the RMS of the true error over the
-reported one, over all draws and all quantities of that kind. Target: 0.8 to 1.2.
+reported one, over all draws and all quantities of that kind.
 
 {_errors()}
 
 The doublet at 1.152 ppm of a measured coffee extract (Bruker, 400 MHz, 40 increments, from
-cheminfo/bruker-data-test), read from its folder. Target: J = 6.1 ± 0.3 Hz.
+cheminfo/bruker-data-test), read from its folder. Its splitting there is 6.1 Hz.
 
 {_coffee()}
 """

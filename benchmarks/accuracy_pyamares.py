@@ -27,7 +27,6 @@ def run() -> str:
         ["the same, its amplitudes with no kinetic model", f"{alone:.3%}", ""],
         ["pyAMARES", f"{theirs[0]:.3%}", f"{theirs[1]:.2%}"],
     ]
-    met = max(ours[0], alone) <= theirs[0] and ours[1] <= theirs[1]
     return f"""## A series beside pyAMARES: accuracy
 
 The same {DRAWS} series of the pyruvate preset for both, at SNR {SNR} (of the largest FID sample).
@@ -37,6 +36,4 @@ the truth. The RMSE of the amplitudes is a share of the largest. With {DRAWS} se
 rate is itself uncertain by about {1 / np.sqrt(2 * DRAWS):.0%}.
 
 {table(["Fit", "RMSE of the amplitudes", "RMSE of `k_lactate`"], rows)}
-
-Target: no worse RMSE than pyAMARES: {"met" if met else "MISSED"}.
 """

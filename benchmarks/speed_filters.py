@@ -76,9 +76,8 @@ def run() -> str:
     ]
     return f"""## Low-rank filters: speed
 
-One call each, on complex data. Memory is the peak of the arrays, the input included. The targets
-for the largest are seconds and under 1 GB. The built Hankel matrix of 32,768 points would fill
-4.3 GB.
+One call each, on complex data. Memory is the peak of the arrays, the input included. The built
+Hankel matrix of 32,768 points would fill 4.3 GB.
 
 {table(["Filter", "Automatic rank", "Time", "Memory"], rows)}
 

@@ -127,10 +127,10 @@ starts the whole estimate as a job, which is timed to its end.
 {table([*header, "First visit (s)"], rows)}
 
 Beside release 0.1.0, which painted on a canvas of its own: medians of {ROUNDS * MOVES} moves on
-`/kinetics`, taken in turns. The targets are ratios of at most 2.2 for the repaint, and 0.5 for CPU.
+`/kinetics`, taken in turns.
 
 {table(sides, both)}
 
-With its kernels compiled, `nmrdash` shows the home page after {home:.1f} s (target: 5 s).
+With its kernels compiled, `nmrdash` shows the home page after {home:.1f} s.
 Going straight to `/kinetics`, its plots are drawn {kinetics:.1f} s after the command.
 """

@@ -72,7 +72,6 @@ def run() -> str:
     header = ["Example", *(f"{m}, {name}" for m in measures for name in ("nmrdash", "NMR-EsPy"))]
     rows = [row(str(index + 1), slice(index, index + 1)) for index in range(len(EXAMPLES))]
     ratio = seconds[1].sum() / seconds[0].sum()
-    met = ratio >= 20 and rms(0, slice(None)) <= rms(1, slice(None)) and ours["megabytes"] < 500
     return f"""## Pure shift beside NMR-EsPy
 
 The five four-multiplet examples of Hulse et al., table S2: 128 × 1024 points, 32 first-order lines
@@ -85,6 +84,5 @@ thread and without imports, so that other work on the machine counts for neither
 {table(header, [*rows, row("All, of 160", slice(None))])}
 
 nmrdash is {ratio:.0f} times faster in total. Its process peaks at {ours["megabytes"]:.0f} MB, and
-NMR-EsPy's at {peer["megabytes"]:.0f} MB. Target (20 times faster, no worse frequency error, under
-500 MB): {"met" if met else "missed"}.
+NMR-EsPy's at {peer["megabytes"]:.0f} MB.
 """

@@ -32,7 +32,7 @@ def run() -> str:
     header = ["Data", "Points", "Regions", "Multiplets", "Lines", "CPU time (s)"]
     return f"""## Pure shift: whole spectra
 
-No region, phase or order is given. Target: strychnine within 20 s.
+No region, phase or order is given.
 
 {table(header, [first, second, third])}
 

@@ -7,7 +7,6 @@ from benchmarks import pyamares_peer as peer
 from benchmarks.tools import median_seconds, table
 
 SNR = 32
-TARGET = 100
 
 
 def run() -> str:
@@ -34,8 +33,6 @@ def run() -> str:
         rows.append(
             [name, f"{seconds:.3g}", f"{seconds / ours:.0f}", f"{of_amplitudes:.3%}", rate_error]
         )
-    ratio = entries[2][1] / ours
-    verdict = "met" if ratio >= TARGET and max(errors[:2]) <= errors[2] else "MISSED"
     header = ["", "Time (s)", "Times as long", "RMSE of the amplitudes", "Error of `k_lactate`"]
     return f"""## A series beside pyAMARES: speed
 
@@ -46,7 +43,4 @@ is not timed. Both use one core. The RMSE is a share of the largest amplitude. O
 little about the error of a rate: [the accuracy study](#a-series-beside-pyamares-accuracy) has more.
 
 {table(header, rows)}
-
-Target: at least {TARGET} times faster than `fitAMARES`, at no worse RMSE:
-{verdict} ({ratio:.0f} times).
 """

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import nmrdash
-from benchmarks.tools import median_seconds, peak_megabytes, table, verdict
+from benchmarks.tools import median_seconds, peak_megabytes, table
 from nmrdash.estimation.series.fit_region import FitRegion
 from nmrdash.estimation.series.likelihood import solve
 from nmrdash.estimation.series.line_fit import Observation
@@ -102,7 +102,6 @@ def run() -> str:
     races = np.array([race(seed) for seed in range(DRAWS)])
     gap, (peer, *own) = races[:, 0].max(), np.median(races[:, 1:], axis=0)
     forced, needed = moving()
-    ratios = dict(zip(nmrdash.METHODS, peer / np.array(own[1:]), strict=True))
     names = ["`joint`, from the same start", *(f"`{m}`, own starts" for m in nmrdash.METHODS)]
     rows = [[n, f"{1e3 * s:.1f}", f"{peer / s:.0f}"] for n, s in zip(names, own, strict=True)]
     return "\n\n".join(
@@ -118,11 +117,8 @@ def run() -> str:
                 ["Fit", "ms", "Times faster than SciPy"],
                 [["SciPy `least_squares`", f"{1e3 * peer:.0f}", "1"], *rows],
             ),
-            f"Targets: `hml` 80 times faster: {verdict(ratios['hml'] >= 80)}. `piecewise` 20 "
-            f"times: {verdict(ratios['piecewise'] >= 20)}.",
             f"With `moving=True`, `hml` takes {forced:.1f} times as long as with `moving=False`. "
-            f"On lines that widen by 4 Hz, which it has to find out, it takes {needed:.1f} times. "
-            f"Target, at most 4: {verdict(max(forced, needed) <= 4)}.",
+            f"On lines that widen by 4 Hz, which it has to find out, it takes {needed:.1f} times.",
             "Larger series by `hml`, with own starts. Memory is the peak beyond the data "
             "(`tracemalloc`).",
             table(

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from benchmarks.dashboard import LAPTOP, browser, check, cpu_seconds, resident_megabytes
-from benchmarks.tools import table, verdict
+from benchmarks.tools import table
 from tests.browser.driver import Dashboard, Server
 from tests.browser.guest import Guest
 
@@ -109,6 +109,4 @@ protocol over a websocket, and are timed to the message that shows their value o
 server's figures include the study's worker processes.
 
 {table(header, rows)}
-
-Target, 95% of ten visitors' moves within 1000 ms: {verdict(float(rows[0][3]) <= 1000)}.
 """

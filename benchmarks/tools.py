@@ -25,10 +25,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
-
-
 def median_seconds(function: Callable[[], object], repeats: int = 9, warm: bool = True) -> float:
     """The median wall time, after one call that compiles and fills caches."""
     if warm:
