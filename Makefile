@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run lab test check
+.PHONY: run lab test check manual lessons
 
 run: .venv/run-installed  ## Open the dashboard; ARGS go to `nmrdash serve`.
 	$(BIN)/nmrdash serve $(ARGS)
@@ -11,9 +11,15 @@ lab: .venv/notebooks-installed  ## Open the course in JupyterLab.
 	$(BIN)/jupyter lab notebooks/00_start.ipynb
 
 test: .venv/dev-installed  ## Run the tests and the notebooks; ARGS go to pytest.
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
-check: .venv/dev-installed  ## Lint, and check the types.
+manual: .venv/dev-installed  ## Build the manual into nmrdash/manual.
+	$(BIN)/mkdocs build
+
+lessons: .venv/dev-installed  ## Store the lessons' outputs; ARGS choose some.
+	$(BIN)/python docs/tools/refresh_lessons.py $(ARGS)
+
+check: manual  ## Lint, and check the types and the manual's links.
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

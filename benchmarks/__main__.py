@@ -13,9 +13,10 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks.tools import ROOT, SkippedError
+from benchmarks.tools import MEASURED, ROOT, SkippedError
 
 PAGE = ROOT / "docs" / "measurements.md"
+FIRST = ("accuracy_overview", "accuracy_measured", "accuracy_mixture_measured")
 MARK = re.compile(r"^<!-- (\w+) -->\n", re.MULTILINE)
 
 
@@ -27,7 +28,8 @@ def processor() -> str:
 
 def available() -> list[str]:
     folder = Path(__file__).parent
-    return [p.stem for kind in ("speed", "accuracy") for p in sorted(folder.glob(f"{kind}_*.py"))]
+    names = [p.stem for kind in ("accuracy", "speed") for p in sorted(folder.glob(f"{kind}_*.py"))]
+    return sorted(names, key=lambda name: FIRST.index(name) if name in FIRST else len(FIRST))
 
 
 def replace_section(name: str, text: str) -> None:
@@ -38,7 +40,8 @@ def replace_section(name: str, text: str) -> None:
         "# Measured speed and accuracy\n\n"
         "`python -m benchmarks` regenerates this page. Peers install themselves in separate\n"
         "environments. Sections on measured data need that data in the folder that\n"
-        "`NMRDASH_MEASURED` names, and keep their figures without it.\n\n"
+        "`NMRDASH_MEASURED` names, and keep their figures without it. Authors' names stand\n"
+        "for [the papers](papers.md).\n\n"
         f"Machine: {processor()}, {os.cpu_count()} cores, {platform.system()}, "
         f"Python {platform.python_version()}, BLAS on one thread.\n\n"
     )
@@ -60,6 +63,7 @@ def main(prefixes: list[str]) -> int:
         print("Choose from:", ", ".join(names))
         return 2
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    environment["NMRDASH_EXAMPLES"] = str(MEASURED)  # No benchmark downloads them.
     failed = False
     for name in chosen:
         with tempfile.TemporaryDirectory() as scratch:

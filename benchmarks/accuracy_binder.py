@@ -1,6 +1,7 @@
 """Binder's steps on a clone in a new environment, the memory that they need, and other installs."""
 
 import os
+import socket
 import subprocess
 import sys
 import tempfile
@@ -24,8 +25,12 @@ def build(folder: Path) -> dict[str, str]:
     subprocess.run(["git", "clone", "--quiet", ROOT, folder / "clone"], check=True)
     subprocess.run([sys.executable, "-m", "venv", folder / "env"], check=True)
     variables = {"PATH": f"{folder / 'env' / 'bin'}{os.pathsep}{os.environ['PATH']}"}
-    options = {"env": os.environ | variables, "cwd": folder / "clone", "stdout": subprocess.DEVNULL}
-    subprocess.run(["binder/postBuild"], check=True, **options)
+    with socket.socket() as closed:  # The build must not depend on the examples' download.
+        closed.bind(("127.0.0.1", 0))
+        offline = {"NMRDASH_EXAMPLES": f"http://127.0.0.1:{closed.getsockname()[1]}"}
+        offline["NMRDASH_CACHE_DIR"] = str(folder / "cache")
+        options = {"env": os.environ | variables | offline, "stdout": subprocess.DEVNULL}
+        subprocess.run(["binder/postBuild"], check=True, cwd=folder / "clone", **options)
     return variables
 
 
@@ -48,8 +53,7 @@ def peak_megabytes(server, action: Callable[[], object]) -> str:
 
 def take_lesson(dashboard, server, name: str) -> None:
     page = run_notebook(dashboard, server, f"notebooks/{name}")
-    if page.get_by_role("slider").count():
-        move_slider(dashboard, page, page.get_by_role("slider").first)
+    move_slider(dashboard, page, page.get_by_role("slider").first)
     check(dashboard, server)
     page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
     dashboard.close()
@@ -66,7 +70,7 @@ def use_page(dashboard, server, slug: str) -> None:
         dashboard.settle(page)
         if (job := page.locator(".job .primary:visible")).count():
             job.last.evaluate("(button) => button.click()")
-            page.wait_for_timeout(8000)
+            page.wait_for_timeout(4000)
     check(dashboard, server)
     dashboard.close()
 
@@ -90,14 +94,17 @@ def use_binder(chromium, folder: Path, variables: dict[str, str]) -> tuple[list[
 
 
 def serve_from(chromium, folder: Path, variables: dict[str, str], requirement: str) -> None:
-    """Install again from a wheel or a URL, and use the first page away from any checkout."""
+    """Install from a wheel or a URL, and open every page and the manual away from any checkout."""
     pip = [folder / "env" / "bin" / "pip", "--quiet", "--disable-pip-version-check"]
     subprocess.run([*pip, "uninstall", "--yes", "nmrdash"], check=True)
     subprocess.run([*pip, "install", requirement], check=True)
     with Server(command=["nmrdash", "serve"], env=variables, cwd=folder / "env") as server:
         dashboard = Dashboard(chromium, server.url)
-        page = dashboard.open("/kinetics")
-        move_slider(dashboard, page, dashboard.slider(page, "SNR"))
+        for slug, (label, *_) in SLIDERS.items():
+            page = dashboard.open(f"/{slug}")
+            dashboard.slider(page, label).wait_for()
+        page.get_by_role("link", name="Manual").click()
+        page.get_by_role("link", name="API reference").first.wait_for()
         check(dashboard, server)
         dashboard.close()
 
@@ -113,14 +120,16 @@ def run() -> str:
             serve_from(chromium, folder, variables, str(source))
     return f"""## Memory under Binder's set-up
 
-`binder/postBuild` ran on a fresh clone in a new virtual environment, and `binder/start` started
-JupyterLab on one core under a URL prefix. Chromium ran each lesson and moved its first slider. It
-then opened each page through Jupyter's proxy, moved a slider, and ran a job of each tab for 8 s.
+`binder/postBuild` ran on a fresh clone in a new virtual environment, with no way to fetch the
+examples, which a folder then stood in for. `binder/start` started JupyterLab on one core under a
+URL prefix. Chromium ran each lesson and moved its first slider. It
+then opened each page through Jupyter's proxy, moved a slider, and ran a job of each tab for 4 s.
 The figures are the peak of the summed resident memory of Jupyter, the kernel and the dashboard,
 whose one process serves the pages above in turn. Binder allows 2 GB.
 
 {table(["Lesson or page", "Peak memory (MB)"], rows)}
 
 Kernels that the build had not compiled beforehand: {compiled}. In the same environment, installs
-from a wheel and from a local git URL then each served `/kinetics`, with no error in the console.
+from a wheel and from a local git URL then each served all pages and the manual,
+with no error in the console.
 """

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from nmrdash.version import __version__
 
 if TYPE_CHECKING:
+    from nmrdash import datasets
     from nmrdash.dataset import Dataset
     from nmrdash.errors import InputError
     from nmrdash.estimation.filters import Denoised, denoise
@@ -54,7 +55,7 @@ if TYPE_CHECKING:
     from nmrdash.signal.peak_resolution import propose_peaks
     from nmrdash.studies import design, montecarlo
     from nmrdash.studies.denoising import would_filtering_help
-    from nmrdash.ui.kit import notebook
+    from nmrdash.ui.kit import explore, notebook
     from nmrdash.warning_classes import (
         AssignmentWarning,
         AssumptionWarning,
@@ -93,7 +94,7 @@ _HOMES = {
     "models": "Analysis Experiment Line LineModel Peak Schedule pyruvate_experiment temporal_model",
     "models.mixture": "Group Mixture SpeciesTable",
     "studies.denoising": "would_filtering_help",
-    "ui.kit": "notebook",
+    "ui.kit": "explore notebook",
     "results.group": "GroupStudy Member fit_group open_study",
     "estimation.maps": "MapResult fit_map",
     "images": "ImageSeries",
@@ -105,19 +106,19 @@ _HOMES = {
     ),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-_STUDIES = ("design", "montecarlo")
+_MODULES = {"datasets": "datasets", "design": "studies.design", "montecarlo": "studies.montecarlo"}
 
 # `from nmrdash import *` must not load Panel.
-__all__ = ["__version__", *(name for name in _HOME_OF if name != "notebook"), *_STUDIES]
+__all__ = ["__version__", *(name for name in _HOME_OF if _HOME_OF[name] != "ui.kit"), *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
-    if name in _STUDIES:
-        return import_module(f"nmrdash.studies.{name}")
+    if name in _MODULES:
+        return import_module(f"nmrdash.{_MODULES[name]}")
     if name in _HOME_OF:
         return getattr(import_module(f"nmrdash.{_HOME_OF[name]}"), name)
     raise AttributeError(f"module 'nmrdash' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "notebook"]
+    return [*__all__, *_HOMES["ui.kit"].split()]

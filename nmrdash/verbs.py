@@ -27,6 +27,15 @@ class Viewable:
         """
         return self._view().plot(names, options)
 
+    def figure(self, name: str | None = None, **options: Any) -> Any:
+        """One figure as a `nmrdash.plots.Figure`, for `explore`, `image()` or further layers.
+
+        Args:
+            name: One of those that `plot` takes; by default the main one. Of several, the first.
+            options: As for `plot`.
+        """
+        return self._view().figure(name, options)
+
     def to_frame(self, name: str | None = None) -> Any:
         """The main table, or the one named, as a `pandas.DataFrame` at full precision."""
         return self._view().to_frame(name)

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from nmrdash import datasets
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 # As the server does: pages and figures are many small objects, which the collector walks in vain.
@@ -23,13 +25,20 @@ def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "ignore::nmrdash.NmrdashWarning")
 
 
+class FetchedFolder(type(Path())):
+    """What `nmrdash examples` has fetched is a part of the data. A test of the rest is skipped."""
+
+    def __truediv__(self, name):
+        if not (path := super().__truediv__(name)).exists():
+            pytest.skip(f"{name} is neither in ../shared/data nor among the fetched examples")
+        return path
+
+
 @pytest.fixture(scope="session")
 def measured():
     """The folder of measured public data, which is not part of the project."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the measured data sets are not in ../shared/data")
-    return folder
+    folder = datasets.folder()
+    return folder if (folder / "upstream.csv").exists() else FetchedFolder(folder)
 
 
 @pytest.fixture(scope="session")

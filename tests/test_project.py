@@ -24,8 +24,9 @@ MAY_IMPORT = {
     "io": {"plots", "models", "signal"},
     "results": {"io", "plots", "studies", *BELOW_STUDIES},
     "papers": {"results", "io", "plots", "studies", *BELOW_STUDIES},
-    "ui": {"papers", "results", "io", "plots", "studies", *BELOW_STUDIES},
-    "cli": {"ui", "papers", "results", "io", "plots", "studies", *BELOW_STUDIES},
+    "datasets": {"io"},
+    "ui": {"datasets", "papers", "results", "io", "plots", "studies", *BELOW_STUDIES},
+    "cli": {"ui", "datasets", "papers", "results", "io", "plots", "studies", *BELOW_STUDIES},
 }
 
 

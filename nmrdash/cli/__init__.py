@@ -12,6 +12,7 @@ from nmrdash.warning_classes import quiet_warnings
 
 COMMANDS = (
     "serve",
+    "examples",
     "info",
     "fit",
     "group",

@@ -124,9 +124,10 @@ def crlb(
     It still counts as unknown in the bounds of the others.
 
     Args:
+        experiment: The true values and the protocol, as from `design.plan`.
         noise_sd: In one real component of one sample; see `Experiment.noise_sd`.
-        approach: `"2d"` shares the line shapes between frames. `"1d"` frees them in every frame
-            and bounds the temporal parameters alone.
+        approach: `"2d"` shares the line shapes between frames. `"1d"` frees them in every frame and
+            bounds the temporal parameters alone.
         scatter: The relative scatter of the amplitudes about their curves.
         priors: As for `Experiment.with_priors`. Their information adds to the data's.
     """

@@ -33,12 +33,19 @@ def load(
     """Read a file, folder or zip of any known format, which is detected from its content.
 
     A path may lead into a zip, as `day.zip/10` does, or to one sheet or subject of a table.
-    `run/2+` stands for experiment 2 together
-    with the later ones in its folder that have its settings.
+    `run/2+` stands for experiment 2 and the later ones in its folder that have its settings.
 
     The keywords supply or override metadata; what neither they nor the file give stays `None`.
-    `mirror` reverses the sign of every frequency, for data saved under the opposite convention.
     `Dataset.notes` says what was assumed. Bad input raises `InputError`.
+
+    Args:
+        path: A file, a folder or a zip.
+        frequency_mhz: The spectrometer frequency of the observed nucleus.
+        sweep_width_hz: The spectral width, which is one over the dwell time.
+        tr_s: The time between frames.
+        flip_deg: The flip angle of a hyperpolarized series.
+        centre_ppm: The chemical shift at offset 0 Hz.
+        mirror: Reverse the sign of every frequency, for data saved under the opposite convention.
     """
     recording = read(path)
     metadata: dict[str, Any] = {

@@ -87,7 +87,11 @@ def is_analysis(path: str | os.PathLike[str]) -> bool:
 
 
 def open_analysis(path: str | os.PathLike[str]) -> SavedAnalysis:
-    """Read a saved analysis. A damaged one, or one in a later format, raises `InputError`."""
+    """Read a saved analysis. A damaged one, or one in a later format, raises `InputError`.
+
+    Args:
+        path: A `.nmrdash` file.
+    """
     location = Path(path).expanduser()
     if not os.path.isfile(files.allowed(location)):
         raise InputError(f"There is no file {location.name}. Check the path.")

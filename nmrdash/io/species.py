@@ -39,6 +39,9 @@ def read_species(path: str | os.PathLike[str]) -> SpeciesTable:
     The columns are `species`, `ppm`, `intensity` (nuclei in the group) and, optionally, `j_hz`
     (couplings, separated by spaces), `weight` (excitation profile), `tolerance_ppm` and `lines`
     (a measured pattern, as `offset:share` in Hz, separated by spaces).
+
+    Args:
+        path: A CSV or text file.
     """
     return parse_species(read_bytes(path), Path(path).name)
 

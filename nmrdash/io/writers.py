@@ -37,6 +37,11 @@ def save(dataset: Dataset, path: str | os.PathLike[str], *, force: bool = False)
 
     Without `force`, it replaces neither the file that the data came from nor one that nmrdash did
     not write.
+
+    Args:
+        dataset: What to write.
+        path: A name that ends in `.npz`, `.nii` or `.nii.gz`.
+        force: Replace a file that nmrdash did not write, or that the data came from.
     """
     write_dataset(dataset, path, Guard.of_data(dataset, force), "data")
 

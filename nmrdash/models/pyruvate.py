@@ -55,6 +55,12 @@ def pyruvate_experiment(
 
     Args:
         values: True values to change, such as `{"k_lactate": 0.03, "frequency_lactate": 20}`.
+        times_s: `[frames]` the time of each FID.
+        flip_deg: One angle, `[frames]` or `[frames, species]`. With none, the pulses use up
+            nothing.
+        points: The complex samples of each FID.
+        sweep_width_hz: The spectral width, which is one over the dwell time.
+        input: The shape of the bolus: `"boxcar"` or `"gamma"`.
         real_shifts: Put the products at their real chemical shifts, not at the paper's offsets.
     """
     shifts = PRESETS["pyruvate"]

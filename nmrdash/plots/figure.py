@@ -1,5 +1,6 @@
 """A figure, declared once for pages, notebooks and reports."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,9 @@ class Figure(NamedTuple):
 
     look: Look
     layers: Sequence[Layer]
+
+    def titled(self, title: str) -> "Figure":
+        return self._replace(look=dataclasses.replace(self.look, title=title))
 
     def elements(
         self, *, decimate: bool = True, window: tuple[float, float] | None = None

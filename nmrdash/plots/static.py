@@ -8,6 +8,7 @@ from typing import Any
 
 import holoviews as hv
 import matplotlib as mpl
+import numpy as np
 from matplotlib import ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -69,9 +70,16 @@ def _options(index: int, element: Element) -> dict[str, Any]:
     return line
 
 
+def _has_values(element: Element) -> bool:
+    """A curve of NaNs alone would leave a logarithmic axis with no range."""
+    if element.kind in ("Curve", "Scatter"):
+        return bool(np.isfinite(element.columns["y"]).any())
+    return len(next(iter(element.columns.values()))) > 0
+
+
 def matplotlib_overlay(look: Look, elements: Sequence[Element]) -> Any:
     """The overlay with its title, limits and ticks."""
-    drawn = [element for element in elements if len(next(iter(element.columns.values())))]
+    drawn = list(filter(_has_values, elements))
     axes = {f"{axis}lim": look.limits(axis, elements) for axis in "xy"}
     axes |= {f"{a}ticks": list(enumerate(look.ticks(a))) for a in "xy" if look.ticks(a)}  # type: ignore[misc]
     with rendering:
@@ -96,7 +104,7 @@ def _draw(look: Look, elements: Sequence[Element], titled: bool) -> Figure:
     axes = figure.add_subplot()
     whole = matplotlib_overlay(look, elements).opts(backend="matplotlib", aspect="auto", title="")
     hv.renderer("matplotlib").get_plot(whole, fig=figure, axis=axes)
-    axes.set_aspect("auto")
+    axes.set(aspect="auto", xlabel=look.x, ylabel=look.y)
     if titled:
         figure.suptitle(look.title, x=0.01, horizontalalignment="left", weight="bold", size=10)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):

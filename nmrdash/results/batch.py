@@ -111,8 +111,14 @@ def fit_files(
 ) -> Batch:
     """`fit_file` for each path, in their order.
 
-    `workers` is a number of processes, `"dask"` or a Dask scheduler. By default the local cores
-    are used once the first files have shown that the rest will take a while.
+    Args:
+        paths: Files, folders or saved analyses, or `Source`s that add metadata.
+        analysis: Settings to start from. The keywords, which are its fields, build or change it.
+        methods: Some of `METHODS`; by default those that were saved, or `hml`.
+        workers: A number of processes, `"dask"` or a Dask scheduler. By default the local cores are
+            used once the first files have shown that the rest will take a while.
+        flips_deg: The flip angles of species that have their own: one, or one for each frame.
+        **settings: Fields of `Analysis`, such as `model`, `peaks` and `fix`.
     """
 
     def fit(source: Source) -> Fits:

@@ -170,7 +170,12 @@ def by_metabolite(result: FitResult, frame: int) -> Figure:
         "The fit should hide the data and leave only noise on top. Below it are its largest parts."
     )
     look = plots.Look(
-        f"Fit by metabolite{where}", caption, "Shift (ppm)", "Relative signal", reverse_x=True
+        f"Fit by metabolite{where}",
+        caption,
+        "Shift (ppm)",
+        "Relative signal",
+        reverse_x=True,
+        height=380,
     )
     return Figure(look, layers)
 

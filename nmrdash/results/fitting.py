@@ -48,8 +48,11 @@ def fit_file(
     `analysis`, or change the one given or saved.
 
     Args:
+        source: A path, or a `Source` that adds metadata or chooses frames.
+        analysis: Settings to start from. The keywords, which are its fields, build or change it.
         methods: By default those that were saved, or `hml`.
         flips_deg: The flip angles of species that have their own: one, or one for each frame.
+        **settings: Fields of `Analysis`, such as `model`, `peaks` and `fix`.
     """
     source = source if isinstance(source, Source) else Source(source)
     saved = open_analysis(source.path) if is_analysis(source.path) else None

@@ -67,6 +67,11 @@ def propose_peaks(
     """Find the lines of a dataset, the clearest first. The data need no phasing.
 
     These are starting values: a line that is not Lorentzian is summed from several components.
+
+    Args:
+        dataset: The data, as `load` returns them.
+        limit: The most peaks to return.
+        min_snr: The matched-filter SNR over all frames from which a line is listed.
     """
     sweep_width_hz = dataset.require("sweep_width_hz")
     weights, fids = _leading_channels(dataset)

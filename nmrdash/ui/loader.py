@@ -7,7 +7,9 @@ from typing import Any
 
 import param
 
+from nmrdash import datasets
 from nmrdash.dataset import Dataset
+from nmrdash.datasets import Example
 from nmrdash.errors import InputError
 from nmrdash.io.recording import Recording
 from nmrdash.io.saved import SavedAnalysis
@@ -15,6 +17,7 @@ from nmrdash.io.summary import describe, summarise
 from nmrdash.io.upload import Upload
 from nmrdash.results import Source
 from nmrdash.ui import kit, settings
+from nmrdash.ui.examples import REMARK, Examples
 from nmrdash.ui.kit.text import Markup
 from nmrdash.ui.kit.workspace import Workspace
 from nmrdash.ui.opening import DataFile, Opened, Suits, lacking_fields
@@ -36,6 +39,8 @@ class Loader(kit.Component):
         page: Its workspace keeps the files, and its last one returns when its source is "file".
         suits: Whether the page can use an experiment, for a folder that holds several.
         on_species: Receives a species table that came with the data, or alone.
+        examples: The command whose measured examples the page offers, such as "fit".
+        with_basis: Whether those include examples that need a basis set.
     """
 
     dataset = param.ClassSelector(class_=Dataset, default=None)
@@ -57,6 +62,8 @@ class Loader(kit.Component):
         page: kit.Page | None = None,
         suits: Suits = lambda dataset: True,
         on_species: Callable[[str], object] | None = None,
+        examples: str = "",
+        with_basis: bool = False,
         **parameters: Any,
     ) -> None:
         super().__init__(**parameters)
@@ -85,7 +92,13 @@ class Loader(kit.Component):
         self._corrections = kit.section("Correct the file's values", *corrections, folded=True)
         self._corrections.visible = False
         self._root = settings.data_dir()
-        browser = [FolderBrowser(self._root, self.open_served, self._refuse)] if self._root else []
+        browser: list[Any] = []
+        if self._root:
+            browser.append(FolderBrowser(self._root, self.open_served, self._refuse))
+        if page and examples:
+            browser.append(
+                Examples(page, examples, self._open_example, lambda e: with_basis or not e.basis)
+            )
         self._view = kit.stack(
             self._zone,
             *browser,
@@ -111,6 +124,11 @@ class Loader(kit.Component):
     def origin(self) -> Source:
         """How a script loads the data."""
         return Source(self.source, self.metadata, remark=self._remark)
+
+    @property
+    def example(self) -> Example | None:
+        """The measured example that is open, if the data are one."""
+        return self._file.example if self._file else None
 
     @property
     def frame_names(self) -> tuple[str, ...]:
@@ -140,6 +158,10 @@ class Loader(kit.Component):
     def open_within(self, path: Path, root: Path, remark: str = "") -> None:
         """Open a file of a folder that someone else keeps, and that reading may not leave."""
         self._open(DataFile(path, root, remark=remark))
+
+    def _open_example(self, example: Example, path: Path) -> None:
+        known = {"species": example.species, "metadata": {"": dict(example.metadata)}}
+        self._open(DataFile(path, datasets.folder(), remark=REMARK, example=example, **known))  # type: ignore[arg-type]
 
     def _open_upload(self, upload: Upload) -> None:
         self._open(DataFile(upload.path, upload.root, upload))
@@ -253,5 +275,7 @@ class Loader(kit.Component):
         file = self._file if self._on_species else None
         faults = file.species_faults if file and not file.species else []
         notes = [note for note in dataset.notes if note not in dataset.warnings]
+        if self.example:
+            notes.insert(0, self.example.credit)
         self.messages.show(warnings=[*faults, *dataset.warnings], notes=[*self._notes, *notes])
         return dataset

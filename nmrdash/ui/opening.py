@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from nmrdash import datasets
 from nmrdash.dataset import Dataset
+from nmrdash.datasets import Example
 from nmrdash.errors import InputError
 from nmrdash.io import files
 from nmrdash.io.loading import read
@@ -15,6 +17,7 @@ from nmrdash.io.saved import SavedAnalysis, is_analysis, open_analysis
 from nmrdash.io.series import SeveralExperimentsError
 from nmrdash.io.species_search import find_species
 from nmrdash.io.upload import Upload
+from nmrdash.models.analysis import Analysis
 
 _MOST_TRIED = 30  # Experiments of a folder, in the search for one that suits the page.
 _MOST_HELD = 3  # Of those, in memory. The others are read again.
@@ -41,6 +44,7 @@ class DataFile:
         metadata: What was typed for each member.
         species_faults: What is wrong with any species table that could not be read.
         remark: Where to run a script that loads it, if not in the usual place.
+        example: The measured example that it is, if any.
     """
 
     path: Path
@@ -52,6 +56,7 @@ class DataFile:
     held: dict[str, Opened] = field(default_factory=dict)
     species_faults: list[str] = field(default_factory=list)
     remark: str = ""
+    example: Example | None = None
 
     def __post_init__(self) -> None:
         self.name = self.path.name
@@ -83,14 +88,14 @@ class DataFile:
 
     def _survey(self) -> None:
         outcome = self._read("").outcome
-        self.species = find_species(self.path, self.species_faults)
+        self.species = self.species or find_species(self.path, self.species_faults)
         if isinstance(outcome, SeveralExperimentsError):
             self.members = outcome.members
         elif self.upload:
             self.upload.close()
 
     def _read(self, member: str) -> Opened:
-        opened = self.held.get(member) or _attempt(self.path / member, member)
+        opened = self.held.get(member) or _attempt(self.path / member, member, self.example)
         self.held = dict(list(self.held.items())[1 - _MOST_HELD :]) | {member: opened}
         return opened
 
@@ -106,10 +111,14 @@ class DataFile:
         return relative, f"Run this in the folder that holds {what}."
 
 
-def _attempt(path: Path, member: str) -> Opened:
+def _attempt(path: Path, member: str, example: Example | None) -> Opened:
     try:
         saved = open_analysis(path) if is_analysis(path) else None
         recording = Recording(saved.dataset) if saved else read(path)
+        if example and example.command == "fit":
+            analysis = Analysis(**datasets.settings(example.name))
+            methods = ["hml"] if example.basis else ["hml", "auc"]
+            saved = SavedAnalysis(recording.dataset, analysis, {name: {} for name in methods})
     except InputError as error:
         return Opened(member, error)
     # Cached here, off the event loop.

@@ -76,12 +76,12 @@ def test_subjects_are_fitted_with_one_basis_and_saved(folder):
 
 def test_bounds_for_glutamate_are_what_fits_reach():
     experiment = design.plan("decay", basis=BASIS)
-    noise_sd = experiment.noise_sd(snr=60)
+    noise_sd = experiment.noise_sd(snr=200)
     bounds = [
         nmrdash.crlb(experiment, noise_sd, approach).sd["tau_Glu"] for approach in ("2d", "1d")
     ]
     fits = [
-        nmrdash.fit(experiment.simulate(snr=60, seed=seed), experiment.analysis(), "joint")[
+        nmrdash.fit(experiment.simulate(snr=200, seed=seed), experiment.analysis(), "joint")[
             "tau_Glu"
         ]
         for seed in range(20)

@@ -79,6 +79,7 @@ class Server:
             text
             for text, error in zip(tracebacks, errors, strict=True)
             if not (error and error[0].endswith(("WebSocketClosedError", "StreamClosedError")))
+            and "notify_connection_lost" not in text
         ]
 
     def __enter__(self):

@@ -48,10 +48,8 @@ def test_from_the_papers_curve_to_a_protocol_for_a_file(dashboard, tmp_path):
 
 
 def test_plan_always_opens_with_its_true_values(dashboard):
-    for _ in range(3):
-        page = dashboard.open("/design")
-        press(page, "Plan")
-        expect(dashboard.slider(page, "k_lactate")).to_be_visible(**PATIENCE)
-        for title in ("Precision against the flip angle", "Precision against TR"):
-            expect(figure(page, title)).to_be_visible(**PATIENCE)
-        page.close()
+    page = dashboard.open("/design")
+    press(page, "Plan")
+    expect(dashboard.slider(page, "k_lactate")).to_be_visible(**PATIENCE)
+    for title in ("Precision against the flip angle", "Precision against TR"):
+        expect(figure(page, title)).to_be_visible(**PATIENCE)

@@ -11,6 +11,8 @@ CELLS = [
     "data = nmrdash.pyruvate_experiment(real_shifts=True, points=256).simulate(50, 0)\n"
     "result = nmrdash.fit(data, preset='pyruvate', model='bolus')\n"
     "(result.plot().opts(title='Restyled', width=330) + data.plot().opts(width=330))",
+    "from nmrdash.plots import Figure, Line, Look\n"
+    "nmrdash.explore(lambda k: Figure(Look('Ramp'), [Line([0, 1], [0, k])]), k=('Slope', 2, 1, 5))",
     "from nmrdash.ui.kinetics import KineticsPage\nKineticsPage()",
 ]
 
@@ -34,6 +36,10 @@ def test_a_slider_in_a_notebook_updates_its_plots(visit, jupyter):
     assert {"Restyled", "Spectra"} <= set(page.evaluate(titles))
 
     page.set_viewport_size({"width": 1366, "height": 768})
+    move_slider(dashboard, page, slope := dashboard.slider(page, "Slope"))
+    figure(page, "Ramp").scroll_into_view_if_needed()
+    assert in_view(slope, figure(page, "Ramp"))
+
     page.locator(".page").evaluate("(el) => el.scrollIntoView()")
     slider, plot = dashboard.slider(page, "SNR"), figure(page, "Metabolite curves")
     before = columns(page, "Metabolite curves", "lactate")

@@ -106,23 +106,22 @@ def test_own_data_from_upload_to_saved_analysis(dashboard, tmp_path):
     expect(card(page, "HML")).to_contain_text("of <i>slow", timeout=PATIENCE_MS)
 
 
-def test_an_uploaded_rat_gives_the_numbers_of_the_command(dashboard, measured, tmp_path):
-    path = measured / "rat-kidney-pyruvate" / "rat3-shot1.mat"
-    rates = {"pyruvate": "1/30", "lactate": "1/25", "alanine": "1/25", "bicarbonate": "1/15"}
-    page = dashboard.open("/kinetics?source=file")
-    page.get_by_label("Data files").set_input_files(path)
-    page.get_by_text("does not give the spectrometer frequency").wait_for()
-    page.get_by_text("Fix parameters, name peaks").click()
-    for species, rate in rates.items():
-        type_in_cell(page, f"r1_{species}", 2, rate)
-    enter(page.get_by_label("Spectrometer frequency").first, "32.13")
-    card(page, "HML").wait_for()
+def test_a_measured_example_takes_three_clicks_and_gives_the_numbers_of_the_command(
+    dashboard, measured, tmp_path
+):
+    path = measured / "rat-kidney-pyruvate" / "rat1-shot1.mat"
+    page = dashboard.open("/")
+    page.get_by_role("link", name="Open Kinetics").click()
+    page.get_by_role("button", name="My data").click()
+    page.get_by_role("button", name="Rat kidney").click()
+    page.get_by_text("Hu et al.").wait_for()
+    page.get_by_text("four shots in three rats").wait_for(timeout=PATIENCE_MS)
+    dashboard.settle(page)
     page.get_by_role("tab", name="Details").click()
     shown = json.loads(save(page, "Results (JSON)", tmp_path).read_text("utf-8"))["fits"]
 
     options = "--preset pyruvate --model inputless --frequency-mhz 32.13 --method hml,auc --json"
-    fixed = [f"--fix=r1_{species}={rate}" for species, rate in rates.items()]
-    printed = CliRunner().invoke(main, ["fit", str(path), *options.split(), *fixed]).stdout
+    printed = CliRunner().invoke(main, ["fit", str(path), *options.split()]).stdout
     for of_page, line in zip(shown, printed.splitlines(), strict=True):
         expected = json.loads(line)["parameters"]["k_lactate"]["value"]
         assert of_page["parameters"]["k_lactate"]["value"] == pytest.approx(expected, rel=1e-6)
@@ -139,4 +138,5 @@ def test_a_basis_and_a_stimulus_are_given_on_the_page(dashboard, tmp_path):
     page.get_by_label("Temporal model").select_option("glm")
     enter(page.get_by_label("Events: onset+duration"), "40+64, 168+64")
     expect(card(page, "HML")).to_contain_text("Change", timeout=PATIENCE_MS)
-    assert limits(page, "Fit by metabolite") == pytest.approx([4, 0.2], abs=0.15)
+    title = page.get_by_text("Fit by metabolite").first.inner_text()
+    assert limits(page, title) == pytest.approx([4, 0.2], abs=0.15)

@@ -169,8 +169,6 @@ def test_measured_rats_are_three_subjects(measured):
     known = {"r1_pyruvate": 1 / 30, "r1_lactate": 1 / 25}
     settings = {"preset": "pyruvate", "model": "inputless", "fix": known, "workers": 1}
     found = nmrdash.fit_group(paths, metadata={"frequency_mhz": 32.13}, **settings)["k_lactate"]
-    rates = np.genfromtxt(paths[0].with_name("reference.csv"), delimiter=",", names=True)[
-        "k_lactate"
-    ]
+    rates = np.genfromtxt(paths[0].parent / "reference.csv", delimiter=",", names=True)["k_lactate"]
     assert found.groups["all"].subjects == 3 and found.within_subject_sd > 0
     assert found.groups["all"].value == pytest.approx(rates.mean(), rel=0.15)

@@ -99,7 +99,10 @@ def denoise(
     """Filter a series or a single FID. The rank and the noise level are automatic by default.
 
     Args:
+        dataset: The data, as `load` returns them.
+        rank: The number of components to keep; automatic by default.
         method: One of `METHODS`. `"auto"` is `"svd"` for a series and `"cadzow"` for one FID.
+        noise_sd: The SD of the noise in one real component of one sample; measured by default.
         rule: How `svd`, `shrink` and `hosvd` choose the rank, if not by their own default.
         voxels: For `hosvd`, the grid that the frames run through, time fastest. The tensor is
             `[*voxels, times, points]`, and `rank` may have an entry for each of those axes.

@@ -36,10 +36,12 @@ def cadzow(
     """Truncate the Hankel matrix of `[points]` and average its antidiagonals.
 
     Args:
+        fid: `[points]` complex samples.
         rank: The number of Lorentzian lines; automatic by default.
         window: The rows of the matrix; half the points by default.
-        iterations: One pass is singular spectrum analysis. More bring the result closer to a sum
-            of `rank` lines.
+        iterations: One pass is singular spectrum analysis. More bring the result closer to a sum of
+            `rank` lines.
+        noise_sd: The SD of the noise in one real component of one sample; measured by default.
     """
     if not (isinstance(iterations, int) and iterations >= 1):
         raise InputError(f"Give 1 iteration or more, not {iterations}.")
@@ -53,7 +55,14 @@ def lora(
     window: int | None = None,
     noise_sd: float | None = None,
 ) -> Filter:
-    """As `cadzow`, but read the FID off the truncated matrix's first row and last column."""
+    """As `cadzow`, but read the FID off the truncated matrix's first row and last column.
+
+    Args:
+        fid: `[points]` complex samples.
+        rank: The number of components to keep; automatic by default.
+        window: The rows of the Hankel matrix; half the points by default.
+        noise_sd: The SD of the noise in one real component of one sample; measured by default.
+    """
     return _hankel_filter(fid, rank, window, noise_sd, 1, average=False)
 
 

@@ -25,7 +25,14 @@ def truncated_svd(
     noise_sd: float | None = None,
     rule: Rule = "gavish-donoho",
 ) -> Filter:
-    """Keep the `rank` largest components of `[frames, points]`; automatic by default."""
+    """Keep the `rank` largest components of `[frames, points]`; automatic by default.
+
+    Args:
+        samples: `[frames, points]`, complex or real.
+        rank: The number of components to keep; automatic by default.
+        noise_sd: The SD of the noise in one real component of one sample; measured by default.
+        rule: How the rank is chosen if none is given: `"gavish-donoho"` or `"marchenko-pastur"`.
+    """
     return _matrix_filter(samples, rank, noise_sd, rule, shrink=False)
 
 
@@ -39,6 +46,12 @@ def shrunk_svd(
     """Shrink the singular values of `[frames, points]` so as to minimise the mean square error.
 
     At most `rank` components are kept, and none that lies within the noise.
+
+    Args:
+        samples: `[frames, points]`, complex or real.
+        rank: The most components to keep.
+        noise_sd: The SD of the noise in one real component of one sample; measured by default.
+        rule: How the rank is chosen if none is given: `"gavish-donoho"` or `"marchenko-pastur"`.
     """
     return _matrix_filter(samples, rank, noise_sd, rule, shrink=True)
 
@@ -52,8 +65,14 @@ def hosvd(
 ) -> Filter:
     """Project each axis of a tensor, such as `[x, y, points, frames]`, on its leading subspace.
 
-    `ranks` has one entry for each axis, `None` for automatic. The noise level is the lowest that
+    The noise level is the lowest that
     any axis suggests, because an axis of full rank shows no noise of its own.
+
+    Args:
+        tensor: An array with any number of axes, such as `[x, y, points, frames]`.
+        ranks: One for each axis; `None` is automatic.
+        noise_sd: The SD of the noise in one real component of one sample; measured by default.
+        rule: How the rank is chosen if none is given: `"gavish-donoho"` or `"marchenko-pastur"`.
     """
     tensor = checked_samples(tensor)
     ranks = [None] * tensor.ndim if ranks is None else list(ranks)

@@ -76,7 +76,11 @@ class Decomposition:
 
 
 def decompose(samples: np.ndarray) -> Decomposition:
-    """Decompose `[frames, points]` through the Gram matrix of its shorter side, if that is safe."""
+    """Decompose `[frames, points]` through the Gram matrix of its shorter side, if that is safe.
+
+    Args:
+        samples: `[frames, points]`, complex or real.
+    """
     samples = checked_samples(samples)
     if samples.ndim != 2:
         raise InputError(f"The samples have shape {samples.shape}; give [frames, points].")

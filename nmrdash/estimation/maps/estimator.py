@@ -46,8 +46,10 @@ def fit_map(
 
     Args:
         images: As `load_images` returns them.
+        analysis: Settings to start from. The keywords, which are its fields, build or change it.
         pooling: `"spatial"` adds maps in which neighbours inform each other, beside the plain ones.
         flips_deg: The flip angles of species that have their own: one, or one for each frame.
+        **settings: Fields of `Analysis`, such as `model`, `peaks` and `fix`.
     """
     started, analysis = time.perf_counter(), Analysis.of(analysis, **settings).require_model()
     if analysis.basis is not None:

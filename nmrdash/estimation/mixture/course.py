@@ -18,8 +18,13 @@ from nmrdash.warning_classes import warns
 def quantify_over_time(dataset: Dataset, table: SpeciesTable, **settings: Any) -> Dataset:
     """Quantify every frame, and give a table of amplitudes that `fit` takes.
 
-    `settings` are those of `quantify`. With a `standard` the columns are concentrations, and else
+    With a `standard` the columns are concentrations, and else
     signals of one nucleus. The frames' warnings become those of the table.
+
+    Args:
+        dataset: A series, `[frames, points]`, with its times.
+        table: The species, as from `read_species`.
+        **settings: Those of `quantify`.
     """
     times_s = dataset.require("times_s")
     results = {

@@ -59,6 +59,8 @@ def quantify(
     """Estimate the mole fractions of the species in `table` from one FID.
 
     Args:
+        dataset: One FID or spectrum, or a series with `frame`.
+        table: The species, as from `read_species`.
         tolerance_ppm: How far a group may lie from its table value. By default 3 ppm for 13C and
             15N, 0.5 for 19F and 31P, and 0.05 for 1H.
         interval: "integrated" over frequencies, phase, delay and decay; or "conditional" on their

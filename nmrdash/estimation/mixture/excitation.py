@@ -61,7 +61,14 @@ def calibrate_excitation(
     *,
     tolerance_ppm: float | None = None,
 ) -> ExcitationProfile:
-    """From one FID whose `amounts` of some of the table's species are known, in any one unit."""
+    """From one FID whose `amounts` of some of the table's species are known, in any one unit.
+
+    Args:
+        dataset: One FID of a sample of known composition.
+        table: The species, as from `read_species`.
+        amounts: Species to its amount, in any one unit.
+        tolerance_ppm: How far a group may lie from its table value, as in `quantify`.
+    """
     for name, amount in amounts.items():
         if name not in table.species or not 0 < amount < math.inf:
             raise InputError(

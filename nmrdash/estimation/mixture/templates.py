@@ -40,6 +40,10 @@ def template_table(
     """One table of several templates and `others`, less the parts that two templates share.
 
     Those are of a standard or an impurity in both samples, and would tell neither apart.
+
+    Args:
+        templates: What `template_groups` gave for each compound.
+        others: Further groups, as in a species table.
     """
     rows = [row for template in templates for row in template]
     shared = {row for row, other in itertools.permutations(rows, 2) if _is_shared(row, other)}
@@ -77,7 +81,10 @@ def template_groups(
     field only. In a 1H spectrum the solvent, its water and the reference are left out.
 
     Args:
+        dataset: One FID of the pure compound.
+        species: The compound's name.
         nuclei: How many the whole spectrum stands for; or, with `at_ppm`, the multiplet there.
+        at_ppm: The shift of a multiplet whose number of nuclei is known.
         exclude_ppm: Pairs of shifts between which lines are not the compound's.
         frame: Which frame of a series, counted from 1.
     """

@@ -42,16 +42,17 @@ def pure_shift(
     """Estimate the lines of J-resolved data, and group them into multiplets.
 
     Args:
+        dataset: J-resolved data, `[increments, points]`, as `load` returns them.
         regions_ppm: The shifts to search; by default, wherever there is signal.
-        order: The most lines in each region. By default the 2D data choose it; `"first-fid"`
-            takes it from the first increment alone, as the paper does.
-        filter: `"exact"` fits the region's own Fourier bins. `"super-gaussian"` and
-            `"rectangular"` are the paper's filters of a virtual echo.
+        order: The most lines in each region. By default the 2D data choose it; `"first-fid"` takes
+            it from the first increment alone, as the paper does.
+        filter: `"exact"` fits the region's own Fourier bins. `"super-gaussian"` and `"rectangular"`
+            are the paper's filters of a virtual echo.
         hessian: `"gauss-newton"` or `"exact"`.
         phase_penalty: The weight of the phases' variance; 1 is the paper's, 0 frees them.
         threshold_hz: For grouping lines by shift; by default it follows from their errors.
-        progress: Called often, with the result so far and the regions (ppm) still to do.
-            It may raise to cancel.
+        progress: Called often, with the result so far and the regions (ppm) still to do. It may
+            raise to cancel.
     """
     started = time.perf_counter()
     try:

@@ -34,6 +34,7 @@ def fit(
         dataset: The data, as `load` returns them.
         analysis: Settings to start from. The keywords, which are its fields, build or change it.
         method: The estimator: `"hml"`, `"auc"` or another of `METHODS`.
+        **settings: Fields of `Analysis`, such as `model`, `peaks` and `fix`.
     """
     return compare(dataset, analysis, [method], **settings)[method]
 
@@ -53,6 +54,7 @@ def compare(
         analysis: Settings to start from. The keywords, which are its fields, build or change it.
         methods: Some of `METHODS`. They are the keys of the result. By default `hml` and `auc` or,
             for a basis, `hml` and `piecewise`.
+        **settings: Fields of `Analysis`, such as `model`, `peaks` and `fix`.
     """
     analysis = Analysis.of(analysis, **settings)
     has_basis = analysis.basis is not None
@@ -79,6 +81,7 @@ def compare_models(
         analysis: Settings to start from. The keywords, which are its fields, build or change it.
         candidates: Names of models, or pairs of a name and its options. By default those for the
             same kind of experiment as the analysis's model or, with none, as the data show.
+        **settings: Fields of `Analysis`, such as `model`, `peaks` and `fix`.
     """
     with one_blas_thread:
         return choose_model(dataset, Analysis.of(analysis, **settings), candidates)

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict, TypeVar
 
@@ -56,5 +57,6 @@ def lists_settings(function: Function) -> Function:
     ]
     function.__signature__ = signature.replace(parameters=own + keywords)  # type: ignore[attr-defined]
     described = (inspect.getdoc(Analysis) or "").partition("Attributes:")[2]
-    function.__doc__ = f"{inspect.getdoc(function)}\n\nKeyword Args:{described}"
+    text = re.sub(r"\n +\*\*settings:.*", "", inspect.getdoc(function) or "")
+    function.__doc__ = f"{text}\n\nKeyword Args:{described}"
     return function

@@ -43,7 +43,13 @@ def load_images(
             `frames`. Needed only where they cannot be told from the file.
         variables: The arrays to take, each as `NAME` or `SPECIES=NAME`.
         b1: A map of the factor on the flip angles, or its file.
-        changes: Attributes of `ImageSeries`, such as `magnitude` or `b_values_s_m2`.
+        tr_s: The time between frames.
+        flip_deg: The flip angle of a hyperpolarized series.
+        frequency_mhz: The spectrometer frequency of the observed nucleus.
+        sweep_width_hz: The spectral width, which is one over the dwell time.
+        centre_ppm: The chemical shift at offset 0 Hz.
+        mirror: Reverse the sign of every frequency, for data saved under the opposite convention.
+        **changes: Attributes of `ImageSeries`, such as `magnitude` or `b_values_s_m2`.
     """
     location = Path(path).expanduser()
     if not files.allowed(location).exists():

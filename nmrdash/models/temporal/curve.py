@@ -122,7 +122,14 @@ def temporal_model(
 
     The first argument is the time in s. Each further one needs a default, a typical value, and
     becomes the parameter `<argument>_<species>` (or `<argument>`, if `shared` lists it).
-    `amplitude_<species>` scales the curve. Set `signed` if the curve can be negative.
+    `amplitude_<species>` scales the curve.
+
+    Args:
+        function: From `[frames]` times in s, and its parameters, to `[frames]` amplitudes.
+        units: Argument name to its unit.
+        bounds: Argument name to `(lower, upper)`.
+        shared: The arguments that all species share.
+        signed: Whether the curve can be negative.
     """
     if function is None:
         return lambda f: temporal_model(f, units=units, bounds=bounds, shared=shared, signed=signed)

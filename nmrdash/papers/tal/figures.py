@@ -27,7 +27,11 @@ class Panel(NamedTuple):
 
 
 def paper_figure(number: int) -> list[Panel]:
-    """Panels a, b and c of a figure, with the settings of its caption."""
+    """Panels a, b and c of a figure, with the settings of its caption.
+
+    Args:
+        number: 2, 3 or 4, as in Tal's paper.
+    """
     figures = {2: _models, 3: _multi_echo, 4: _functional}
     if number not in figures:
         raise InputError(f"The paper's computed figures are 2, 3 and 4, not {number}.")

@@ -49,8 +49,19 @@ def fit_approaches(
 ) -> Fitted:
     """Fit noisy draws by both approaches, at several values of one setting.
 
-    Every fit starts at the truth, which shows each approach at its best. `snr` is that of
-    `compare_approaches`.
+    Every fit starts at the truth, which shows each approach at its best.
+
+    Args:
+        peaks: The two peaks and their experiment.
+        snr: The height of peak A over the noise SD of one point of one spectrum.
+        setting: The field of `peaks` that is varied.
+        values: The values that it takes.
+        draws: How many data sets are simulated.
+        seed: The same seed gives the same result.
+        workers: A number of processes, `"dask"`, or a Dask scheduler's address. By default the
+            local cores.
+        progress: Called now and then with the result so far.
+        cancelled: Asked often. Once it is true, the result so far is returned.
     """
     values = np.asarray(values, float)
     bounds = compare_approaches(peaks, snr, **{setting: values})

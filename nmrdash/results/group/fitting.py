@@ -60,12 +60,17 @@ def fit_group(
     Args:
         sheet: A sheet with the columns `file`, `subject` and `group`; or `Member`s; or files,
             folders or a long table, whose names give the subjects and groups.
+        analysis: Settings to start from. The keywords, which are its fields, build or change it.
+        method: The estimator: `"hml"` or another of `METHODS`.
         common: Parameters that have one value in all files, such as `r1_lactate`.
         covariates: Numeric columns of the sheet to adjust for.
         metadata: Keywords of `load`, for every file.
-        changes, frames: Attributes of each data set to replace, and then the frames to keep.
+        changes: Attributes of each data set to replace, such as `times_s`.
+        frames: The frames to keep, as a slice.
+        flips_deg: The flip angles of species that have their own: one, or one for each frame.
         workers: As in `fit_files`.
         progress: Called with the fits that are done and their total. It may raise to cancel.
+        **settings: Fields of `Analysis`, such as `model`, `peaks` and `fix`.
     """
     plan = Plan(members_of(sheet), analysis, method, settings, common, covariates, flips_deg)
     return plan.run(

@@ -264,7 +264,11 @@ class GroupStudy(Result):
 
 
 def open_study(path: str | os.PathLike[str]) -> GroupStudy:
-    """Read a saved study as it was. Nothing is fitted again."""
+    """Read a saved study as it was. Nothing is fitted again.
+
+    Args:
+        path: A `.nmrstudy` file.
+    """
     location = Path(path).expanduser()
     try:
         document, analyses = saved_study.read_study(location)

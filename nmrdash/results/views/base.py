@@ -78,7 +78,7 @@ class View(Generic[Shown]):
             code=self.python(),
         )
 
-    def plot(self, names: Sequence[str], options: Mapping[str, Any]) -> Any:
+    def _chosen(self, names: Sequence[str], options: Mapping[str, Any]) -> list[Figure]:
         known = inspect.signature(self.figures).parameters
         for option in options.keys() - known.keys():
             raise InputError(
@@ -87,13 +87,20 @@ class View(Generic[Shown]):
             )
         figures = self.figures(**options)
         names = list(figures) if "all" in names else list(names) or list(figures)[:1]
-        drawn = [each.holoviews() for each in _drawn(chosen("plot", n, figures) for n in names)]
-        if not drawn:
+        if not (found := list(_drawn(chosen("plot", name, figures) for name in names))):
             raise InputError("There is nothing to plot. See the warnings.")
+        return found
+
+    def figure(self, name: str | None, options: Mapping[str, Any]) -> Figure:
+        return self._chosen([name] if name else [], options)[0]
+
+    def plot(self, names: Sequence[str], options: Mapping[str, Any]) -> Any:
+        drawn = [each.holoviews() for each in self._chosen(names, options)]
         if len(drawn) == 1:
             return drawn[0]
         layout = functools.reduce(operator.add, drawn)
-        return layout.cols(2).opts(shared_axes=not set(names) & set(self.unlinked))
+        is_apart = self.unlinked and ("all" in names or set(names) & set(self.unlinked))
+        return layout.cols(2).opts(shared_axes=not is_apart)
 
     def to_frame(self, name: str | None) -> Any:
         import pandas as pd

@@ -171,9 +171,11 @@ def would_filtering_help(
     """Take a fit to raw data as the truth, and fit noisy replicas of it raw and filtered.
 
     Args:
+        result: A fit, as `fit` returns it.
         ranks: By default a few, below and above the number of species.
+        draws: How many data sets are simulated.
         progress: Called with the advice so far.
-        options: Those of `montecarlo.run`, such as `seed` and `workers`.
+        **options: Those of `montecarlo.run`, such as `seed` and `workers`.
     """
     experiment, species = result.experiment, len(result.species)
     estimated = [

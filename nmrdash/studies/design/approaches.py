@@ -27,8 +27,9 @@ def compare_approaches(peaks: TwoPeaks, snr: float = 1.0, **changes: Any) -> Com
     """The bounds `[..., 2]` on T2 (s), or on δ, of peaks A and B.
 
     Args:
+        peaks: The two peaks and their experiment.
         snr: The height of peak A over the noise SD of one point of one spectrum.
-        changes: Settings of `peaks` to replace. Arrays broadcast, so `distance=d[:, None]` with
+        **changes: Settings of `peaks` to replace. Arrays broadcast, so `distance=d[:, None]` with
             `t2_b=t2` gives a map.
     """
     if not 0 < snr < np.inf:

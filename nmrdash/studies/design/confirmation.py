@@ -66,6 +66,19 @@ def confirm(
 
     The fits find their own starting values: by `piecewise` for 1D, and for 2D by `joint` or, if
     there is scatter, `hml`.
+
+    Args:
+        experiments: Label to experiment.
+        noise_sd: The SD of the noise in one real component of one sample, in the units of the data.
+        targets: The names of the parameters to report.
+        draws: How many data sets are simulated.
+        approach: `"2d"` for a joint fit, or `"1d"` for one frame by frame.
+        scatter: The relative scatter of the amplitudes about their curves.
+        seed: The same seed gives the same result.
+        workers: A number of processes, `"dask"`, or a Dask scheduler's address. By default the
+            local cores.
+        progress: Called now and then with the result so far.
+        cancelled: Asked often. Once it is true, the result so far is returned.
     """
     for experiment in experiments.values():
         for name in targets:

@@ -62,10 +62,12 @@ def plan(
         values: True values by parameter name.
         known: The parameters that the fit will be given. The timing of a stimulus or an injection
             is known already; `Experiment.knowing` can free it.
+        line_shape: `"lorentzian"`, `"gaussian"` or `"voigt"`.
         width_hz: The full width at half maximum of every line, or that is added to a basis's.
         options: The model's own. A network is by default a chain of the species.
         basis: A basis set or its path, whose members take the place of peaks, at amounts that are
-            usual in the brain. `metabolites` chooses among them.
+            usual in the brain.
+        metabolites: The members of the basis to keep; by default all.
     """
     values = dict(values or {})
     lines: SpectralModel

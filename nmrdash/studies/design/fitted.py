@@ -43,6 +43,9 @@ def from_fit(result: FitResult) -> Setup:
     """Take a fit as the truth, with its scatter if that is beyond chance.
 
     For a table of amplitudes, 1D and 2D are the same.
+
+    Args:
+        result: A fit, as `fit` returns it.
     """
     if not result.converged:
         raise InputError(

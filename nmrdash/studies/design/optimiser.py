@@ -51,11 +51,13 @@ def optimise(
             `"block"`: the timing of a stimulus. For hyperpolarized samples any of `"tr"`,
             `"start"`, and one of `"flip"`, `"flip-by-species"`, `"flip-by-frame"` and
             `"flip-by-both"`.
+        limits: What the protocol must keep to: frames, time, angles and ranges.
         uncertain: Parameter name to the range of true values that the protocol must serve.
         robust: Minimise the `"mean"` over those ranges, or the `"worst"` case.
-        approach, scatter: How the data will be fitted, as for `crlb`.
-        progress: Called every few milliseconds with an estimate of the fraction done. It may
-            raise to stop the search.
+        approach: `"2d"` for a joint fit, or `"1d"` for one frame by frame.
+        scatter: The relative scatter of the amplitudes about their curves.
+        progress: Called every few milliseconds with an estimate of the fraction done. It may raise
+            to stop the search.
     """
     started, limits = time.perf_counter(), limits or Limits()
     check_settings(noise_sd, approach, scatter)

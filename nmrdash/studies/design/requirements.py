@@ -27,6 +27,13 @@ def snr_needed(
     """The SNR, as in `Experiment.noise_sd`, at which the target's bound is `sd`, in its unit.
 
     It is infinite if the target is not identifiable, or if the scatter alone exceeds `sd`.
+
+    Args:
+        experiment: The true values and the protocol, as from `design.plan`.
+        target: The name of the parameter of interest.
+        sd: The bound wanted, in the target's unit.
+        approach: `"2d"` for a joint fit, or `"1d"` for one frame by frame.
+        scatter: The relative scatter of the amplitudes about their curves.
     """
     from scipy.optimize import brentq
 
@@ -64,9 +71,14 @@ def subjects_needed(
     subjects more.
 
     Args:
-        within_sd: The error of one measurement, such as its bound; or those of `(A, B)`, where B
-            is the reference.
+        effect: The difference of the two means, in the unit of the SDs.
+        within_sd: The error of one measurement, such as its bound; or those of `(A, B)`, where B is
+            the reference.
         between_sd: The spread of the true values among subjects, likewise.
+        alpha: The significance level.
+        power: The chance of showing a true effect.
+        two_sided: Whether the test is two-sided.
+        two_groups: Whether both means are measured.
     """
     _check_positive("effect", abs(effect))
     if not 0 < alpha < 0.5 <= power < 1:
@@ -141,8 +153,17 @@ def needs(
 ) -> Requirements:
     """The needs of the `"2d"` and, for a temporal parameter, the `"1d"` approach.
 
-    `precision` (one standard deviation), `effect` and `between` (the SD among subjects) are
-    fractions of the target's true value. The noise of `TwoPeaks` is 1/SNR.
+    Args:
+        experiment: An `Experiment`, or `TwoPeaks`, whose `noise_sd` is 1/SNR.
+        noise_sd: The SD of the noise in one real component of one sample, in the units of the data.
+        target: The name of the parameter of interest.
+        precision: The SD wanted of one measurement, as a fraction of the target's true value.
+        effect: The difference to be shown, likewise.
+        between: The SD among subjects, likewise.
+        alpha: The significance level.
+        power: The chance of showing a true effect.
+        two_sided: Whether the test is two-sided.
+        scatter: The relative scatter of the amplitudes about their curves.
     """
     size = abs(true_value(experiment, target))
     _check_positive("precision", precision)

@@ -34,6 +34,14 @@ def sweep_bounds(
 
     The arrays in `changes` broadcast, and the bounds have their shape. For a pulsed experiment
     they may name `flip_deg` and `tr_s` too; see `protocols.with_settings`.
+
+    Args:
+        experiment: The true values and the protocol, as from `design.plan`.
+        noise_sd: The SD of the noise in one real component of one sample, in the units of the data.
+        target: The name of the parameter of interest.
+        changes: Parameter name to an array of true values.
+        scatter: The relative scatter of the amplitudes about their curves.
+        progress: Called now and then with the fraction done.
     """
     check_settings(noise_sd, "2d", scatter)
     if "tr_s" in changes:

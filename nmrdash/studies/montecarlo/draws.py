@@ -51,7 +51,10 @@ def fit_outcomes(
 ) -> dict[str, Outcome]:
     """A fit's parameters (all, by default) as outcomes named `label/parameter`.
 
-    The label is the fit's method unless given.
+    Args:
+        result: A fit, as `fit` returns it.
+        parameters: Their names; by default all.
+        label: By default the fit's method.
     """
     estimates = result.parameters
     return {

@@ -41,15 +41,17 @@ def run(
 
     Args:
         trial: Takes a `numpy.random.Generator`, its only source of randomness, and returns a
-            mapping of names to `Outcome`s or plain numbers. It may be a closure, but is copied
-            to other processes, so it should hold no widget or open file. If it raises a
-            `ValueError`, `ArithmeticError` or `RuntimeError`, the draw counts as failed.
+            mapping of names to `Outcome`s or plain numbers. It may be a closure, but is copied to
+            other processes, so it should hold no widget or open file. If it raises a `ValueError`,
+            `ArithmeticError` or `RuntimeError`, the draw counts as failed.
+        draws: How many times the trial runs.
         truth: The true values, by name.
-        workers: See `nmrdash.studies.executors`.
+        seed: The same seed gives the same result.
+        workers: A number of processes, `"dask"`, or a Dask scheduler's address.
         progress: Called in this thread with the study so far, a few times a second and at the end.
         cancelled: Asked often. Once it is true, the study so far is returned.
-        checkpoint: A file that keeps finished draws. The same call resumes from it, and a
-            larger `draws` extends it.
+        checkpoint: A file that keeps finished draws. The same call resumes from it, and a larger
+            `draws` extends it.
     """
     report = None if progress is None else lambda studies: progress(studies[""])
     return sweep(
@@ -77,7 +79,18 @@ def sweep(
 ) -> Studies:
     """As `run`, for several trials: one for each SNR, say.
 
-    The cells have independent noise and advance together. `truth` may be a function of the label.
+    The cells have independent noise and advance together.
+
+    Args:
+        trials: Label to trial, as for `run`.
+        draws: How many times each trial runs.
+        truth: The true values by name, or a function that gives them for a label.
+        seed: The same seed gives the same result.
+        workers: A number of processes, `"dask"`, or a Dask scheduler's address. By default the
+            local cores.
+        progress: Called now and then with the result so far.
+        cancelled: Asked often. Once it is true, the result so far is returned.
+        checkpoint: A file that keeps finished draws, from which the same call resumes.
     """
     if draws < 1 or seed < 0:
         raise InputError(f"Give at least 1 draw and a seed of 0 or more, not {draws} and {seed}.")

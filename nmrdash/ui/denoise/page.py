@@ -69,7 +69,10 @@ class DenoisePage(kit.Page):
     def build(self) -> Any:
         self.scene: _Scene | None = None
         self.loader = Loader(
-            ["frequency_mhz", "sweep_width_hz", "tr_s"], page=self, suits=_has_spectra
+            ["frequency_mhz", "sweep_width_hz", "tr_s"],
+            page=self,
+            suits=_has_spectra,
+            examples="fit",
         )
         self.remember(self.state, "model", "peaks")
         self.loader.param.watch(self._loaded, "dataset")

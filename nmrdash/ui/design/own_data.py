@@ -70,7 +70,7 @@ class OwnData(param.Parameterized):
         self.model = ""
         self._on_fit = partial(setattr, page.state, "measured")
         page.remember(self, *_SETTINGS)
-        self.loader = Loader(page=page, suits=is_series)
+        self.loader = Loader(page=page, suits=is_series, examples="fit")
         self.basis_file = basis_file(self)
         self.messages = kit.Messages().show(notes=[_INVITATION])
         self._live = kit.Live(

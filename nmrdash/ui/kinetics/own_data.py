@@ -48,7 +48,11 @@ class OwnData(param.Parameterized):
         super().__init__()
         self.settings = settings = FileSettings()
         self.loader = Loader(
-            ("frequency_mhz", "sweep_width_hz", "tr_s"), page=page, suits=is_series
+            ("frequency_mhz", "sweep_width_hz", "tr_s"),
+            page=page,
+            suits=is_series,
+            examples="fit",
+            with_basis=True,
         )
         self._page = page
         self.messages, self.picker = kit.Messages(), PeakPicker(settings)
@@ -172,9 +176,8 @@ class OwnData(param.Parameterized):
             settings.model, self._guessed = typed["model"], None
         elif saved is not None and saved is not self._restored:
             self.use(saved.analysis, saved.methods)
-            notes = [
-                f"The saved settings were restored and fitted again (saved by {saved.version})."
-            ]
+            said = f"The saved settings were restored and fitted again (saved by {saved.version})."
+            notes = [f"{example.description}." if (example := self.loader.example) else said]
         elif self._choices() == self._guessed or self._kind not in (None, kind):
             self._guess(loaded)
             notes = [

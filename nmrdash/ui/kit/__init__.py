@@ -3,6 +3,7 @@
 from nmrdash import plots
 from nmrdash.plots import *  # noqa: F403
 from nmrdash.ui.kit.controls import button, choices, control, download
+from nmrdash.ui.kit.explorer import explore
 from nmrdash.ui.kit.gallery import Plots, show_figures
 from nmrdash.ui.kit.jobs import Job, Report
 from nmrdash.ui.kit.layout import Component, grid, row, section, stack
@@ -39,6 +40,7 @@ __all__ = [
     "control",
     "download",
     "draws_done",
+    "explore",
     "following",
     "grid",
     "notebook",

@@ -50,7 +50,8 @@ class PageLayout(pn.Column):
 class Page(Component):
     """Subclasses name their `State` and write `build`. Keyword arguments set the state.
 
-    `memory` is the page's part of the visitor's `workspace`, which outlasts it.
+    `memory` is the page's part of the visitor's `workspace`, which outlasts it. Where a page offers
+    measured data, `examples.open(name)` shows them.
     """
 
     title: ClassVar[str] = ""
@@ -62,6 +63,7 @@ class Page(Component):
         self.state = self.State(**settings)
         self.workspace = current_workspace()
         self.memory = self.workspace.memory(self.title)
+        self.examples: Any = None
         self.messages = Messages()
         self._notices = Messages()
         self._status = PageScript(text=COMPUTING, **styled("text", "floating", sizing_mode=None))

@@ -60,7 +60,7 @@ class Table(Component):
         super().__init__()
         self.title, self.caption = title, caption
         self._heading, self._caption = Markup(), Markup()
-        self._cells = _tabulator(disabled=True, layout="fit_data_stretch")
+        self._cells = _tabulator(disabled=True, layout="fit_data_stretch", value=_frame(0, []))
         self._view = box("card", self._heading, self._cells, self._caption)
         self._texts: Any = None
         self.clear()
@@ -78,11 +78,13 @@ class Table(Component):
             _titles(columns),
             [list(map(cell_text, row)) for row in self.rows[:_MOST_ROWS]],
         )
-        if texts != self._texts:
+        # An empty table keeps its columns, hidden. Other columns make the browser build it again,
+        # and an update that arrives meanwhile fails there.
+        changes: dict[str, Any] = {"visible": bool(self.columns)}
+        if self.columns and texts != self._texts:
             self._texts = titles, cells = texts
-            self._cells.param.update(
-                titles=titles, value=_frame(len(titles), cells), visible=bool(titles)
-            )
+            changes |= {"titles": titles, "value": _frame(len(titles), cells)}
+        self._cells.param.update(changes)
         return self
 
     def show_table(self, table: Contents | None) -> Self:

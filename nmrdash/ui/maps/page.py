@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import param
 
+from nmrdash import datasets
+from nmrdash.datasets import Example
 from nmrdash.estimation.maps import MapResult
 from nmrdash.io import files
 from nmrdash.io.images import load_volume
@@ -15,6 +17,7 @@ from nmrdash.io.tables import plus_minus
 from nmrdash.io.upload import Upload
 from nmrdash.results.maps import figures, outputs
 from nmrdash.ui import kit
+from nmrdash.ui.examples import Examples
 from nmrdash.ui.maps import scene
 from nmrdash.ui.maps.state import ImageFile, MapsState
 from nmrdash.ui.sources import sources
@@ -33,6 +36,7 @@ _EXAMPLES = {
 }
 _ROLES = {"file": "Images", "anatomy": "Anatomy", "b1": "B1 map"}
 _TWO_ROWS = {"--plot-height": "clamp(190px, 50vh - 170px, 420px)"}
+_READ_AS = ("tr_s", "axis", "flip_deg", "flips", "frequency_mhz", "axes", "arrays", "noise_sd")
 
 
 class _Next(param.Parameterized):
@@ -85,9 +89,7 @@ class MapsPage(kit.Page):
         sliders = self.controls(
             "snr", "k_tissue", "k_lesion", "lesion", "flip", "signal", log=["snr"]
         )
-        reading = boxes(
-            "tr_s", "axis", "flip_deg", "flips", "frequency_mhz", "axes", "arrays", "noise_sd"
-        )
+        reading = boxes(*_READ_AS)
         return [
             kit.choices(self.state, "source", {"simulation": "Phantom", "file": "My data"}),
             self._when(lambda s: s.simulated, kit.section("Phantom", *sliders, self.new_noise())),
@@ -95,6 +97,7 @@ class MapsPage(kit.Page):
                 lambda state: not state.simulated,
                 kit.choices(self._next, "role", _ROLES),
                 *sources(chosen, lambda error: self.messages.fail(self._reading, error)),
+                Examples(self, "map", self._open_example),
                 self.loaded,
                 kit.section("Model", *self.controls("model"), *boxes("fix", "species")),
                 kit.section("What the file does not say", *reading, *self.controls("magnitude")),
@@ -120,6 +123,15 @@ class MapsPage(kit.Page):
 
     def _download(self, label: str, name: str, write: Callable[[MapResult], str | bytes]) -> Any:
         return kit.download(label, name, lambda: write(self.scene.result) if self.scene else None)
+
+    def _open_example(self, example: Example, path: Path) -> None:
+        self._take(("file", f"{example.description}. {example.credit}"[:-1], None))
+        typed = {
+            name: self.state.param[name].default for name in (*_READ_AS, "magnitude", "species")
+        }
+        fixed = ", ".join(f"{name}=1/{1 / x:g}" for name, x in example.settings["fix"].items())
+        own = {"file": ImageFile(path, datasets.folder()), "model": example.settings["model"]}
+        self.state.param.update(typed | dict(example.metadata) | own | {"fix": fixed})
 
     def _take(self, found: tuple[str, str, Any]) -> None:
         role, name, content = found

@@ -80,6 +80,7 @@ class MixturePage(kit.Page):
             page=self,
             suits=lambda dataset: dataset.frames == 1 and dataset.domain != "amplitudes",
             on_species=partial(setattr, self.state, "own_table"),
+            examples="mixture",
         )
         self.remember(self.state, "own_table", "frame")
         self._samples = Samples(self.state)

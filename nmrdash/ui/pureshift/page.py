@@ -14,7 +14,7 @@ from nmrdash.ui import kit
 from nmrdash.ui.loader import Loader
 from nmrdash.ui.pureshift import picking, scene
 from nmrdash.ui.pureshift.sidebar import sidebar
-from nmrdash.ui.pureshift.state import DATA, ESTIMATE, VIEW, PureShiftState
+from nmrdash.ui.pureshift.state import DATA, ESTIMATE, VIEW, PureShiftState, spans_text
 
 _HINTS = {
     "map": " Drag to fit a region; click a line to remove it.",
@@ -55,6 +55,7 @@ class PureShiftPage(kit.Page):
             ("frequency_mhz", "sweep_width_hz"),
             page=self,
             suits=lambda dataset: bool(dataset.indirect_sweep_width_hz),
+            examples="pureshift",
         )
         self.loader.param.watch(self._loaded, "dataset")
         add_region = self.state.add_region
@@ -113,7 +114,10 @@ class PureShiftPage(kit.Page):
 
     def _loaded(self, event: Any) -> None:
         loading = self.loader.origin.python(event.new) if event.new else ""
-        self.state.param.update(dataset=event.new, loading=loading, source="file")
+        changes = {"dataset": event.new, "loading": loading, "source": "file"}
+        if example := self.loader.example:
+            changes["regions"] = spans_text(example.settings["regions_ppm"])
+        self.state.param.update(changes)
 
     def _prepare(self, settings: PureShiftState) -> tuple[Backdrop | None, PureShiftState]:
         """In a worker thread. Data that have not changed are not made again."""

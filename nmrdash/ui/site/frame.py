@@ -11,10 +11,11 @@ import panel as pn
 from threadpoolctl import threadpool_limits
 
 import nmrdash
+from nmrdash.datasets.catalogue import EXAMPLES
 from nmrdash.ui.kit.workspace import cookie_name
 from nmrdash.ui.site.imports import importing
 from nmrdash.ui.site.pages import PAGES
-from nmrdash.ui.site.reading import lessons, manual
+from nmrdash.ui.site.reading import article, embedded, lessons, page_named
 from nmrdash.ui.site.sketches import sketches
 from nmrdash.version import __version__
 
@@ -53,7 +54,7 @@ def _dress(name: str, title: str, slug: str = "") -> Any:
 
 def show_home() -> None:
     """Serve the home page."""
-    _dress("home.html", "nmrdash").template_variables["sketches"] = sketches()
+    _dress("home.html", "nmrdash").template_variables.update(sketches=sketches(), examples=EXAMPLES)
 
 
 def _query() -> dict[str, str]:
@@ -61,14 +62,22 @@ def _query() -> dict[str, str]:
     return {name: values[-1].decode(errors="replace") for name, values in arguments}
 
 
-def show_manual() -> None:
-    """Serve the page of the manual that the URL names, or else the README."""
-    text = manual().get(_query().get("page", ""), manual()["README"])
-    _dress("reading.html", "Manual · nmrdash").template_variables["text"] = text
+def show_manual(static: str = "") -> None:
+    """Serve the page of the manual that the URL names, or lead to it under the route `static`."""
+    name = page_named(_query().get("page", ""))
+    shown = {"target": f"{static}/{name}.html"} if static else {"text": article(name)}
+    _dress("reading.html", "Manual · nmrdash").template_variables.update(shown)
 
 
-def show_course() -> None:
-    _dress("reading.html", "Course · nmrdash").template_variables["lessons"] = lessons()
+def show_course(static: str = "") -> None:
+    """Serve the list of lessons. Without the route `static`, the page holds their files."""
+    links = {
+        lesson: f"{static}/{path}" if static else embedded(path, "application/x-ipynb+json")
+        for lesson in lessons()
+        for path in [f"notebooks/{lesson.file}"]
+    }
+    shown = {"lessons": links} if links else {"text": article("index")}
+    _dress("reading.html", "Course · nmrdash").template_variables.update(shown)
 
 
 def show_page(slug: str) -> None:
@@ -76,7 +85,11 @@ def show_page(slug: str) -> None:
     kind = _page_class(slug)
     pn.extension("tabulator")
     page = kind()
-    page.follow_url(_query())
+    query = _query()
+    example = query.pop("measured", None)
+    page.follow_url(query | {"source": "file"} if example else query)
+    if example:
+        page.examples.open(example)
     title = f"{PAGES[slug].name} · nmrdash"
     page.__panel__().server_doc(pn.state.curdoc, title=title, location=False)
     cookie = {"name": cookie_name(pn.state.headers.get("Host", "")), "key": page.workspace.key}

@@ -7,7 +7,10 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Entry:
-    """A page, as the menu and its card on the home page show it. `query` opens the example."""
+    """A page, as the menu and its card on the home page show it.
+
+    `query` opens the simulated `example`, and `measured` names one of `nmrdash.datasets`.
+    """
 
     slug: str
     page: str
@@ -16,6 +19,7 @@ class Entry:
     description: str
     example: str
     query: str
+    measured: str = "rat-kidney"
 
     def load(self) -> Any:
         return getattr(import_module(f"nmrdash.ui.{self.slug}"), self.page)
@@ -64,6 +68,7 @@ PAGES = {
             "above the noise.",
             "Butanone in cyclohexane",
             "seed=1",
+            "ibuprofen",
         ),
         Entry(
             "pureshift",
@@ -74,6 +79,7 @@ PAGES = {
             "couplings.",
             "Four overlapping multiplets",
             "seed=1",
+            "coffee",
         ),
         Entry(
             "maps",
@@ -84,6 +90,7 @@ PAGES = {
             "metabolite or spectroscopic images.",
             "A lesion, with and without pooling",
             "snr=3&pooling=true&seed=1",
+            "rat-images",
         ),
     )
 }

@@ -1,4 +1,4 @@
-"""The manual and the list of lessons as HTML, so that the pages can link to them offline."""
+"""The manual that was built into the package, and the lessons that it holds."""
 
 import base64
 import json
@@ -7,57 +7,46 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from markdown_it import MarkdownIt
-from mdit_py_plugins.anchors import anchors_plugin
-
 import nmrdash
 
-_PACKAGE = Path(nmrdash.__file__).parent
-# A wheel holds them inside the package, and a checkout beside it.
-_ROOT = _PACKAGE / "reading" if (_PACKAGE / "reading").is_dir() else _PACKAGE.parent
-_MARKDOWN = MarkdownIt("js-default").use(anchors_plugin, max_level=4)
+MANUAL = Path(nmrdash.__file__).with_name("manual")
+_NOT_BUILT = "<h1>The manual</h1><p>It is not built. In a clone, run <code>make manual</code>.</p>"
 
 
 class Lesson(NamedTuple):
-    """`opening` is HTML, and `link` holds the whole notebook."""
-
     file: str
-    opening: str
-    link: str
+    title: str
+    question: str
 
 
-def _html(text: str) -> str:
-    """Links between the pages lead to those of the dashboard, and pictures are embedded."""
-
-    def page(found: re.Match[str]) -> str:
-        return f'href="manual?page={found[1]}'
-
-    def picture(found: re.Match[str]) -> str:
-        return f'src="{_link(_ROOT / "docs" / found[1], "image/png")}"'
-
-    html = re.sub(r'href="(?:\.\./)?(?:docs/)?(\w+)\.md', page, _MARKDOWN.render(text))
-    html = re.sub(r'href="(?:\.\./)?(?:notebooks[^"]*|\w+\.ipynb)"', 'href="course"', html)
-    html = re.sub(r'<a href="(?!manual|course|https?:|#)[^"]*">', "<a>", html)
-    return re.sub(r'src="(?:docs/)?(\w+\.png)"', picture, html)
+def page_named(name: str) -> str:
+    """The page of the manual of that name, or else its first."""
+    return name if name in {path.stem for path in MANUAL.glob("*.html")} else "index"
 
 
-def _link(path: Path, kind: str) -> str:
-    return f"data:{kind};base64,{base64.b64encode(path.read_bytes()).decode()}"
+def embedded(name: str, kind: str) -> str:
+    """A file of the manual as a URL that holds it."""
+    return f"data:{kind};base64,{base64.b64encode((MANUAL / name).read_bytes()).decode()}"
 
 
-@cache
-def manual() -> dict[str, str]:
-    """The HTML of each page by its name, with the README first."""
-    paths = [_ROOT / "README.md", *sorted(_ROOT.glob("docs/*.md"))]
-    return {path.stem: _html(path.read_text(encoding="utf-8")) for path in paths}
+def article(name: str) -> str:
+    """The text of a page alone, for a server that offers no static files."""
+    if not (path := MANUAL / f"{name}.html").is_file():
+        return _NOT_BUILT
+    html = re.split(r"</?article[^>]*>", path.read_text(encoding="utf-8"))[1]
+    html = re.sub(r'<a class="headerlink".*?</a>', "", html)
+    html = re.sub(r'href="(\w+)\.html', r'href="manual?page=\1', html)
+    html = re.sub(r'href="notebooks/[^"]*"', 'href="course"', html)
+    return re.sub(
+        r'src="(\w+\.png)"', lambda found: f'src="{embedded(found[1], "image/png")}"', html
+    )
 
 
 @cache
 def lessons() -> list[Lesson]:
     found = []
-    for path in sorted(_ROOT.glob("notebooks/*.ipynb")):
+    for path in sorted(MANUAL.glob("notebooks/*.ipynb")):
         first = "".join(json.loads(path.read_bytes())["cells"][0]["source"])
-        opening = "#" + "\n\n".join(first.split("\n\n")[:2])
-        opening = re.sub(r"\$(\w)\$", r"_\1_", opening)
-        found.append(Lesson(path.name, _html(opening), _link(path, "application/x-ipynb+json")))
+        title, question = (re.sub(r"[#*$]", "", text).strip() for text in first.split("\n\n")[:2])
+        found.append(Lesson(path.name, title, question))
     return found

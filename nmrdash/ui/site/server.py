@@ -18,8 +18,10 @@ from tornado.web import OutputTransform
 from nmrdash.errors import InputError
 from nmrdash.ui.site.frame import prepare_first_page, show_course, show_home, show_manual, show_page
 from nmrdash.ui.site.pages import PAGES
+from nmrdash.ui.site.reading import MANUAL
 from nmrdash.ui.site.sign_in import SignIns
 
+_MANUAL_ROUTE = "docs"
 _USUAL_PORTS = range(5006, 5026)
 # Uploads arrive in chunks of 4 MB.
 _LARGEST_MESSAGE = 32 * 2**20
@@ -45,7 +47,12 @@ def make_server(
     if prefix := prefix.strip("/") and f"/{prefix.strip('/')}":
         # Without these, the sign-in and the links of the home page would lead out of the prefix.
         options |= {"root_path": f"{prefix}/", "transforms": [partial(_AddSlash, prefix)]}
-    pages = {"/": _open_home, "manual": show_manual, "course": show_course}
+    static = _MANUAL_ROUTE if MANUAL.is_dir() else ""
+    pages = {
+        "/": _open_home,
+        "manual": lambda: show_manual(static),
+        "course": lambda: show_course(static),
+    }
     for candidate in _USUAL_PORTS if port is None else [port]:
         try:
             candidate = candidate or _free_port(address)
@@ -55,6 +62,7 @@ def make_server(
                 port=candidate,
                 prefix=prefix,
                 websocket_origin=_origins(origins, candidate),
+                static_dirs={static: str(MANUAL)} if static else {},
                 location=False,
                 sign_sessions=True,
                 secret_key=secrets.token_bytes(32),
