@@ -88,7 +88,7 @@ EXAMPLES = {
         ),
         Example(
             "ibuprofen",
-            "Ibuprofen and prednisone",
+            "Ibuprofen",
             "Eleven 1H FIDs, from pure ibuprofen to pure prednisone",
             "mixture",
             "OpenVnmrJ/OpenVnmrJ",
@@ -123,7 +123,7 @@ EXAMPLES = {
         Example(
             "prostate-images",
             "Human prostate",
-            "The same in a human prostate; the file has no TR, and 5 s is assumed",
+            "Pyruvate and lactate in a human prostate; the file has no TR, and 5 s is assumed",
             "map",
             _TOOLBOX,
             _TOOLBOX_LICENCE,
@@ -134,7 +134,7 @@ EXAMPLES = {
         Example(
             "primate-images",
             "Primate brain",
-            "The same in a primate's brain, under rising flip angles",
+            "Pyruvate and lactate in a primate's brain, under variable flip angles",
             "map",
             _TOOLBOX,
             _TOOLBOX_LICENCE,

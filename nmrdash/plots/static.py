@@ -104,7 +104,9 @@ def _draw(look: Look, elements: Sequence[Element], titled: bool) -> Figure:
     axes = figure.add_subplot()
     whole = matplotlib_overlay(look, elements).opts(backend="matplotlib", aspect="auto", title="")
     hv.renderer("matplotlib").get_plot(whole, fig=figure, axis=axes)
-    axes.set(aspect="auto", xlabel=look.x, ylabel=look.y)
+    axes.set_aspect("auto")
+    if (axes.get_xlabel(), axes.get_ylabel()) == ("x", "y"):  # Those of a rule, if it came last.
+        axes.set(xlabel=look.x, ylabel=look.y)
     if titled:
         figure.suptitle(look.title, x=0.01, horizontalalignment="left", weight="bold", size=10)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):

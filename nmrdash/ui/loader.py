@@ -84,7 +84,7 @@ class Loader(kit.Component):
             on_error=lambda error: self._show(None),
             on_status=lambda text: setattr(self._zone, "status", text and "Reading…"),
         )
-        self._facts = Markup()
+        self._facts, self._credit = Markup(), kit.Messages()
         self._choosers = {name: kit.control(self, name) for name in ("file", "experiment")}
         self._asked = {name: kit.control(self, name, visible=False) for name in _FIELDS}
         self._given = {name: kit.control(self, name, placeholder="as read") for name in _FIELDS}
@@ -105,6 +105,7 @@ class Loader(kit.Component):
             *self._choosers.values(),
             *self._asked.values(),
             self._facts,
+            self._credit,
             self.messages,
             self._corrections,
         )
@@ -252,6 +253,7 @@ class Loader(kit.Component):
         if self._is_settling:
             return
         recording, dataset = self._recording, None
+        self._credit.show(notes=[self.example.credit] if recording and self.example else [])
         if recording is None:
             self._facts.write()
             self.messages.clear()
@@ -275,7 +277,5 @@ class Loader(kit.Component):
         file = self._file if self._on_species else None
         faults = file.species_faults if file and not file.species else []
         notes = [note for note in dataset.notes if note not in dataset.warnings]
-        if self.example:
-            notes.insert(0, self.example.credit)
         self.messages.show(warnings=[*faults, *dataset.warnings], notes=[*self._notes, *notes])
         return dataset

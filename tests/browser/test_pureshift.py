@@ -11,9 +11,9 @@ SLIDERS = {
     "SNR": (0.2, 20),
     "Line width": (6, 1.6),
     "Field": (60, 500),
-    "t1 increments": (8, 24),
-    "Line broadening": (5, 0),
-    "Phase penalty": (0, 4),
+    "t1 increments": (32,),
+    "Line broadening": (5,),
+    "Phase penalty": (4,),
     "Grouping threshold": (3, 0),
 }
 

@@ -102,4 +102,9 @@ def compile_kernels() -> None:
         entry.load()()
     experiment = nmrdash.pyruvate_experiment(points=512)
     nmrdash.fit(experiment.simulate(snr=50, seed=0), model="inputless", preset="pyruvate")
+    for model in ("network", "exchange", "recovery"):
+        plan = nmrdash.design.plan(model, {"a": 0, "b": 80})
+        nmrdash.fit(plan.simulate(snr=50, seed=0), plan.analysis())
+    brain = nmrdash.design.plan("decay", basis=nmrdash.spin_echo_basis())
+    nmrdash.fit(brain.simulate(snr=50, seed=0), brain.analysis())
     import_module("nmrdash.studies.denoising").filter_grid(snrs=[50], ranks=[4], draws=1, workers=1)
