@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run lab test check manual lessons
+.PHONY: run lab test test-all check manual lessons
 
 run: .venv/run-installed  ## Open the dashboard; ARGS go to `nmrdash serve`.
 	$(BIN)/nmrdash serve $(ARGS)
@@ -12,6 +12,9 @@ lab: .venv/notebooks-installed  ## Open the course in JupyterLab.
 
 test: .venv/dev-installed  ## Run the tests and the notebooks; ARGS go to pytest.
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+test-all:  ## The same with the slow tests.
+	$(MAKE) test ARGS="-m 'slow or not slow' $(ARGS)"
 
 manual: .venv/dev-installed  ## Build the manual into nmrdash/manual.
 	$(BIN)/mkdocs build

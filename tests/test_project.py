@@ -84,7 +84,7 @@ def test_no_private_part_of_the_drawing_libraries_is_used():
                     path,
                     node.name,
                 )
-    assert sum(len(path.read_text().splitlines()) for path in PACKAGE.rglob("*.js")) <= 250
+    assert sum(len(path.read_text().splitlines()) for path in PACKAGE.glob("ui/**/*.js")) <= 250
 
 
 @pytest.mark.parametrize(

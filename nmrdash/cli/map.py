@@ -7,7 +7,7 @@ import click
 
 from nmrdash.cli import batch
 from nmrdash.cli.common import force_option, json_option, metadata_options, print_json
-from nmrdash.cli.fit_options import analysis_options, sorted_options
+from nmrdash.cli.fit_options import analysis_options, files_named, sorted_options
 from nmrdash.cli.terminal import print_table, printable, remark
 from nmrdash.errors import InputError
 from nmrdash.estimation.maps import POOLINGS, fit_map
@@ -74,7 +74,8 @@ def command(
     flips_deg = settings.pop("flips_deg", None)
     analysis = Analysis.of(**settings).require_model()
     sources = [Source(path) for path in dict.fromkeys(paths)]
-    guard, folders = Guard(paths, [reading["b1"]], force=force), _folders(sources, out)
+    guard = Guard(paths, [reading["b1"], *files_named(options)], force=force)
+    folders = _folders(sources, out, guard)
     guard.prepare((folder / "verdict.nii.gz", "derived") for folder in folders.values())
     reading |= {name: value for name, value in metadata.items() if value is not None} | dict(
         like.changes
@@ -116,13 +117,12 @@ def command(
         run.work(work, workers, show, keep)
 
 
-def _folders(sources: list[Source], out: str | None) -> dict[str, Path]:
+def _folders(sources: list[Source], out: str | None, guard: Guard) -> dict[str, Path]:
     """By input. Inputs of one name get numbered folders."""
     folders: dict[str, Path] = {}
     for source in sources if out else ():
-        stem, number = Path(source.path).name.partition(".")[0] or "images", 1
+        stem = Path(source.path).name.partition(".")[0] or "images"
         folder = Path(str(out)).expanduser() / (stem if len(sources) > 1 else "")
-        while str(folder).casefold() in (str(each).casefold() for each in folders.values()):
-            folder = folder.with_name(f"{stem}-{(number := number + 1)}")
-        folders[str(source.path)] = folder
+        taken = [each.name.casefold() for each in folders.values()]
+        folders[str(source.path)] = guard.unshared(folder, taken=taken)
     return folders

@@ -17,6 +17,7 @@ from nmrdash.io import files, numerals
 from nmrdash.io.headed import headed_table
 from nmrdash.io.read_errors import explained
 from nmrdash.io.readers import excel
+from nmrdash.io.readers.table.headings import GROUPS, SUBJECTS
 from nmrdash.io.text import Table, check_encoding, decode
 
 ALL = "all"
@@ -24,12 +25,10 @@ MOST_FILES = 500
 _LARGEST_SHEET_BYTES = 2**20
 _COLUMNS = {
     "file": ("file", "files", "file name", "path", "data", "dataset"),
-    "subject": ("subject", "subject id", "animal", "rat", "mouse", "patient", "participant", "id"),
-    "group": ("group", "condition", "treatment", "cohort", "arm"),
+    "subject": (SUBJECTS[0], "subject id", *SUBJECTS[1:]),
+    "group": (*GROUPS, "arm"),
 }
-_SUBJECT = re.compile(
-    r"(?i)(?<![a-z])(subject|subj|sub|animal|rat|mouse|pig|patient|volunteer|id|[smpr])[-_ =]?(\d+)"
-)
+_SUBJECT = re.compile(rf"(?i)(?<![a-z])({'|'.join(SUBJECTS)}|sub|[smpr])[-_ =]?(\d+)")
 _NO_GROUP = re.compile(r"shot|run|scan|rep|injection|inj|exp|series|fid|data|group|condition|[a-z]")
 
 

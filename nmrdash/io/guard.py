@@ -117,9 +117,8 @@ class Guard:
                 judges a file whose inputs are not on record.
             taken: Names, in lower case, that other outputs of this run have.
         """
-        stem, dot, suffix = target.name.rpartition(".")
         for number in count(1):
-            path = target.with_name(f"{stem}-{number}{dot}{suffix}") if number > 1 else target
+            path = target.with_stem(f"{target.stem}-{number}") if number > 1 else target
             if path.name.casefold() in taken or (is_own and self.is_input(path)):
                 continue
             found = provenance_of(path) if os.path.isfile(path) and not self._force else None

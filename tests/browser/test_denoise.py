@@ -4,10 +4,12 @@ import io
 import math
 
 import numpy as np
+import pytest
 
 import nmrdash
 
 
+@pytest.mark.slow
 def test_sliders_jobs_downloads_and_an_upload(dashboard, tmp_path):
     page = dashboard.open("/denoise?snr=64&rank=1&seed=1&draws=5")
     page.get_by_text("Rank 1 (too low").wait_for()

@@ -2,6 +2,7 @@
 
 import zipfile
 
+import pytest
 from playwright.sync_api import expect
 
 import nmrdash
@@ -19,6 +20,7 @@ def shows(page, text):
     expect(page.get_by_text(text).locator("visible=true").first).to_be_visible(**PATIENCE)
 
 
+@pytest.mark.slow
 def test_from_the_papers_curve_to_a_protocol_for_a_file(dashboard, tmp_path):
     page = dashboard.open("/design?distance=0.7")
     shows(page, "a ratio of 2.5257")

@@ -127,6 +127,7 @@ def test_a_measured_example_takes_three_clicks_and_gives_the_numbers_of_the_comm
         assert of_page["parameters"]["k_lactate"]["value"] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_basis_and_a_stimulus_are_given_on_the_page(dashboard, tmp_path):
     nmrdash.save(simulate(BASIS, "stimulus", 0, 300, 32).data, tmp_path / "fmrs.npz")
     page = dashboard.open("/kinetics?source=file")

@@ -170,6 +170,7 @@ def is_working(server):
     return server.log != before
 
 
+@pytest.mark.slow
 def test_a_live_fit_stops_when_superseded_when_its_tab_closes_and_with_the_server(visit, browser):
     with Server(command=COMMAND) as server:
         demo = visit(server)

@@ -80,6 +80,7 @@ def test_files_folders_and_the_data_folder(dashboard, folders, tmp_path):
     assert not uploads(folders)
 
 
+@pytest.mark.slow
 def test_an_upload_of_200_mb_arrives_whole(dashboard, folders, tmp_path):
     fids = np.arange(400 * 32768, dtype=complex).reshape(400, -1)
     path = npz(tmp_path / "large.npz", fids)

@@ -4,6 +4,8 @@ import math
 import re
 from pathlib import Path
 
+import pytest
+
 import nmrdash
 from nmrdash.io.species import species_text
 from nmrdash.models.mixture import butanone_mixture
@@ -15,6 +17,7 @@ def percent(page):
     return float(re.search(r"butanone ([\d.]+)%", text)[1])
 
 
+@pytest.mark.slow
 def test_sliders_table_upload_and_report(dashboard, tmp_path):
     page = dashboard.open("/mixture?seed=1&snr=40&fraction=60")
     assert abs(percent(page) - 60) < 1.5

@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.figures import type_in_cell
@@ -10,6 +11,7 @@ from tests.kinetics.series import write_model
 expect.set_options(timeout=60_000)
 
 
+@pytest.mark.slow
 def test_files_settings_and_pins_stay_with_their_visitor(dashboard, tmp_path):
     path = write_model(tmp_path, "decay")
     page = dashboard.open("/kinetics")

@@ -58,7 +58,7 @@ def test_files_of_one_name_keep_their_own_analyses(write_series, fit):
     assert len(fit("kept --json").records) == 2
 
 
-@pytest.mark.parametrize("route", ["--workers 2", "--dask"])
+@pytest.mark.parametrize("route", ["--workers 2", pytest.param("--dask", marks=pytest.mark.slow)])
 def test_workers_give_the_same_numbers_in_the_same_order(three, fit, route, monkeypatch):
     if route == "--dask":
         pytest.importorskip("distributed")

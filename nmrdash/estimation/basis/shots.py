@@ -11,7 +11,7 @@ from scipy.special import i0e, i1e, softmax
 from nmrdash.estimation.basis.shapes import ShapeFit, with_baseline
 from nmrdash.estimation.series.drift import RELIABLE, smoothed_drift, turned
 from nmrdash.estimation.series.fit_region import FitRegion
-from nmrdash.estimation.series.weak_shots import WEAK, expected_drift
+from nmrdash.estimation.series.weak_shots import WEAK, expected_drift, matched_power
 from nmrdash.models.line_kernels import oscillations
 from nmrdash.signal.significance import MODEL_FALSE_ALARM, chi2_limit
 
@@ -86,7 +86,7 @@ def align(
 ) -> tuple[ShapeFit, np.ndarray, bool]:
     """From the `drift` that `fit` has had taken out. Also whether it is beyond chance."""
     for _ in range(_MOST_ROUNDS):
-        scores, information = fit.gram.frame_equations(_telling_amplitudes(fit))
+        scores, information = fit.gram.frame_equations(_reference_amplitudes(fit))
         scores, information = scores[:, :2] / fit.variance, information[:, :2, :2] / fit.variance
         information = information + (1e-9 * information + 1e-200) * np.eye(2)
         step = smoothed_drift(drift, scores, information) - drift
@@ -104,14 +104,9 @@ def align(
     return fit, drift, bool(spread > chi2_limit(2 * len(drift) - 2, MODEL_FALSE_ALARM))
 
 
-def _power(fit: ShapeFit, amplitudes: np.ndarray) -> np.ndarray:
-    """`[frames]` the squared matched-filter SNR."""
-    return np.vecdot(amplitudes, (fit.gram.overlaps @ amplitudes[..., None])[..., 0]) / fit.variance
-
-
-def _telling_amplitudes(fit: ShapeFit) -> np.ndarray:
+def _reference_amplitudes(fit: ShapeFit) -> np.ndarray:
     """A frame's own where they are mostly signal, and else the smooth ones."""
-    is_strong = _power(fit, fit.amplitudes) > RELIABLE * len(fit.model.species)
+    is_strong = matched_power(fit.precision, fit.amplitudes) > RELIABLE * len(fit.model.species)
     return np.where(is_strong[:, None], fit.amplitudes, smooth_amplitudes(fit))
 
 
@@ -121,7 +116,7 @@ def integrate_weak(fit: ShapeFit, original: np.ndarray, drift: np.ndarray) -> tu
     That is the expectation step for the likelihood with ψ and f integrated out, which unlike
     alignment turns no noise into signal. Also gives the number of weak shots.
     """
-    power, model = _power(fit, smooth_amplitudes(fit)), fit.model
+    power, model = matched_power(fit.precision, smooth_amplitudes(fit)), fit.model
     weak, strong = power < WEAK, power > RELIABLE
     if not weak.any():
         return fit, 0
@@ -141,14 +136,14 @@ def integrate_weak(fit: ShapeFit, original: np.ndarray, drift: np.ndarray) -> tu
             (posterior * i1e(sizes) / i0e(sizes) * matches.conj() / sizes) @ moves
         )
         fit = moved_by(fit, fids, None)
-        if _power(fit, smooth_amplitudes(fit) - before).sum() < _SETTLED / 50:
+        if matched_power(fit.precision, smooth_amplitudes(fit) - before).sum() < _SETTLED / 50:
             break
     return fit, int(weak.sum())
 
 
 def frame_decays(fit: ShapeFit) -> tuple[np.ndarray, np.ndarray]:
     """`[frames]` twice: what each would add to the lines' decay (1/s), and its precision."""
-    scores, information = fit.gram.frame_equations(_telling_amplitudes(fit))
+    scores, information = fit.gram.frame_equations(_reference_amplitudes(fit))
     precision = np.maximum(information[:, 2, 2], 1e-200)
     return scores[:, 2] / precision, precision / fit.variance
 

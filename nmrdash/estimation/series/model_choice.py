@@ -39,7 +39,7 @@ _MOST_REFINEMENTS = 3
 _OF_LINES = re.compile(r"(frequency|r2|g2|phase|weight|delay|envelope)(_|$)")
 _CONSTRAINTS = ("fix", "bounds", "tie", "start", "priors")
 # A pooled SNR from which a member of a basis can show the shape of its curve.
-_TELLING_SNR = 1.5 * CLEAR_SNR
+_SHAPE_SNR = 1.5 * CLEAR_SNR
 
 
 def first_model(dataset: Dataset, analysis: Analysis) -> str:
@@ -110,7 +110,7 @@ def choose_model(
     provisional = analysis.replace(**first._asdict(), **of_lines)
     if series := prepare(dataset, provisional):
         start = (series.kinetics.unscreened or series.kinetics).start
-        start = _telling(start) if isinstance(series, BasisSeries) else start
+        start = _well_determined(start) if isinstance(series, BasisSeries) else start
     else:
         start = start_table(dataset, provisional)
     if not listed:
@@ -142,12 +142,12 @@ def choose_model(
     return found
 
 
-def _telling(start: CurveFit) -> CurveFit:
+def _well_determined(start: CurveFit) -> CurveFit:
     """The metabolites of a basis that are strong enough, with the others left free."""
     covariance = np.linalg.pinv(start.precision, hermitian=True)
     snr = np.sqrt(np.sum(start.curves**2 / covariance.diagonal(axis1=1, axis2=2), axis=0))
     snr[list(map(is_macromolecule, start.model.species))] = 0.0
-    kept = np.flatnonzero(snr >= min(_TELLING_SNR, snr.max()))
+    kept = np.flatnonzero(snr >= min(_SHAPE_SNR, snr.max()))
     model = AcquiredModel(Constant([start.model.species[i] for i in kept], start.model.schedule))
     precision = np.linalg.inv(covariance[:, kept][:, :, kept])
     return curves.fit_curves(

@@ -55,7 +55,7 @@ def phases_scatter(fit: LineFit, curves: CurveFit) -> bool:
     amplitudes, gram = curves.curves, fit.gram
     if len(rows) != gram.species or fit.is_exact:
         return False
-    rows, power = rows + gram.species, _power(fit, amplitudes)
+    rows, power = rows + gram.species, matched_power(fit.precision, amplitudes)
     fitted = (amplitudes[:, None] @ gram.products[:, : gram.species, rows])[:, 0]
     across = np.vecdot(amplitudes, gram.projections[:, rows] - fitted)
     squares = across**2 / (power * fit.noise_variance * fit.residual_variance + 1e-300)
@@ -71,8 +71,8 @@ def integrate_weak_shots(
 ) -> Shots | None:
     """Any `drift` aligned the `original` FIDs for `fit`. `None` if no shot is weak."""
     drift = np.zeros((len(original), 2)) if drift is None else drift
-    power = _power(fit, curves.curves)
-    weak = np.maximum(power, _power(fit, fit.amplitudes)) < WEAK
+    power = matched_power(fit.precision, curves.curves)
+    weak = np.maximum(power, matched_power(fit.precision, fit.amplitudes)) < WEAK
     if not np.any(weak & (power > 1)):
         return None
     expected = expected_drift(drift, power > RELIABLE)
@@ -95,9 +95,9 @@ def integrate_weak_shots(
     return Shots(fit, curves, drift, int(np.count_nonzero(weak)))
 
 
-def _power(fit: LineFit, amplitudes: np.ndarray) -> np.ndarray:
+def matched_power(precision: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
     """`[frames]` the squared matched-filter SNR."""
-    return np.vecdot(amplitudes, (fit.precision @ amplitudes[..., None])[..., 0])
+    return np.vecdot(amplitudes, (precision @ amplitudes[..., None])[..., 0])
 
 
 def expected_drift(drift: np.ndarray, strong: np.ndarray) -> np.ndarray:

@@ -40,12 +40,12 @@ def _slopes(
         flux = k
         for i in range(order):
             flux *= state[steps[r, MOLECULES + i]]
-        heir = -1
+        recipient = -1
         for i in range(side):
             reactant, product = steps[r, MOLECULES + i], steps[r, MOLECULES + side + i]
             if product >= 0:
                 out[product] += flux
-                heir = product
+                recipient = product
             if reactant >= 0:
                 out[reactant] -= flux
             if is_polarised and reactant >= 0 and i < order:
@@ -54,8 +54,8 @@ def _slopes(
                     if other != i:
                         carried *= state[steps[r, MOLECULES + other]]
                 out[count + reactant] -= carried
-                if heir >= 0:
-                    out[count + heir] += carried
+                if recipient >= 0:
+                    out[count + recipient] += carried
 
 
 @kernel

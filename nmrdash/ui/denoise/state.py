@@ -8,9 +8,9 @@ import param
 from nmrdash.dataset import Dataset
 from nmrdash.errors import InputError
 from nmrdash.estimation.filters import denoise
-from nmrdash.io import typed
+from nmrdash.io.typed_settings import read_peaks
 from nmrdash.io.writers import npz_bytes
-from nmrdash.models import Analysis, Experiment, Peak, pyruvate_experiment
+from nmrdash.models import Analysis, Experiment, pyruvate_experiment
 from nmrdash.models.presets import PRESETS
 from nmrdash.models.temporal import plain_models
 from nmrdash.studies.denoising import Inspection, inspect_filter
@@ -108,10 +108,7 @@ class DenoiseState(kit.DataState):
             analysis = Analysis(self.model, analysis.peaks, analysis.preset)
         if text.lower() in PRESETS:
             return Analysis(analysis.model, preset=text.lower(), options=analysis.options)
-        peaks = [
-            Peak(name, typed.number(shift, f"The shift of {name}"))
-            for name, shift in typed.assignments(text, "Peaks")
-        ]
+        peaks = read_peaks(text, "ppm")
         return Analysis(analysis.model, peaks, options=analysis.options) if peaks else analysis
 
     def described(self) -> dict[str, Any]:

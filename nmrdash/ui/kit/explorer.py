@@ -1,6 +1,7 @@
 """A few sliders beside one figure, for a lesson or a quick question in a notebook."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import param
@@ -9,7 +10,7 @@ from nmrdash.plots import Figure
 from nmrdash.ui.kit.controls import control
 from nmrdash.ui.kit.layout import Component, box, stack
 from nmrdash.ui.kit.live import Live
-from nmrdash.ui.kit.page import PageLayout
+from nmrdash.ui.kit.page import PageLayout, PageScript
 from nmrdash.ui.kit.plot import Plot
 from nmrdash.ui.kit.style import styled
 from nmrdash.ui.kit.text import Messages
@@ -27,7 +28,13 @@ class Explorer(Component):
         self.state = param.parameterized_class("Sliders", sliders)()
         self.figure: Figure | None = None
         self.plot, self.messages, self._draw = Plot(), Messages(), draw
-        live = Live(self._compute, self._show, messages=self.messages)
+        status = PageScript(**styled("text", "floating", sizing_mode=None))
+        live = Live(
+            self._compute,
+            self._show,
+            messages=self.messages,
+            on_status=partial(setattr, status, "text"),
+        )
 
         def follow(*events: Any) -> None:
             live.request({name: getattr(self.state, name) for name in sliders}, wait=not events)
@@ -38,6 +45,7 @@ class Explorer(Component):
         self._view = PageLayout(
             box("card", stack(*controls)),
             stack(self.messages, self.plot),
+            status,
             **styled("layout", "explorer"),
         )
 

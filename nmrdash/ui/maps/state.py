@@ -11,7 +11,7 @@ from nmrdash.estimation.maps import MapResult, fit_map
 from nmrdash.images import ImageSeries
 from nmrdash.io import files, typed
 from nmrdash.io.images import load_images
-from nmrdash.io.typed_settings import read_values
+from nmrdash.io.typed_settings import read_peaks, read_values
 from nmrdash.io.upload import Upload
 from nmrdash.models.analysis import Peak
 from nmrdash.models.phantom import KNOWN, SIGNALS, Phantom
@@ -151,5 +151,5 @@ class MapsState(kit.PageState):
 
 
 def _peak(text: str) -> Peak:
-    name, _, ppm = map(str.strip, text.partition("="))
-    return Peak(name, typed.number(ppm, f"The position of {name}") if ppm else 0.0)
+    """A name alone chooses a species of the images."""
+    return read_peaks(text, "ppm")[0] if "=" in text else Peak(text.strip(), 0.0)

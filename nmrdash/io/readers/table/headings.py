@@ -10,11 +10,25 @@ COUNTERS = ("", "index", "i", "n", "no", "nr", "point", "points", "sample", "fra
 MOLAR = {"M": 1.0, "mM": 1e-3, "uM": 1e-6, "nM": 1e-9}
 
 _NUMBERING = r"(no|nr|num|number|id|index|idx|name)?"
+SUBJECTS = (
+    "subject",
+    "subj",
+    "animal",
+    "rat",
+    "mouse",
+    "pig",
+    "patient",
+    "participant",
+    "volunteer",
+    "donor",
+    "id",
+)
+GROUPS = ("group", "condition", "treatment", "cohort")
 _SUBJECT = re.compile(
-    r"(subject|subj|animal|rat|mouse|pig|patient|participant|volunteer|donor|sample|specimen|id"
+    rf"({'|'.join(SUBJECTS)}|sample|specimen"
     rf"|replicate|rep|run|shot|injection|file|method|experiment|dataset|batch|tube|voxel){_NUMBERING}"
 )
-_GROUP = re.compile(rf"(group|condition|treatment|cohort|session|visit|trial|series){_NUMBERING}")
+_GROUP = re.compile(rf"({'|'.join(GROUPS)}|session|visit|trial|series){_NUMBERING}")
 _SPECIES = re.compile(
     rf"(species|metabolite|compound|analyte|substance|peak|line|name|variable|label){_NUMBERING}"
 )
