@@ -16,12 +16,7 @@ def _block(delta):
 
 
 _LEFT = 0.25 + 0.75 * np.exp(-0.08 * (TIMES_S - TIMES_S[0]))
-_INFLOW = ((4, 0.12), (-5, 0.4), (3, 1.5))
-_SUBSTRATE = sum(size * np.exp(-rate * TIMES_S) for size, rate in _INFLOW)
-_PRODUCT = 0.03 * sum(
-    size * (np.exp(-0.06 * TIMES_S) - np.exp(-rate * TIMES_S)) / (rate - 0.06)
-    for size, rate in _INFLOW
-)
+_SUBSTRATE = np.exp(-0.12 * TIMES_S)
 B_VALUES = np.linspace(0, 3e9, 32)
 
 # By model: the amplitudes of the two lines, a parameter, and its true value.
@@ -31,7 +26,7 @@ COURSES = {
     "diffusion": ([2 * np.exp(-1e-9 * B_VALUES), np.exp(-5e-10 * B_VALUES)], "d_a", 1e-9),
     "exchange": ([_LEFT, 1 - _LEFT], "k_forward", 0.06),
     "block": ([2 * _block(0.2), _block(0.1)], "delta_a", 0.2),
-    "inputless": ([_SUBSTRATE, _PRODUCT], "k_a", 0.03),
+    "inputless": ([4 * _SUBSTRATE, 2 * (np.exp(-0.06 * TIMES_S) - _SUBSTRATE)], "k_a", 0.03),
 }
 
 

@@ -19,10 +19,15 @@ _SHIFT_TOLERANCE_PPM = 0.6
 
 
 def first_guess(dataset: Dataset, overview: Overview | None = None) -> Analysis:
-    """Peaks that suit a series, and the model that they support. A user should check both."""
+    """Peaks that suit a series, and the model that they support. A user should check both.
+
+    A hyperpolarized conversion is always `inputless`, which assumes nothing about the inflow.
+    """
     rough = _of_table(dataset) if dataset.domain == "amplitudes" else rough_guess(dataset, overview)
+    if dataset.frames == 1 or rough.model == "inputless":
+        return rough
     try:
-        return compare_models(dataset, rough, model=AUTO).analysis if dataset.frames > 1 else rough
+        return compare_models(dataset, rough, model=AUTO).analysis
     except InputError:  # The fit will ask for what is lacking.
         return rough
 
