@@ -116,6 +116,15 @@ def test_a_box_takes_a_decimal_comma_and_survives_being_emptied(demo):
     expect(box).to_have_value("7.25")
 
 
+def test_columns_that_come_before_a_table_is_built_are_kept(dashboard):
+    fields = dashboard.open("/kinetics").evaluate("""() => new Promise((resolve) => {
+        const table = new Tabulator(document.body.appendChild(document.createElement("div")), {})
+        table.setColumns([{field: "late"}])
+        table.on("tableBuilt", () => resolve(table.getColumns().map((each) => each.getField())))
+    })""")
+    assert fields == ["late"]
+
+
 def test_a_fast_drag_skips_to_the_last_value(demo):
     page = demo.open("/kinetics?delay=0.4")
     slider = demo.slider(page, "Height")

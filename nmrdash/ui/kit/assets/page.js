@@ -42,6 +42,10 @@ function equip(view) {
   if (kind.endsWith("ButtonGroup")) for (const each of shadow.querySelectorAll("button")) each.ariaPressed = each.matches(".bk-active")
 }
 
+// Panel may set a table's columns before it is built. That throws, and loses the rest of the update.
+const tables = globalThis.Tabulator?.prototype, setColumns = tables?.setColumns
+function whenBuilt(columns) { this.initialized ? setColumns.call(this, columns) : this.on("tableBuilt", () => setColumns.call(this, columns)) }
+if (tables && !tables.waits) Object.assign(tables, {waits: true, setColumns: whenBuilt})
 export function render({model, el, view}) {
   el.innerHTML = `<div class="status" role="status"></div>`
   const status = el.firstChild, page = view.parent, timers = {}
