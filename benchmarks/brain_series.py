@@ -1,5 +1,6 @@
 """Series of brain spectra in plain NumPy, with a baseline and a line shape that no fit is told."""
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,9 +25,9 @@ class Series(NamedTuple):
     phase: float
 
 
-def measured_basis() -> nmrdash.BasisSet:
+def measured_basis(folder: Path = MEASURED / "basis-slaser-3t") -> nmrdash.BasisSet:
     """A semi-LASER basis of 20 metabolites and 5 macromolecules."""
-    if not (folder := MEASURED / "basis-slaser-3t").is_dir():
+    if not folder.is_dir():
         raise SkippedError("the measured basis set is absent")
     basis = nmrdash.read_basis(folder)
     return basis.selected([name for name in basis.species if not name.startswith("Lip")])

@@ -50,7 +50,7 @@ def test_narrowing_is_no_response_unless_the_widths_are_held():
 
 
 def test_a_response_of_glutamate_is_found_in_the_measured_basis(measured):
-    series = simulate(measured_basis(), "stimulus", 0, 150)
+    series = simulate(measured_basis(measured / "basis-slaser-3t"), "stimulus", 0, 150)
     result = nmrdash.fit(series.data, **series.settings)
     assert abs(result["delta_Glu"].value - 0.03) < 3 * result["delta_Glu"].stderr < 0.025
     assert abs(result["delta_NAA+NAAG"].value) < 3 * result["delta_NAA+NAAG"].stderr

@@ -79,6 +79,7 @@ def test_the_simulation_on_one_screen(dashboard):
     expect(page.get_by_role("columnheader", name="RMSE / CRLB")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_own_data_from_upload_to_saved_analysis(dashboard, tmp_path):
     page = dashboard.open("/kinetics?source=file")
     files = page.get_by_label("Data files")

@@ -4,12 +4,14 @@ import zipfile
 
 import nibabel
 import numpy as np
+import pytest
 
 from nmrdash.models.phantom import Phantom
 from tests.browser.figures import click, figure, pixel, save, type_in_cell
 from tests.groups.series import write_study
 
 
+@pytest.mark.slow
 def test_a_group(dashboard, tmp_path):
     write_study(tmp_path)
     page = dashboard.open("/kinetics?tab=4")

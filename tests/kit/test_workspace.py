@@ -94,7 +94,7 @@ def test_a_species_table_comes_with_the_upload(way, tmp_path):
 
 def test_measured_folders_open_on_what_suits_the_page(workspace, measured):
     mixture = MixturePage(source="file")
-    mixture.loader.open(measured / "mix-ibuprofen-prednisone")
+    mixture.loader.open((measured / "mix-ibuprofen-prednisone" / "species.csv").parent)
     mixture.state.frame = 3
     assert mixture.found.file == "PZ3-A01489-039-004_20070308_01.fid"
 
