@@ -198,6 +198,11 @@ class BasisModel:
         hz = fft.fftfreq(self.points, 1 / self.sweep_width_hz)
         return spectra * np.exp(2j * np.pi * hz * self.parameters["delay"].value)
 
+    @property
+    def span_hz(self) -> tuple[float, float]:
+        """From the lowest to the highest frequency of its regions."""
+        return self.regions_hz[0][0], self.regions_hz[-1][1]
+
     def shapes(self, axis: np.ndarray | None = None) -> np.ndarray:
         """`[species, points]` the FIDs at unit amplitude, at the first echo time.
 

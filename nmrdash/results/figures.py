@@ -122,7 +122,7 @@ def _spectra(result: FitResult) -> dict[str, list[Figure]]:
     frame = int(np.argmax((sizes / (sizes.max(axis=0) + 1e-300)).sum(axis=1)))
     spectra, lines = result.spectra([frame]), result.experiment.lines
     if isinstance(lines, BasisModel):
-        whole = (lines.regions_hz[0][0], lines.regions_hz[-1][1])
+        whole = lines.span_hz
         maps = [residual_map(result, whole)] if result.dataset.frames > 1 else []
         return {"spectrum": [by_metabolite(result, frame)], "residuals": maps}
     windows = _windows(result, spectra.hz[1] - spectra.hz[0])

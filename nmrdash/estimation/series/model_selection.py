@@ -78,7 +78,7 @@ class LineSelection:
         return fit if released is fit else self.followers.recall(self._grow(released))
 
     def _with_stimuli(self, fit: LineFit) -> LineFit:
-        """Untested, since a narrowing too small to detect still passes for a response."""
+        """Added with no score test: a narrowing too small to detect still biases a response."""
         lines, stimuli = fit.lines, trends.stimuli_of(self.model)
         is_given = any(f"r2_{label}" in self.given for label in lines.labels)
         if not (stimuli and self.analysis.moving) or is_given:

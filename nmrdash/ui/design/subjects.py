@@ -182,7 +182,7 @@ class ModelSubject(Subject):
             hz < lines.frequencies_hz.max() + margin
         )
         if isinstance(lines, BasisModel):
-            near = (hz > lines.regions_hz[0][0]) & (hz < lines.regions_hz[-1][1])
+            near = (hz > lines.span_hz[0]) & (hz < lines.span_hz[1])
         shapes = np.fft.fftshift(np.fft.fft(fids, points).real, axes=-1)[:, near]
         return hz[near], shapes / shapes.max(initial=1e-300), experiment.amplitudes()
 

@@ -43,7 +43,7 @@ class SpectraView:
         spectra = result.spectra(self.frames)
         self._to_axis: Any = np.asarray if spectra.ppm is None else result.dataset.to_ppm
         if isinstance(self.lines, BasisModel):
-            window_hz = self.lines.regions_hz[0][0], self.lines.regions_hz[-1][1]
+            window_hz = self.lines.span_hz
         ends = window_hz or span(self.lines.frequencies_hz, self.lines.widths_hz, spectra.hz, 0.12)
         self.window_hz = ends
         self._inside = (spectra.hz >= ends[0]) & (spectra.hz <= ends[1])

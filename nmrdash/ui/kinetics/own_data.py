@@ -233,9 +233,8 @@ class OwnData(param.Parameterized):
             of_added = f"{quantity.partition('_')[0]}_{added[0]}"
             quantity = of_added if of_added in fitted.quantities else quantity
         if result.analysis.model != self._fitted_model and result.analysis.basis is not None:
-            quantity = fitted.quantities[
-                0
-            ]  # Every model has the ratios, and few are fitted for them.
+            # Every model has the ratios, and few are fitted for them.
+            quantity = fitted.quantities[0]
         self._species, self._fitted_model = species, result.analysis.model
         labelled = {result.label(name): name for name in fitted.quantities}
         if dict(settings.param.quantity.get_range()) != labelled or added:

@@ -152,4 +152,5 @@ class MapsState(kit.PageState):
 
 def _peak(text: str) -> Peak:
     """A name alone chooses a species of the images."""
-    return read_peaks(text, "ppm")[0] if "=" in text else Peak(text.strip(), 0.0)
+    name, _, position = map(str.strip, text.partition("="))
+    return read_peaks(text, "ppm")[0] if position else Peak(name, 0.0)
